@@ -1,0 +1,1 @@
+"""The `stackwatt` command. Heavy imports come late, so that `--help` is instant."""

@@ -1,0 +1,28 @@
+"""The entry point: the list of commands, and errors turned into exit codes."""
+
+import sys
+
+import typer
+
+from service.domain.errors import InputError, StackwattError
+
+app = typer.Typer(
+    help="Run a grid battery for the day-ahead market and for energy communities at once.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except StackwattError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

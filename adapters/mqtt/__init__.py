@@ -1,0 +1,1 @@
+"""The broker: topics, payloads and the connection."""

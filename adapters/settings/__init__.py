@@ -1,0 +1,1 @@
+"""The settings: their shape, and reading them from the file and the environment."""

@@ -1,0 +1,96 @@
+"""Rules that span several settings.
+
+They read the raw values, so that they are reported together with the faults in single ones.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from service.domain.site import MARKET, OWNER
+
+_MAX_NAME_LENGTH = 64
+_MAX_COMMUNITIES = 100
+
+Raw = dict[str, Any]
+
+
+def problems_between_settings(raw: Raw, *, whole_site: bool) -> Iterator[str]:
+    communities = _table(raw, "communities")
+    yield from _range_and_shares(_table(raw, "battery"), communities)
+    yield from _name("site", raw.get("site", "site"), in_topic=whole_site)
+    for name in communities:
+        yield from _name(f"communities.{name}", name, in_topic=whole_site)
+        yield from _community(name, _table(communities, name), whole_site=whole_site)
+    if len(communities) > _MAX_COMMUNITIES:
+        yield f"communities: {len(communities)} is past the limit of {_MAX_COMMUNITIES}"
+    if whole_site:
+        yield from _site(raw)
+
+
+def _site(raw: Raw) -> Iterator[str]:
+    for section, key in (("battery", "capacity_kwh"), ("battery", "power_kw"), ("market", "zone")):
+        if key not in _table(raw, section):
+            yield f"{section}.{key}: missing"
+    controller, mqtt = _table(raw, "controller"), _table(raw, "mqtt")
+    confirmed = str(controller.get("has_own_timeout")).lower() in {"true", "1", "yes", "on"}
+    if "setpoint" in controller and not confirmed:
+        yield (
+            "controller.has_own_timeout: a bare setpoint never expires. Make the controller idle "
+            "the battery when setpoints stop for 60 s, then set this to true"
+        )
+    if "key_file" in mqtt and "cert_file" not in mqtt:
+        yield "mqtt.cert_file: missing, as key_file is given"
+    if (mqtt.get("password") or mqtt.get("password_file")) and not mqtt.get("username"):
+        yield "mqtt.username: missing, as a password is given"
+
+
+def _range_and_shares(battery: Raw, communities: Raw) -> Iterator[str]:
+    floor = _number(battery, "min_soc_percent", 0)
+    ceiling = _number(battery, "max_soc_percent", 100)
+    if floor >= ceiling:
+        yield f"battery.min_soc_percent: {floor:g} should be below max_soc_percent, {ceiling:g}"
+        return
+    if 0 < ceiling <= 1:
+        yield f"battery.max_soc_percent: is in per cent: write {ceiling * 100:g}, not {ceiling:g}"
+    usable_kwh = _number(battery, "capacity_kwh") * (ceiling - floor) / 100
+    rented_kwh = sum(_number(_table(communities, name), "capacity_kwh", 0) for name in communities)
+    if rented_kwh > usable_kwh * (1 + 1e-9) > 0:
+        yield (
+            f"communities: their shares (capacity_kwh) add up to {rented_kwh:,.0f} kWh, "
+            f"more than the battery's usable {usable_kwh:,.0f} kWh"
+        )
+
+
+def _community(name: str, community: Raw, *, whole_site: bool) -> Iterator[str]:
+    where = f"communities.{name}"
+    if name.lower() in {MARKET, OWNER}:
+        yield f"{where}: this name is reserved"
+    if whole_site and ("wind" in community or "solar" in community):
+        for key in sorted({"latitude", "longitude"} - community.keys()):
+            yield f"{where}.{key}: missing, and the weather forecast needs it"
+    meter = _table(community, "meter")
+    if "meter" in community and not ("net_kw" in meter or "demand_kw" in meter):
+        yield f"{where}.meter: needs net_kw, or demand_kw and generation_kw"
+
+
+def _name(where: str, name: object, *, in_topic: bool) -> Iterator[str]:
+    if not isinstance(name, str):
+        return
+    if not (0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable() and name == name.strip()):
+        yield f"{where}: a name has 1 to {_MAX_NAME_LENGTH} printable characters, no outer spaces"
+    elif in_topic and set(name) & set("/+#"):
+        yield f"{where}: {name!r} becomes part of an MQTT topic, so it cannot hold /, + or #"
+
+
+def _table(raw: Raw, key: str) -> Raw:
+    value = raw.get(key)
+    return value if isinstance(value, dict) else {}
+
+
+def _number(table: Raw, key: str, default: float = math.nan) -> float:
+    """NaN, which fails every comparison, for a value that is reported elsewhere."""
+    try:
+        return float(table.get(key, default))
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

@@ -1,0 +1,170 @@
+"""The battery, and the market's and the communities' shares of it."""
+
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from adapters.settings.base import (
+    EurPerKwh,
+    Fraction,
+    NotNegative,
+    Number,
+    Percent,
+    Positive,
+    Section,
+)
+from adapters.settings.connections import MeterSources
+from adapters.settings.tariffs import TariffSettings
+from service.domain.cycle_life import CycleLife
+from service.domain.errors import InputError
+from service.domain.plant import CommunityProfile, Location, SolarArray, WindTurbine
+from service.domain.site import Battery, Community, Market
+from service.domain.strategy_names import COMMUNITY_STRATEGIES, MARKET_STRATEGIES
+from service.domain.tariff import MarketTariff
+
+Pairs = tuple[tuple[float, float], ...]
+
+
+def _one_of(names: tuple[str, ...]) -> Any:
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"should be one of {', '.join(names)}, not {name!r}")
+        return name
+
+    return AfterValidator(check)
+
+
+def _cycle_table(pairs: Pairs) -> Pairs:
+    ordered = tuple(sorted(pairs))
+    if any(a[0] == b[0] or a[1] < b[1] for a, b in pairwise(ordered)):
+        raise ValueError("should give each depth once, and no more cycles for a deeper one")
+    if ordered and ordered[-1][0] <= 1:
+        raise ValueError("should give depths in per cent, such as [80, 4500]")
+    return ordered
+
+
+def _power_curve(pairs: Pairs) -> Pairs:
+    if len(pairs) == 1 or any(a[0] >= b[0] for a, b in pairwise(pairs)):
+        raise ValueError("should hold two or more [m/s, kW] pairs, with rising speeds")
+    return pairs
+
+
+def _zone(name: str) -> str:
+    from adapters.feeds.zones import find_zone
+
+    try:
+        return find_zone(name).name
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _country(code: str) -> str:
+    import holidays
+
+    if not hasattr(holidays, code.upper()):
+        raise ValueError(f"no holidays are known for {code!r}: give a country code such as NL")
+    return code.upper()
+
+
+class GridSettings(Section):
+    max_import_kw: NotNegative | None = None
+    max_export_kw: NotNegative | None = None
+
+
+class BatterySettings(Section):
+    capacity_kwh: Positive | None = None
+    power_kw: Positive | None = None
+    charge_efficiency: Fraction = Battery.charge_efficiency
+    discharge_efficiency: Fraction = Battery.discharge_efficiency
+    min_soc_percent: Percent = Battery.min_soc_percent
+    max_soc_percent: Percent = Battery.max_soc_percent
+    max_cycles_per_day: Annotated[Positive, Field(le=100)] = Battery.max_cycles_per_day
+    wear_cost_eur_per_kwh: Annotated[EurPerKwh, Field(ge=0)] = Battery.wear_cost_eur_per_kwh
+    max_ramp_kw_per_s: Positive | None = None
+    soc_jitter_percent: Annotated[Number, Field(ge=0, le=10)] = Battery.soc_jitter_percent
+    cycle_life: Annotated[
+        tuple[tuple[Annotated[Positive, Field(le=100)], Positive], ...],
+        AfterValidator(_cycle_table),
+    ] = ()
+
+    def to_cycle_life(self) -> CycleLife:
+        return CycleLife(table=tuple((depth / 100, cycles) for depth, cycles in self.cycle_life))
+
+    def to_battery(self, grid: GridSettings) -> Battery:
+        given = self.model_dump(exclude_none=True) | grid.model_dump(exclude_none=True)
+        return Battery(**given | {"cycle_life": self.to_cycle_life()})
+
+
+class MarketSettings(Section):
+    zone: Annotated[str, AfterValidator(_zone)] | None = None
+    strategy: Annotated[str, _one_of(MARKET_STRATEGIES)] = Market.strategy
+    import_fee_eur_per_mwh: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
+    export_fee_eur_per_mwh: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
+    end_soc_percent: Percent = Market.end_soc_percent
+
+    def to_market(self) -> Market:
+        fees = MarketTariff(
+            import_fee_eur_per_mwh=self.import_fee_eur_per_mwh,
+            export_fee_eur_per_mwh=self.export_fee_eur_per_mwh,
+        )
+        return Market(strategy=self.strategy, tariff=fees, end_soc_percent=self.end_soc_percent)
+
+
+class WindSettings(Section):
+    rated_kw: Positive = WindTurbine.rated_kw
+    hub_height_m: Annotated[Number, Field(ge=5, le=300)] = WindTurbine.hub_height_m
+    roughness_m: Annotated[Positive, Field(le=3)] = WindTurbine.roughness_m
+    sigmoid_slope_s_per_m: Annotated[Positive, Field(le=10)] = WindTurbine.sigmoid_slope_s_per_m
+    sigmoid_midpoint_m_per_s: Annotated[Positive, Field(le=30)] = (
+        WindTurbine.sigmoid_midpoint_m_per_s
+    )
+    cut_out_m_per_s: Positive | None = WindTurbine.cut_out_m_per_s
+    power_curve: Annotated[
+        tuple[tuple[NotNegative, NotNegative], ...], AfterValidator(_power_curve)
+    ] = ()
+    cost_eur_per_kw: NotNegative = WindTurbine.cost_eur_per_kw
+    life_years: Positive = WindTurbine.life_years
+
+
+class SolarSettings(Section):
+    peak_kw: Positive
+    tilt_deg: Annotated[Number, Field(ge=0, le=90)] = SolarArray.tilt_deg
+    azimuth_deg: Annotated[Number, Field(ge=0, le=360)] = SolarArray.azimuth_deg
+    losses_percent: Percent = SolarArray.losses_percent
+    cost_eur_per_kw: NotNegative = SolarArray.cost_eur_per_kw
+    life_years: Positive = SolarArray.life_years
+
+
+class CommunitySettings(Section):
+    capacity_kwh: Positive
+    rent_eur_per_kwh_year: NotNegative = 0.0
+    strategy: Annotated[str, _one_of(COMMUNITY_STRATEGIES)] = Community.strategy
+    annual_demand_mwh: NotNegative = 0.0
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    holiday_country: Annotated[str, AfterValidator(_country)] | None = None
+    tariff: TariffSettings
+    wind: WindSettings | None = None
+    solar: SolarSettings | None = None
+    meter: MeterSources | None = None
+
+    def to_community(self, name: str, zone: str | None) -> Community:
+        location = None
+        if self.latitude is not None and self.longitude is not None:
+            location = Location(latitude_deg=self.latitude, longitude_deg=self.longitude)
+        profile = CommunityProfile(
+            annual_demand_mwh=self.annual_demand_mwh,
+            location=location,
+            wind=WindTurbine(**self.wind.model_dump()) if self.wind else None,
+            solar=SolarArray(**self.solar.model_dump()) if self.solar else None,
+            holiday_country=self.holiday_country or (zone[:2] if zone else None),
+        )
+        return Community(
+            name=name,
+            capacity_kwh=self.capacity_kwh,
+            tariff=self.tariff.to_tariff(),
+            rent_eur_per_kwh_year=self.rent_eur_per_kwh_year,
+            strategy=self.strategy,
+            profile=profile,
+        )

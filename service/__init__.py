@@ -1,0 +1,1 @@
+"""The core: no network, files, environment or wall clock."""

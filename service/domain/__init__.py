@@ -1,0 +1,1 @@
+"""The words of the business: slots, series, storage, tariffs, plans."""

@@ -1,0 +1,38 @@
+"""What was measured in the past."""
+
+from dataclasses import dataclass, field
+
+from service.domain.plant import CommunityProfile, Weather
+from service.domain.series import Floats, Series
+from service.domain.slots import Calendar, Slots
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MeterHistory:
+    """A community's past power. One that reports only `net_kw` has the other two empty."""
+
+    net_kw: Series = field(default_factory=Series.empty)
+    """Positive imports; the battery is not included."""
+    demand_kw: Series = field(default_factory=Series.empty)
+    generation_kw: Series = field(default_factory=Series.empty)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class History:
+    """The inputs of a study or a demo, on the same slots and with no gaps."""
+
+    calendar: Calendar
+    slots: Slots
+    price_eur_per_mwh: Floats | None = None
+    demand_kw: Floats | None = None
+    generation_kw: Floats | None = None
+    wind_kw: Floats | None = None
+    solar_kw: Floats | None = None
+    """With `wind_kw`, the parts of `generation_kw`, where it was worked out from weather."""
+    demand_forecast_kw: Floats | None = None
+    generation_forecast_kw: Floats | None = None
+    weather: Weather | None = None
+    profile: CommunityProfile = field(default_factory=CommunityProfile)
+    sources: tuple[str, ...] = ()
+    """Where each input came from and how it was read, a sentence each."""
+    generated: bool = False

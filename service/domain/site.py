@@ -1,0 +1,109 @@
+"""One battery, its connection, and who has which share of it."""
+
+import math
+from dataclasses import dataclass, field
+
+from service.domain.cycle_life import CycleLife
+from service.domain.plant import CommunityProfile
+from service.domain.slots import Calendar
+from service.domain.storage import Storage
+from service.domain.tariff import MarketTariff, Tariff
+
+MARKET = "market"
+OWNER = "owner"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Battery:
+    capacity_kwh: float
+    power_kw: float
+    charge_efficiency: float = 0.90
+    discharge_efficiency: float = 0.97
+    min_soc_percent: float = 0.0
+    max_soc_percent: float = 100.0
+    max_cycles_per_day: float = 1.3
+    wear_cost_eur_per_kwh: float = 0.0
+    max_ramp_kw_per_s: float = math.inf
+    max_import_kw: float = math.inf
+    max_export_kw: float = math.inf
+    cycle_life: CycleLife = field(default_factory=CycleLife)
+    soc_jitter_percent: float = 1.0
+
+    def usable_kwh(self, health: float = 1.0) -> float:
+        return self.stored_kwh(self.max_soc_percent, health)
+
+    def stored_kwh(self, soc_percent: float, health: float = 1.0) -> float:
+        """Energy above the floor: negative below it."""
+        return self.capacity_kwh * health * (soc_percent - self.min_soc_percent) / 100
+
+    def soc_percent(self, stored_kwh: float, health: float = 1.0) -> float:
+        return self.min_soc_percent + 100 * stored_kwh / (self.capacity_kwh * health)
+
+    def storage(self, capacity_kwh: float, power_kw: float) -> Storage:
+        """A part of this battery, or all of it, no stronger than the grid connection."""
+        return Storage(
+            capacity_kwh=capacity_kwh,
+            max_charge_kw=min(power_kw, self.max_import_kw),
+            max_discharge_kw=min(power_kw, self.max_export_kw),
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            max_cycles_per_day=self.max_cycles_per_day,
+            wear_cost_eur_per_kwh=self.wear_cost_eur_per_kwh,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market:
+    """Trades whatever is not rented."""
+
+    strategy: str = "adaptive"
+    tariff: MarketTariff = field(default_factory=MarketTariff)
+    end_soc_percent: float = 0.0
+    name = MARKET
+
+
+@dataclass(frozen=True, kw_only=True)
+class Community:
+    name: str
+    capacity_kwh: float
+    tariff: Tariff
+    rent_eur_per_kwh_year: float = 0.0
+    strategy: str = "adaptive"
+    profile: CommunityProfile = field(default_factory=CommunityProfile)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    telemetry_stale_s: float = 90.0
+    meter_stale_s: float = 300.0
+    deadband_kw: float = 2.0
+    min_change_interval_s: float = 10.0
+    solve_timeout_s: float = 60.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    name: str
+    calendar: Calendar
+    battery: Battery
+    market: Market = field(default_factory=Market)
+    communities: tuple[Community, ...] = ()
+    control: Control = field(default_factory=Control)
+
+    @property
+    def shares(self) -> tuple[Market | Community, ...]:
+        return (self.market, *self.communities)
+
+    def storages(self, health: float = 1.0) -> dict[str, Storage]:
+        """Each share with its fraction of the power. The market gets the rest, and the fade."""
+        battery = self.battery
+        kw_per_kwh = battery.power_kw / battery.usable_kwh()
+        rented_kwh = sum(community.capacity_kwh for community in self.communities)
+        market = battery.storage(
+            max(0.0, battery.usable_kwh(health) - rented_kwh),
+            max(0.0, battery.power_kw - rented_kwh * kw_per_kwh),
+        )
+        return {MARKET: market} | {
+            each.name: battery.storage(each.capacity_kwh, each.capacity_kwh * kw_per_kwh)
+            for each in self.communities
+        }

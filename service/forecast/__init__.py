@@ -1,0 +1,1 @@
+"""What a community will use and generate."""

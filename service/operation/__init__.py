@@ -1,0 +1,1 @@
+"""Running a battery: events in, setpoints and ledger rows out."""

@@ -1,0 +1,1 @@
+"""The storage model, the strategies and the plan checker."""

@@ -1,0 +1,1 @@
+"""Replaying history: backtests, comparisons and sizing."""
