@@ -101,7 +101,7 @@ def _nested(variables: Mapping[str, str]) -> Raw:
 
 
 def _misspelt(variables: Mapping[str, str]) -> Iterator[str]:
-    """Variables that pydantic would pass over. Others may set names of their own with our prefix."""
+    """Variables that pydantic would pass over. Other tools may use our prefix too."""
     known = [_PREFIX + "__".join([*section, key]) for section, key in keys_by_section()]
     for name in variables:
         if name.removeprefix(_PREFIX).split("__")[0] not in Settings.model_fields:

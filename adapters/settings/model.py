@@ -63,7 +63,7 @@ class Settings(Section):
     battery: BatterySettings = BatterySettings()
     grid: GridSettings = GridSettings()
     market: MarketSettings = MarketSettings()
-    communities: dict[str, CommunitySettings] = {}
+    communities: dict[str, CommunitySettings] = Field(default_factory=dict)
     control: ControlSettings = ControlSettings()
     mqtt: MqttSettings = MqttSettings()
     controller: ControllerSettings = ControllerSettings()

@@ -93,7 +93,8 @@ class BatterySettings(Section):
 
     def to_battery(self, grid: GridSettings) -> Battery:
         given = self.model_dump(exclude_none=True) | grid.model_dump(exclude_none=True)
-        return Battery(**given | {"cycle_life": self.to_cycle_life()})
+        given["cycle_life"] = self.to_cycle_life()
+        return Battery(**given)
 
 
 class MarketSettings(Section):

@@ -117,4 +117,6 @@ class Series:
         total_s = np.cumsum(lengths_s)
         knots_s = np.column_stack([self.starts_s, self.ends_s]).ravel()
         known_s = np.column_stack([total_s - lengths_s, total_s]).ravel()
-        return np.interp(ends_s, knots_s, known_s) - np.interp(starts_s, knots_s, known_s)
+        return np.asarray(
+            np.interp(ends_s, knots_s, known_s) - np.interp(starts_s, knots_s, known_s)
+        )

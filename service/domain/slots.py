@@ -1,7 +1,8 @@
-"""Slots and days. A day is a calendar day in the site's time zone, so it may have 23 or 25 hours."""
+"""Slots and days. A day is a calendar day in the site's time zone, of 23 to 25 hours."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -67,7 +68,7 @@ class Slots:
     def days(self) -> list[slice]:
         """The slots of each local day."""
         cuts = [0, *(np.flatnonzero(np.diff(self.day)) + 1).tolist(), len(self)]
-        return [slice(a, b) for a, b in zip(cuts, cuts[1:], strict=False) if b > a]
+        return [slice(a, b) for a, b in pairwise(cuts) if b > a]
 
     def index_at(self, unix_s: float) -> int | None:
         index = int(np.searchsorted(self.edges_s, unix_s, side="right")) - 1
