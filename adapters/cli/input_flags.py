@@ -1,0 +1,131 @@
+"""The flags that name input files, and those that settle what a file leaves open."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adapters.files.hints import DateOrder, DecimalMark, PowerUnit, PriceUnit, TimeLabel, WindUnit
+
+
+def _file(description: str) -> Any:
+    return typer.Option(metavar="FILE", help=description)
+
+
+def _column(of: str) -> Any:
+    return typer.Option(metavar="NAME", help=f"The column of {of}, if it is not clear.")
+
+
+def _columns(of: str) -> Any:
+    return typer.Option(
+        metavar="NAME", help=f"The column of {of}; several, with commas, or 'all' are summed."
+    )
+
+
+def _unit(of: str) -> Any:
+    return typer.Option(
+        case_sensitive=False, help=f"The unit of {of}, if the file does not give it."
+    )
+
+
+ZoneOption = Annotated[
+    str | None, typer.Option(metavar="CODE", help="The bidding zone, such as NL or DE-LU.")
+]
+StartOption = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first day.")]
+EndOption = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="The last day, which is included.")
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpellingFlags:
+    """How times and numbers are written. They apply to every file of a command."""
+
+    date_order: Annotated[
+        DateOrder | None,
+        typer.Option(help="Whether 03/04/2023 has its day or its month first, if not clear."),
+    ] = None
+    decimal_mark: Annotated[
+        DecimalMark | None, typer.Option(help="The decimal mark, if not clear, as in 1,234.")
+    ] = None
+    file_timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="The zone of times with no offset, if not the site's."),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFlags(SpellingFlags):
+    """For a command that reads one column of one file."""
+
+    column: Annotated[str | None, _column("values")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadFlags(SpellingFlags):
+    """For a command that reads meter readings."""
+
+    demand_column: Annotated[str | None, _columns("demand")] = None
+    generation_column: Annotated[str | None, _columns("generation")] = None
+    net_column: Annotated[str | None, _columns("net import")] = None
+    unit: Annotated[PowerUnit | None, _unit("the readings")] = None
+    time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval a reading's time names.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFlags(SpellingFlags):
+    """For a command that replays history."""
+
+    prices: Annotated[Path | None, _file("Day-ahead prices.")] = None
+    demand: Annotated[Path | None, _file("The community's demand.")] = None
+    generation: Annotated[Path | None, _file("The community's generation.")] = None
+    weather: Annotated[Path | None, _file("Wind and sun, to work out generation from.")] = None
+    demand_forecast: Annotated[Path | None, _file("Demand as it was forecast.")] = None
+    generation_forecast: Annotated[Path | None, _file("Generation as it was forecast.")] = None
+    power_curve: Annotated[Path | None, _file("The turbine's kW by wind speed in m/s.")] = None
+    example: Annotated[bool, typer.Option("--example", help="Use a generated year.")] = False
+    year: Annotated[
+        int | None, typer.Option(help="Study this year, fetching prices and weather if needed.")
+    ] = None
+    start: StartOption = None
+    end: EndOption = None
+    zone: ZoneOption = None
+    latitude: Annotated[float | None, typer.Option(help="Degrees north.")] = None
+    longitude: Annotated[float | None, typer.Option(help="Degrees east.")] = None
+    annual_demand_mwh: Annotated[
+        float | None, typer.Option(help="With no demand file: scale a standard shape to this.")
+    ] = None
+    price_column: Annotated[str | None, _column("prices")] = None
+    price_unit: Annotated[PriceUnit | None, _unit("prices")] = None
+    price_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval a price's time names.")
+    ] = None
+    demand_column: Annotated[str | None, _columns("demand")] = None
+    demand_unit: Annotated[PowerUnit | None, _unit("demand")] = None
+    demand_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="The same, for demand and its forecast.")
+    ] = None
+    generation_column: Annotated[str | None, _columns("generation")] = None
+    generation_unit: Annotated[PowerUnit | None, _unit("generation")] = None
+    generation_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="The same, for generation and its forecast.")
+    ] = None
+    wind_column: Annotated[str | None, _column("wind speed")] = None
+    wind_unit: Annotated[WindUnit | None, _unit("wind speed")] = None
+    wind_height_m: Annotated[
+        float | None, typer.Option(help="The height at which the wind was measured.")
+    ] = None
+    irradiance_column: Annotated[str | None, _column("global irradiance")] = None
+    weather_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval the weather's time names.")
+    ] = None
+
+    @property
+    def given(self) -> bool:
+        """Whether any input is named."""
+        files = (self.prices, self.demand, self.generation, self.weather)
+        forecasts = (self.demand_forecast, self.generation_forecast)
+        return self.example or self.year is not None or any((*files, *forecasts))
