@@ -1,0 +1,100 @@
+"""Plans that are solved on a forecast and then held to the letter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from service.domain.plan import Outlook, Plan
+from service.domain.series import DAY_S, Floats
+from service.domain.storage import Storage
+from service.planning.problem import Penalties, pose, power_for_kw
+from service.planning.solver import Optimiser
+
+_ROUNDING = 1e-7
+"""Of the capacity."""
+
+
+def plan_whole(
+    optimiser: Optimiser,
+    storage: Storage,
+    outlook: Outlook,
+    penalties: Penalties,
+    *,
+    binaries: bool = False,
+) -> Plan:
+    """One solve over the whole outlook."""
+    problem = pose(storage, outlook, penalties)
+    if binaries:
+        solution = optimiser.with_binaries(problem, everywhere=True)
+    else:
+        solution = optimiser.solve(problem)
+    return held_plan(storage, outlook, solution.change_kwh)
+
+
+def plan_by_day(
+    optimiser: Optimiser,
+    storage: Storage,
+    outlook: Outlook,
+    penalties: Penalties,
+    *,
+    binaries: bool = False,
+) -> Plan:
+    """One solve for each day, from where the last one ended. The end target holds for each."""
+    days = outlook.slots.days()
+    if len(days) == 1:
+        return plan_whole(optimiser, storage, outlook, penalties, binaries=binaries)
+    plans: list[Plan] = []
+    for day in days:
+        part = _part(outlook, day)
+        if plans:
+            stored_kwh = float(plans[-1].stored_kwh[-1])
+            part = replace(part, stored_kwh=stored_kwh, throughput_today_kwh=0.0)
+        plans.append(plan_whole(optimiser, storage, part, penalties, binaries=binaries))
+    power_kw = np.concatenate([plan.power_kw for plan in plans])
+    return Plan(
+        slots=outlook.slots,
+        power_kw=power_kw,
+        stored_kwh=np.concatenate([plan.stored_kwh for plan in plans]),
+        low_kw=power_kw,
+        high_kw=power_kw,
+        target_missed_kwh=max(plan.target_missed_kwh for plan in plans),
+    )
+
+
+def next_24_hours(outlook: Outlook) -> Outlook:
+    starts_s = outlook.slots.starts_s
+    return _part(outlook, slice(int(starts_s.searchsorted(starts_s[0] + DAY_S))))
+
+
+def held_plan(storage: Storage, outlook: Outlook, change_kwh: Floats) -> Plan:
+    change_kwh = np.where(np.abs(change_kwh) > 1e-12 * storage.capacity_kwh, change_kwh, 0.0)
+    power_kw = power_for_kw(storage, change_kwh, outlook.slots.hours)
+    start_kwh = outlook.stored_kwh
+    # Rounding must not leave a store a hair outside its range. The checker works from the powers.
+    stored_kwh = np.minimum(
+        np.maximum(start_kwh + change_kwh.cumsum(), min(0.0, start_kwh)),
+        max(storage.capacity_kwh, start_kwh),
+    )
+    return Plan(
+        slots=outlook.slots,
+        power_kw=power_kw,
+        stored_kwh=stored_kwh,
+        low_kw=power_kw,
+        high_kw=power_kw,
+        target_missed_kwh=target_missed_kwh(storage, outlook, float(stored_kwh[-1])),
+    )
+
+
+def target_missed_kwh(storage: Storage, outlook: Outlook, end_kwh: float) -> float:
+    missed_kwh = outlook.end_target_kwh - end_kwh
+    matters = outlook.end_target_kwh > 0 and missed_kwh > _ROUNDING * max(storage.capacity_kwh, 1)
+    return missed_kwh if matters else 0.0
+
+
+def _part(outlook: Outlook, part: slice) -> Outlook:
+    return replace(
+        outlook,
+        slots=outlook.slots[part],
+        rates=outlook.rates[part],
+        surplus_kw=outlook.surplus_kw[part],
+    )

@@ -1,0 +1,171 @@
+"""The storage model on OR-Tools: its variables, and one function for each family of constraints.
+
+Building a model costs more than solving it. So this one is a frame of days of equal width whose
+coefficients are all 1 or -1, and a problem is loaded by changing bounds and costs alone.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+
+from service.domain.series import Floats, Ints
+from service.planning.problem import (
+    DIRECTION,
+    FROM_GRID,
+    FROM_SURPLUS,
+    TO_DEFICIT,
+    TO_GRID,
+    Problem,
+)
+
+Solver = Variable = Row = Any  # OR-Tools ships no types for these.
+
+# The solvers' tolerances are absolute, so every store is scaled to one size, and costs are scaled
+# until the L1 penalty stands well clear of them.
+_UNITS_PER_CAPACITY = 1000.0
+_COST_SCALE = 1000.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    flow_kwh: Floats
+    cap_eur_per_kwh: Floats
+    """For each day, what one more kWh of throughput would be worth. Zero with binaries."""
+
+    @property
+    def change_kwh(self) -> Floats:
+        return np.asarray(DIRECTION @ self.flow_kwh)
+
+
+def _add_energy_balance(
+    solver: Solver, flows: list[list[Variable]], stored: list[Variable]
+) -> list[Row]:
+    """E[t] - E[t-1] - from_surplus - from_grid + to_deficit + to_grid = 0; the first, = start."""
+    rows = [solver.Constraint(0, 0) for _ in stored]
+    for place, row in enumerate(rows):
+        row.SetCoefficient(stored[place], 1)
+        if place:
+            row.SetCoefficient(stored[place - 1], -1)
+        for flow, direction in zip(flows, DIRECTION.tolist(), strict=True):
+            row.SetCoefficient(flow[place], -direction)
+    return rows
+
+
+def _add_cycle_cap(solver: Solver, flows: list[list[Variable]], width: int) -> list[Row]:
+    """For each day: the sum of all four flows <= 2 x capacity x cycles, less what is used."""
+    rows = [solver.Constraint(-solver.infinity(), 0) for _ in flows[0][::width]]
+    for flow in flows:
+        for place, variable in enumerate(flow):
+            rows[place // width].SetCoefficient(variable, 1)
+    return rows
+
+
+def _add_charge_or_discharge(solver: Solver, flows: list[Variable]) -> None:
+    """With z binary: each flow in <= its limit x z, and each flow out <= its limit x (1 - z)."""
+    charging = solver.BoolVar("")
+    for flow, direction in zip(flows, DIRECTION, strict=True):
+        if limit := flow.ub():
+            row = solver.Constraint(-solver.infinity(), 0 if direction > 0 else limit)
+            row.SetCoefficient(flow, 1)
+            row.SetCoefficient(charging, -direction * limit)
+
+
+def _add_import_or_export(solver: Solver, own: Variable, grid: Variable) -> None:
+    """With y binary: the grid flow <= its limit x y, and the own flow >= its limit x y."""
+    if own.ub() and grid.ub():
+        meter_turned = solver.BoolVar("")
+        solver.Add(grid <= grid.ub() * meter_turned)
+        solver.Add(own >= own.ub() * meter_turned)
+
+
+class _Loaded:
+    """Numbers in a solver. Only those that change are sent, as each call crosses into C++."""
+
+    def __init__(self, setters: Sequence[Callable[[float], None]]) -> None:
+        self._setters = setters
+        self._values = np.zeros(len(setters))
+
+    def set(self, values: Floats) -> None:
+        changed = (values != self._values).nonzero()[0]
+        setters = self._setters
+        for index, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
+            setters[index](value)
+        self._values = values
+
+
+class StorageModel:
+    """Holds any problem of at most `days` days of at most `width` slots."""
+
+    def __init__(self, backend: str, *, days: int, width: int) -> None:
+        self.days, self.width = days, width
+        self.solver = solver = pywraplp.Solver.CreateSolver(backend)
+        self._flows = [[solver.NumVar(0, 0, "") for _ in range(days * width)] for _ in DIRECTION]
+        stored = [solver.NumVar(0, 0, "") for _ in range(days * width)]
+        self._start = _add_energy_balance(solver, self._flows, stored)[0]
+        self._caps = _add_cycle_cap(solver, self._flows, width)
+        self._end = stored[-1]
+        self._objective = solver.Objective()
+
+        flows = [variable for flow in self._flows for variable in flow]
+        self._costs = _Loaded([partial(self._objective.SetCoefficient, each) for each in flows])
+        self._upper = _Loaded([each.SetUb for each in (*flows, *stored, *self._caps)])
+        self._lower = _Loaded([each.SetLb for each in stored])
+        self._places: Ints = np.arange(0)
+        self._used_days = 0
+        self._unit_kwh = 1.0
+
+    def load(self, problem: Problem) -> None:
+        """Places that the problem does not fill get no flow, and so pass their energy on."""
+        size = self.days * self.width
+        self._places = places = self._places_of(problem.days)
+        self._used_days = len(problem.days)
+        self._unit_kwh = unit_kwh = (problem.capacity_kwh or 1.0) / _UNITS_PER_CAPACITY
+
+        costs = np.zeros((len(DIRECTION), size))
+        costs[:, places] = problem.cost_eur_per_kwh * _COST_SCALE
+        self._costs.set(costs.ravel())
+        self._objective.SetCoefficient(self._end, -problem.end_eur_per_kwh * _COST_SCALE)
+
+        upper = np.zeros((len(DIRECTION) + 1, size))
+        upper[:-1, places] = problem.limit_kwh
+        upper[-1] = max(problem.start_kwh, problem.capacity_kwh)
+        upper[-1, places] = problem.ceiling_kwh
+        caps = np.zeros(self.days)
+        caps[: self._used_days] = problem.throughput_kwh
+        self._upper.set(np.concatenate([upper.ravel(), caps]) / unit_kwh)
+
+        lower = np.full(size, min(problem.start_kwh, 0.0))
+        lower[places] = problem.floor_kwh
+        self._lower.set(lower / unit_kwh)
+        self._start.SetBounds(problem.start_kwh / unit_kwh, problem.start_kwh / unit_kwh)
+
+    def forbid_overlap(self, *, of_battery: Ints, of_meter: Ints) -> None:
+        """Add binaries to these slots of the loaded problem. The model is then of no other use."""
+        for place in self._places[of_battery].tolist():
+            _add_charge_or_discharge(self.solver, [flow[place] for flow in self._flows])
+        for place in self._places[of_meter].tolist():
+            for own, grid in ((FROM_SURPLUS, FROM_GRID), (TO_DEFICIT, TO_GRID)):
+                _add_import_or_export(
+                    self.solver, self._flows[own][place], self._flows[grid][place]
+                )
+
+    def solution(self) -> Solution:
+        response = linear_solver_pb2.MPSolutionResponse()
+        self.solver.FillSolutionResponseProto(response)
+        size = self.days * self.width
+        flows = np.array(response.variable_value[: len(DIRECTION) * size]).reshape(-1, size)
+        duals = response.dual_value[size : size + self._used_days] or [0.0] * self._used_days
+        return Solution(
+            flow_kwh=flows[:, self._places] * self._unit_kwh,
+            cap_eur_per_kwh=np.array(duals) / -_COST_SCALE,
+        )
+
+    def _places_of(self, days: list[slice]) -> Ints:
+        """The first day is set against its end, so a slot keeps its place from plan to plan."""
+        first = np.arange(self.width - days[0].stop, self.width)
+        later = [n * self.width + np.arange(day.stop - day.start) for n, day in enumerate(days)]
+        return np.concatenate([first, *later[1:]])

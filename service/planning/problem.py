@@ -1,0 +1,127 @@
+"""The storage model's numbers for one outlook, before any solver sees them.
+
+Charge and discharge are each split where the meter changes direction, which gives four flows with
+a price of their own. Import and export then follow from the flows, so the grid's balance needs no
+row. Flows are counted in stored kWh: slot lengths and efficiencies show only in limits and costs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.domain.plan import Outlook
+from service.domain.series import Floats
+from service.domain.storage import Storage
+from service.domain.tariff import Rates
+
+FROM_SURPLUS, FROM_GRID, TO_DEFICIT, TO_GRID = range(4)
+DIRECTION = np.array([1.0, 1.0, -1.0, -1.0])
+"""What a kWh of each flow does to the stored energy."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Penalties:
+    """What the objective holds besides money."""
+
+    use_eur_per_kwh: float = 0.0
+    """L1: on every kWh charged or discharged."""
+    end_eur_per_kwh: float = 0.0
+    """L2: on every kWh by which the store ends short of full."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """Minimise sum(cost x flow) - end value x last stored energy. Flows have shape (4, slots)."""
+
+    cost_eur_per_kwh: Floats
+    limit_kwh: Floats
+    start_kwh: float
+    floor_kwh: Floats
+    ceiling_kwh: Floats
+    days: list[slice]
+    throughput_kwh: Floats
+    """What each day may move."""
+    end_eur_per_kwh: float
+    capacity_kwh: float
+
+    def cost_eur(self, change_kwh: Floats) -> Floats:
+        """What each slot's change really costs: one direction, and the own flow first."""
+        in_kwh, out_kwh = np.maximum(change_kwh, 0), np.maximum(-change_kwh, 0)
+        own_in_kwh = np.minimum(in_kwh, self.limit_kwh[FROM_SURPLUS])
+        own_out_kwh = np.minimum(out_kwh, self.limit_kwh[TO_DEFICIT])
+        flows_kwh = np.array([own_in_kwh, in_kwh - own_in_kwh, own_out_kwh, out_kwh - own_out_kwh])
+        return np.asarray((self.cost_eur_per_kwh * flows_kwh).sum(axis=0))
+
+
+def pose(storage: Storage, outlook: Outlook, penalties: Penalties) -> Problem:
+    """A problem that always has a solution, wherever it starts and whatever the end target."""
+    hours, start_kwh = outlook.slots.hours, outlook.stored_kwh
+    most_in_kwh, most_out_kwh = most_moved_kwh(storage, hours)
+    days = outlook.slots.days()
+    throughput_kwh = np.full(len(days), storage.daily_throughput_kwh, dtype=np.float64)
+    throughput_kwh[0] = max(0.0, throughput_kwh[0] - outlook.throughput_today_kwh)
+
+    floor_kwh = np.zeros(len(hours))
+    ceiling_kwh = floor_kwh + storage.capacity_kwh
+    if not 0 <= start_kwh <= storage.capacity_kwh:
+        # The range closes in as fast as the power allows, and the cycle cap makes way for it.
+        floor_kwh = np.minimum(floor_kwh, start_kwh + most_in_kwh.cumsum())
+        ceiling_kwh = np.maximum(ceiling_kwh, start_kwh - most_out_kwh.cumsum())
+        way_back_kwh = np.clip(start_kwh, floor_kwh, ceiling_kwh)
+        forced_kwh = np.abs(np.diff(way_back_kwh, prepend=start_kwh))
+        throughput_kwh = np.maximum(throughput_kwh, [forced_kwh[day].sum() for day in days])
+    if outlook.end_target_kwh > 0:
+        gain_kwh = np.minimum(throughput_kwh, [most_in_kwh[day].sum() for day in days]).sum()
+        reach_kwh = min(ceiling_kwh[-1], start_kwh + gain_kwh)
+        floor_kwh[-1] = max(floor_kwh[-1], min(outlook.end_target_kwh, reach_kwh))
+
+    own_kwh = outlook.surplus_kw * hours
+    own_in_kwh = np.minimum(np.maximum(own_kwh, 0) * storage.charge_efficiency, most_in_kwh)
+    own_out_kwh = np.minimum(np.maximum(-own_kwh, 0) / storage.discharge_efficiency, most_out_kwh)
+    return Problem(
+        cost_eur_per_kwh=flow_costs_eur_per_kwh(storage, outlook.rates, penalties.use_eur_per_kwh),
+        limit_kwh=np.array(
+            [own_in_kwh, most_in_kwh - own_in_kwh, own_out_kwh, most_out_kwh - own_out_kwh]
+        ),
+        start_kwh=start_kwh,
+        floor_kwh=floor_kwh,
+        ceiling_kwh=ceiling_kwh,
+        days=days,
+        throughput_kwh=throughput_kwh,
+        end_eur_per_kwh=penalties.end_eur_per_kwh,
+        capacity_kwh=storage.capacity_kwh,
+    )
+
+
+def most_moved_kwh(storage: Storage, hours: Floats) -> tuple[Floats, Floats]:
+    """The stored energy that full power moves in each slot: in, and out."""
+    return (
+        hours * (storage.max_charge_kw * storage.charge_efficiency),
+        hours * (storage.max_discharge_kw / storage.discharge_efficiency),
+    )
+
+
+def flow_costs_eur_per_kwh(storage: Storage, rates: Rates, use_eur_per_kwh: float = 0.0) -> Floats:
+    """What one stored kWh of each flow adds to the bill."""
+    buy, sell = rates.buy_eur_per_kwh, rates.sell_eur_per_kwh
+    out_eur_per_kwh = use_eur_per_kwh + storage.wear_cost_eur_per_kwh
+    return np.array(
+        [
+            (sell + use_eur_per_kwh) / storage.charge_efficiency,
+            (buy + use_eur_per_kwh) / storage.charge_efficiency,
+            (out_eur_per_kwh - buy) * storage.discharge_efficiency,
+            (out_eur_per_kwh - sell) * storage.discharge_efficiency,
+        ]
+    )
+
+
+def power_for_kw(storage: Storage, change_kwh: Floats, hours: Floats) -> Floats:
+    """The one power that changes the stored energy by this much in each slot."""
+    grid_kwh = np.where(
+        change_kwh > 0,
+        change_kwh / storage.charge_efficiency,
+        change_kwh * storage.discharge_efficiency,
+    )
+    return np.minimum(
+        np.maximum(grid_kwh / hours, -storage.max_discharge_kw), storage.max_charge_kw
+    )

@@ -1,0 +1,89 @@
+"""Solve the storage model: warm, then cold, and with binaries only if the LP overlaps."""
+
+import math
+
+import numpy as np
+from ortools.linear_solver import pywraplp
+
+from service.planning.errors import PlanningError
+from service.planning.model import Solution, StorageModel
+from service.planning.problem import FROM_GRID, FROM_SURPLUS, TO_DEFICIT, TO_GRID, Problem
+
+_WARM = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
+_COLD = "use_dual_simplex:true"
+_SCIP = "numerics/feastol = 1e-8"
+_NO_GAIN_EUR_PER_KWH = 1e-10
+"""Per kWh of capacity: rounding, not overlap."""
+
+
+class Optimiser:
+    """Keeps one warm model, which grows only to the largest problem it has been given."""
+
+    def __init__(self, time_limit_s: float) -> None:
+        self._time_limit_s = time_limit_s
+        self._warm: StorageModel | None = None
+
+    def solve(self, problem: Problem) -> Solution:
+        """The best plan that a real battery and meter can follow."""
+        relaxed = self.relaxed(problem)
+        if not overlaps(problem, relaxed):
+            return relaxed
+        return self.with_binaries(problem, everywhere=False)
+
+    def relaxed(self, problem: Problem) -> Solution:
+        """The plain LP's optimum, which may overlap."""
+        days, width = _shape(problem)
+        if self._warm:
+            days, width = max(days, self._warm.days), max(width, self._warm.width)
+        if not self._warm or (days, width) != (self._warm.days, self._warm.width):
+            self._warm = self._model("GLOP", _WARM, days, width)
+        self._warm.load(problem)
+        if self._warm.solver.Solve() == pywraplp.Solver.OPTIMAL:
+            return self._warm.solution()
+        self._warm = None
+        cold = self._model("GLOP", _COLD, *_shape(problem))
+        cold.load(problem)
+        if cold.solver.Solve() != pywraplp.Solver.OPTIMAL:
+            raise self._failure()
+        return cold.solution()
+
+    def with_binaries(self, problem: Problem, *, everywhere: bool) -> Solution:
+        """Binaries in every slot, or where overlap could pay. Out of time, the best plan found."""
+        model = self._model("SCIP", _SCIP, *_shape(problem))
+        model.load(problem)
+        cost = problem.cost_eur_per_kwh
+        round_trip = cost[[FROM_SURPLUS, FROM_GRID]].min(0) + cost[[TO_DEFICIT, TO_GRID]].min(0)
+        model.forbid_overlap(
+            of_battery=np.flatnonzero(everywhere | (round_trip < 0)),
+            of_meter=np.flatnonzero(everywhere | (cost[FROM_GRID] < cost[FROM_SURPLUS])),
+        )
+        exact = pywraplp.MPSolverParameters()
+        exact.SetDoubleParam(exact.RELATIVE_MIP_GAP, 1e-7)
+        if model.solver.Solve(exact) not in (pywraplp.Solver.OPTIMAL, pywraplp.Solver.FEASIBLE):
+            raise self._failure()
+        return model.solution()
+
+    def _model(self, backend: str, parameters: str, days: int, width: int) -> StorageModel:
+        model = StorageModel(backend, days=days, width=width)
+        model.solver.SetSolverSpecificParametersAsString(parameters)
+        model.solver.SetTimeLimit(max(1, math.ceil(self._time_limit_s * 1000)))  # 0 is no limit.
+        return model
+
+    def _failure(self) -> PlanningError:
+        return PlanningError(
+            f"The solver found no plan (its time limit is {self._time_limit_s:g} s)."
+        )
+
+
+def overlaps(problem: Problem, solution: Solution) -> bool:
+    """Whether the LP gains by charging while discharging, or by importing while exporting.
+
+    If not, one power in each slot gives the same stored energy at the same cost, and is optimal.
+    """
+    claimed_eur = np.vdot(problem.cost_eur_per_kwh, solution.flow_kwh)
+    gain_eur = problem.cost_eur(solution.change_kwh).sum() - claimed_eur
+    return bool(gain_eur > _NO_GAIN_EUR_PER_KWH * max(problem.capacity_kwh, 1.0))
+
+
+def _shape(problem: Problem) -> tuple[int, int]:
+    return len(problem.days), max(day.stop - day.start for day in problem.days)

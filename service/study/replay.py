@@ -1,0 +1,146 @@
+"""Run one strategy over a history, as the daemon would have."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.domain.history import History
+from service.domain.plan import Outlook
+from service.domain.series import DAY_S, HOUR_S, Floats
+from service.domain.slots import Slots, published_until_s
+from service.domain.storage import Storage
+from service.domain.tariff import Tariff
+from service.planning.greedy import greedy_run
+from service.planning.problem import DIRECTION, Penalties, pose
+from service.planning.solver import Optimiser
+from service.planning.strategies import Strategy, make_strategy
+from service.ports import Forecaster
+from service.study.foresight import Foresight, rates_of, surplus_of_kw
+
+_BOUND_TIME_LIMIT_S = 3600.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Replay:
+    power_kw: Floats
+    stored_kwh: Floats
+    """At each slot's end."""
+    forecast_kw: Floats
+    """The surplus forecast that was in force for each slot."""
+
+
+def replay(
+    history: History,
+    storage: Storage,
+    tariff: Tariff,
+    strategy: str,
+    *,
+    market: bool = False,
+    forecast_kw: Floats | None = None,
+    forecaster: Forecaster | None = None,
+    end_target_kwh: float = 0.0,
+    on_day: Callable[[], None] | None = None,
+) -> Replay:
+    """From an empty store. With neither a forecast nor a forecaster, the surplus is known."""
+    planner = make_strategy(strategy, market=market)
+    known = Foresight(
+        history, tariff, market=market, forecast_kw=forecast_kw, forecaster=forecaster
+    )
+    slots = history.slots
+    if strategy == "greedy":
+        # Its band never changes, so there is nothing to plan.
+        powers, stores = greedy_run(known.surplus_kw, slots.hours, [storage], 0.0)
+        power_kw, stored_kwh = powers[:, 0], stores[:, 0]
+    else:
+        power_kw, stored_kwh = np.zeros(len(slots)), np.zeros(len(slots))
+
+    stored = 0.0
+    for day in slots.days():
+        known.begin_day(day.start)
+        moved = 0.0
+        for first, stop, horizon_s in _replans(planner, slots, day, market=market):
+            outlook = known.outlook(
+                first,
+                known.index_at(horizon_s),
+                stored_kwh=stored,
+                throughput_today_kwh=moved,
+                end_target_kwh=end_target_kwh,
+            )
+            plan = planner.plan(storage, outlook)
+            if plan.low_kw[0] == plan.high_kw[0] or stop - first > 1:
+                power_kw[first:stop] = plan.power_kw[: stop - first]
+                stored_kwh[first:stop] = plan.stored_kwh[: stop - first]
+            else:
+                wanted_kw = plan.band(0).power_for(float(known.surplus_kw[first]))
+                power_kw[first], stored_kwh[first] = _deliver(storage, outlook, wanted_kw)
+            for after in stored_kwh[first:stop].tolist():
+                stored, moved = after, moved + abs(after - stored)
+        if on_day:
+            on_day()
+    return Replay(power_kw=power_kw, stored_kwh=stored_kwh, forecast_kw=known.forecast_kw)
+
+
+def whole_year_bound(
+    history: History, storage: Storage, tariff: Tariff, *, market: bool = False
+) -> Replay:
+    """One solve over the whole history with everything known. Nothing within the cap beats it.
+
+    It is a bound and not a plan: at negative prices the LP charges and discharges at once, and
+    the power here is then what the meter would see of the two.
+    """
+    outlook = Outlook(
+        slots=history.slots,
+        rates=rates_of(history, tariff),
+        surplus_kw=surplus_of_kw(history, market=market),
+        stored_kwh=0.0,
+    )
+    solution = Optimiser(_BOUND_TIME_LIMIT_S).relaxed(pose(storage, outlook, Penalties()))
+    in_kwh, out_kwh = solution.flow_kwh[DIRECTION > 0], solution.flow_kwh[DIRECTION < 0]
+    grid_kwh = in_kwh / storage.charge_efficiency - out_kwh * storage.discharge_efficiency
+    return Replay(
+        power_kw=grid_kwh.sum(axis=0) / history.slots.hours,
+        stored_kwh=np.clip(solution.change_kwh.cumsum(), 0, storage.capacity_kwh),
+        forecast_kw=outlook.surplus_kw,
+    )
+
+
+def _replans(
+    planner: Strategy, slots: Slots, day: slice, *, market: bool
+) -> list[tuple[int, int, int]]:
+    """For each plan of a day: its first slot, the next plan's, and the instant that it can see to."""
+    if planner.name == "greedy":
+        return []
+    if planner.replan == "day":
+        return [(day.start, day.stop, int(slots.edges_s[day.stop]))]
+    starts_s = dict(enumerate(slots.starts_s[day].tolist(), day.start))
+    if planner.replan == "hour":
+        horizons_s = {
+            index: start_s + DAY_S
+            for index, start_s in starts_s.items()
+            if index == day.start or slots.local_s[index] % HOUR_S == 0
+        }
+    else:
+        horizons_s = {index: published_until_s(start_s) for index, start_s in starts_s.items()}
+        if market:
+            # The rest of a best plan stays the best until more prices come.
+            horizons_s = {
+                index: until_s
+                for index, until_s in horizons_s.items()
+                if until_s != horizons_s.get(index - 1)
+            }
+    stops = [*list(horizons_s)[1:], day.stop]
+    return list(zip(horizons_s, stops, horizons_s.values(), strict=True))
+
+
+def _deliver(storage: Storage, outlook: Outlook, wanted_kw: float) -> tuple[float, float]:
+    """The power that the store can hold through the first slot, and its charge after that."""
+    hours = float(outlook.slots.hours[0])
+    least_kw, most_kw = storage.power_range_kw(
+        stored_kwh=outlook.stored_kwh,
+        throughput_left_kwh=storage.daily_throughput_kwh - outlook.throughput_today_kwh,
+        hours=hours,
+    )
+    power_kw = min(max(wanted_kw, least_kw), most_kw)
+    stored_kwh = outlook.stored_kwh + storage.stored_change_kwh(power_kw, hours)
+    return power_kw, min(max(stored_kwh, 0.0), storage.capacity_kwh)
