@@ -53,6 +53,9 @@ class SpellingFlags:
         str | None,
         typer.Option(metavar="ZONE", help="The zone of times with no offset, if not the site's."),
     ] = None
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet, if a workbook has several.")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

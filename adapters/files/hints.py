@@ -1,5 +1,7 @@
 """What a user may say about a file that does not say it itself."""
 
+from dataclasses import dataclass
+from datetime import tzinfo
 from enum import StrEnum
 
 
@@ -43,3 +45,24 @@ class WindUnit(StrEnum):
     KM_PER_H = "km/h"
     KNOTS = "knots"
     MPH = "mph"
+
+
+class ChargeUnit(StrEnum):
+    PERCENT = "percent"
+    FRACTION = "fraction"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """The answers given for one file, and the flags to name when one is missing."""
+
+    zone: tzinfo
+    """For times whose file says nothing of their zone."""
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
+    sheet: str | None = None
+    column: str | None = None
+    time_label: TimeLabel | None = None
+    column_flag: str = "--column"
+    unit_flag: str = "--unit"
+    time_label_flag: str = "--time-label"

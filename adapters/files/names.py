@@ -1,0 +1,54 @@
+"""What a column's name says: its words, and its unit."""
+
+import re
+import unicodedata
+
+from adapters.files.hints import PowerUnit, PriceUnit, WindUnit
+
+_SYMBOLS = {"€": " eur ", "%": " percent ", "/": " per ", "£": " gbp ", "$": " usd ", "°": " "}
+_PRICE_UNITS = {
+    PriceUnit.CT_PER_KWH: r"\b(c|ct|cents?|eurocents?)( eur)? (per )?kwh\b",
+    PriceUnit.EUR_PER_KWH: r"\beur(os?)? (per )?kwh\b",
+    PriceUnit.EUR_PER_MWH: r"\beur(os?)? (per )?mwh\b",
+}
+_WIND_UNITS = {
+    WindUnit.KM_PER_H: r"\b(km (per )?h|kmh|kph)\b",
+    WindUnit.M_PER_S: r"\b(m (per )?s|ms|mps)\b",
+    WindUnit.KNOTS: r"\b(kn|kts?|knots)\b",
+    WindUnit.MPH: r"\bmph\b",
+}
+_UNIT_ALONE = re.compile(
+    r"(in )?([km]?wh?|(eur|ct) (per )?[km]wh|eur|percent|k?m (per )?[sh]|w (per )?m 2|c|utc)"
+)
+
+
+def words(name: str) -> str:
+    """`Dänemark 1 [€/MWh]` becomes `danemark 1 eur per mwh`."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:300])
+    plain = unicodedata.normalize("NFKD", name.casefold())
+    plain = "".join(_SYMBOLS.get(c, c) for c in plain if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", plain))
+
+
+def says(name: str, pattern: str) -> bool:
+    """Whether a word of the name starts with the pattern."""
+    return re.search(rf"\b(?:{pattern})", words(name)) is not None
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT_ALONE.fullmatch(words(cell)) is not None
+
+
+def power_unit(name: str) -> PowerUnit | None:
+    found = set(re.findall(r"(?<!per )\b([km]?w(?:h|atts?)?)\b(?! per m)", words(name)))
+    if len(found) != 1 or price_unit(name):
+        return None
+    return PowerUnit(re.sub("atts?", "", found.pop()))
+
+
+def price_unit(name: str) -> PriceUnit | None:
+    return next((unit for unit, form in _PRICE_UNITS.items() if says(name, form)), None)
+
+
+def wind_unit(name: str) -> WindUnit | None:
+    return next((unit for unit, form in _WIND_UNITS.items() if says(name, form)), None)
