@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from adapters.cli.prices import prices
+from adapters.cli.wear import wear
 from service.domain.errors import InputError, StackwattError
 
 app = typer.Typer(
@@ -18,6 +20,10 @@ app = typer.Typer(
 @app.callback()
 def _root() -> None:
     pass
+
+
+app.command("prices")(prices)
+app.command("wear")(wear)
 
 
 def main() -> None:

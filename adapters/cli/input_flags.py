@@ -32,6 +32,9 @@ def _unit(of: str) -> Any:
 ZoneOption = Annotated[
     str | None, typer.Option(metavar="CODE", help="The bidding zone, such as NL or DE-LU.")
 ]
+TimezoneOption = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The site's time zone, such as Europe/Berlin.")
+]
 StartOption = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first day.")]
 EndOption = Annotated[
     str | None, typer.Option(metavar="YYYY-MM-DD", help="The last day, which is included.")

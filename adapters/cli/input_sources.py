@@ -6,15 +6,17 @@ from pathlib import Path
 from adapters.cli.input_flags import InputFlags
 from adapters.cli.input_support import bidding_zone, hints_from
 from adapters.cli.output import note, warn
+from adapters.feeds.zones import find_zone
 from adapters.files.clock import read_clock
 from adapters.files.power import Flow, read_power
 from adapters.files.prices import read_prices
-from adapters.files.reading import Reading
+from adapters.files.reading import Reading, span_of
 from adapters.files.table import read_table
 from adapters.files.weather import WeatherHints, read_weather
 from adapters.settings.model import Settings
+from service.domain.errors import StackwattError
 from service.domain.plant import CommunityProfile, Weather
-from service.domain.series import Series
+from service.domain.series import Series, utc
 from service.domain.slots import Calendar
 
 
@@ -46,9 +48,8 @@ class Sources:
         self.accounts.append(f"Warning: {message}.")
 
 
-def read_files(
-    flags: InputFlags, settings: Settings, calendar: Calendar, profile: CommunityProfile
-) -> Sources:
+def read_files(flags: InputFlags, settings: Settings, calendar: Calendar) -> Sources:
+    """All but the weather."""
     sources = Sources()
     if flags.prices:
         hints = hints_from(flags, calendar, flags.price_column, flags.price_time_label, "--price-")
@@ -63,8 +64,6 @@ def read_files(
     ):
         if path:
             sources.add(name, _power(path, flags, calendar, flow, forecast="forecast" in name))
-    if flags.weather:
-        sources.add_weather(*_weather(flags.weather, flags, calendar, profile))
     return sources
 
 
@@ -80,9 +79,10 @@ def _power(
     return read_power(table, read_clock(table), flow, unit, forecast=forecast)
 
 
-def _weather(
-    path: Path, flags: InputFlags, calendar: Calendar, profile: CommunityProfile
+def weather_file(
+    path: Path, flags: InputFlags, calendar: Calendar, plant: CommunityProfile, *, whole: bool
 ) -> tuple[Weather, Reading]:
+    """What the plant needs of it, or with `whole` all that it has."""
     hints = hints_from(flags, calendar, flags.wind_column, flags.weather_time_label, "--wind-")
     table = read_table(path, replace(hints, time_label_flag="--weather-time-label"))
     weather_hints = WeatherHints(
@@ -90,5 +90,40 @@ def _weather(
         wind_height_m=flags.wind_height_m,
         irradiance_column=flags.irradiance_column,
     )
-    wind = bool(profile.wind or not profile.solar)
-    return read_weather(table, weather_hints, wind=wind, sun=bool(profile.solar))
+    wind, sun = bool(plant.wind), bool(plant.solar)
+    return read_weather(table, weather_hints, wind=wind, sun=sun, whatever_else=whole)
+
+
+def fetched_prices(settings: Settings, zone: str | None, span_s: tuple[float, float]) -> Reading:
+    from adapters.feeds.prices import fetch_prices, price_sources
+
+    sources = price_sources(settings, zone)
+    found = fetch_prices(sources, utc(span_s[0]), utc(span_s[1]), on_note=warn)
+    name = f"{find_zone(zone or settings.market.zone or '').name} prices from {found.source}"
+    account = f"{name}, {span_of(found.series)}. Licence: {found.licence}"
+    return Reading(name=name, series=found.series, account=account)
+
+
+def fetched_weather(
+    settings: Settings, profile: CommunityProfile, span_s: tuple[float, float], *, whole: bool
+) -> tuple[Weather, Reading]:
+    from adapters.feeds.open_meteo import FREE_HOST_TERMS, LICENCE, fetch_archive
+
+    source = settings.open_meteo
+    weather = fetch_archive(source, profile, utc(span_s[0]), utc(span_s[1]))
+    wind, sun = weather.wind_m_per_s, weather.irradiance_w_per_m2
+    if (profile.wind and not len(wind)) or (profile.solar and not len(sun)):
+        raise StackwattError("Open-Meteo's archive lacks the wind or the sun for this place")
+    if not whole:
+        weather = replace(
+            weather,
+            wind_m_per_s=wind if profile.wind else Series.empty(),
+            irradiance_w_per_m2=sun if profile.solar else Series.empty(),
+        )
+    series = wind if len(wind) else sun
+    return weather, Reading(
+        name="Open-Meteo's archive",
+        series=series,
+        account=f"Weather from Open-Meteo's archive, {span_of(series)}. {LICENCE}.",
+        warnings=() if source.api_key or source.api_key_file or source.url else (FREE_HOST_TERMS,),
+    )

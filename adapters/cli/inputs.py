@@ -8,8 +8,14 @@ import numpy as np
 
 from adapters.cli.input_flags import InputFlags
 from adapters.cli.input_meters import read_meter_history
-from adapters.cli.input_overlap import whole_slots
-from adapters.cli.input_sources import read_files
+from adapters.cli.input_overlap import overlap_s, whole_slots
+from adapters.cli.input_sources import (
+    Sources,
+    fetched_prices,
+    fetched_weather,
+    read_files,
+    weather_file,
+)
 from adapters.cli.input_support import days_from, hints_from, span_s
 from adapters.cli.output import note
 from adapters.files.curves import read_power_curve
@@ -24,6 +30,9 @@ from service.domain.slots import Calendar, Slots
 __all__ = ["load_history", "read_meter_history"]
 
 _OR_ELSE = "or --example for generated data"
+_NO_GENERATION = (
+    "No generation is counted. For some, give --generation, --weather, or --year and a location."
+)
 _MAX_EXAMPLE_DAYS = 7400
 
 
@@ -39,7 +48,7 @@ def load_history(
 ) -> History:
     """Say on stderr how each input was read, and what was filled in or cut off.
 
-    With `keep_weather`, weather may come beside measured generation rather than instead of it.
+    `keep_weather` asks for all of the weather, wind and sun, even beside measured generation.
     """
     _check_numbers(flags)
     first, last = _days(flags)
@@ -47,18 +56,39 @@ def load_history(
     if flags.example:
         return _example(flags, calendar, profile, first, last)
     _check_named(flags, profile, need_prices, need_demand, keep_weather)
-    from_weather = not flags.generation and bool(flags.weather or _fetches_weather(flags, profile))
+    may_fetch = flags.year is not None and (keep_weather or (need_demand and not flags.generation))
+    has_weather = bool(flags.weather or (may_fetch and profile.location))
+    from_weather = has_weather and not flags.generation
+    if flags.power_curve and not has_weather:
+        raise InputError("--power-curve needs wind: give --weather, or --year and a location")
     if from_weather:
         profile = _with_generator(profile)
-    sources = read_files(flags, settings, calendar, profile)
+    plant = profile if from_weather else replace(profile, wind=None, solar=None)
+
+    # Files come first, so that a fault in one is found before a feed is asked.
+    sources = read_files(flags, settings, calendar)
+    if flags.weather:
+        sources.add_weather(
+            *weather_file(flags.weather, flags, calendar, plant, whole=keep_weather)
+        )
     wanted_s = span_s(first, last, calendar)
+    open_s = overlap_s(sources, wanted_s)
+    if need_prices and not flags.prices:
+        sources.add("price_eur_per_mwh", fetched_prices(settings, flags.zone, open_s))
+    if has_weather and not flags.weather:
+        sources.add_weather(*fetched_weather(settings, plant, open_s, whole=keep_weather))
+
     slots = whole_slots(sources, wanted_s, calendar)
     values: dict[str, Any] = {
         name: series.mean_over(slots.edges_s) for name, series in sources.series.items()
     }
+    if need_demand and not flags.demand:
+        values["demand_kw"] = _standard_demand_kw(profile, slots, sources)
     if sources.weather and from_weather:
         values |= _generation(profile, sources.weather, slots)
         sources.say(f"Generation is worked out from the weather, for {_plant(profile)}.")
+    elif need_demand and not flags.generation:
+        sources.say(_NO_GENERATION)
     return History(
         calendar=calendar,
         slots=slots,
@@ -67,6 +97,17 @@ def load_history(
         sources=tuple(sources.accounts),
         **values,
     )
+
+
+def _standard_demand_kw(profile: CommunityProfile, slots: Slots, sources: Sources) -> Floats:
+    from service.forecast.demand import day_kinds, mean_demand_kw, standard_shape
+
+    sources.warn(
+        f"demand is a standard shape scaled to {profile.annual_demand_mwh:g} MWh a year, "
+        "not a measurement: give --demand for a figure to rely on"
+    )
+    shape = standard_shape(slots, day_kinds(slots, profile.holiday_country))
+    return mean_demand_kw(profile.annual_demand_mwh) * shape
 
 
 def _generation(profile: CommunityProfile, weather: Weather, slots: Slots) -> dict[str, Floats]:
@@ -120,13 +161,6 @@ def _check_named(
         raise InputError(f"demand is needed: give --demand FILE, --annual-demand-mwh, {_OR_ELSE}")
     if flags.generation and flags.weather and not keep_weather:
         raise InputError("give --generation or --weather, not both")
-    if flags.power_curve and not (flags.weather or _fetches_weather(flags, profile)):
-        raise InputError("--power-curve needs wind: give --weather, or --year and a location")
-
-
-def _fetches_weather(flags: InputFlags, profile: CommunityProfile) -> bool:
-    has_none = not (flags.generation or flags.weather)
-    return has_none and flags.year is not None and profile.location is not None
 
 
 def _days(flags: InputFlags) -> tuple[date | None, date | None]:
@@ -173,7 +207,7 @@ def _example(
     first: date | None,
     last: date | None,
 ) -> History:
-    from adapters.demo.example import EXAMPLE_YEAR, example_history
+    from adapters.demo.example import EXAMPLE_PROFILE, EXAMPLE_YEAR, example_history
 
     if replace(flags, example=False, year=None).given:
         raise InputError("--example makes all of its own data, so it cannot be mixed with files")
@@ -181,8 +215,10 @@ def _example(
     days = ((last or date(first.year, 12, 31)) - first).days + 1
     if days > _MAX_EXAMPLE_DAYS:
         raise InputError(f"--example makes {_MAX_EXAMPLE_DAYS:,} days at most, not {days:,}")
-    is_described = profile.annual_demand_mwh or profile.wind or profile.solar or profile.location
-    history = example_history(calendar, first, days, profile if is_described else None)
+    if not (profile.wind or profile.solar):
+        profile = replace(profile, wind=EXAMPLE_PROFILE.wind)
+    country = profile.holiday_country or EXAMPLE_PROFILE.holiday_country
+    history = example_history(calendar, first, days, replace(profile, holiday_country=country))
     for source in history.sources:
         note(source)
     return history

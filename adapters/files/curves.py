@@ -20,13 +20,14 @@ def read_power_curve(path: Path, hints: Hints = _NO_HINTS) -> tuple[tuple[float,
     """Pairs of hub speed in m/s and power in kW, slowest first."""
     table = read_table(path, hints, dated=False)
     speed, power = _pair(table, "wind speed", r"(?!.*\b[km]?w\b)(wind|speed|m per s)", r"[km]?w\b")
+    speeds = _whole_column(table, speed, 0, 100, "m/s")
+    powers = _whole_column(table, power, 0, 1e9, "")
     if wind_unit(table.names[speed]) not in (None, WindUnit.M_PER_S):
         raise table.fault(f"the speeds in {table.names[speed]!r} should be in m/s")
     unit = power_unit(table.names[power])
     if unit not in _KW:
         raise table.fault(f"{table.names[power]!r} does not give its unit: head it power_kw")
-    speeds = _whole_column(table, speed, 0, 100, "m/s")
-    powers_kw = _whole_column(table, power, 0, 1e6 / _KW[unit], unit) * _KW[unit]
+    powers_kw = powers * _KW[unit]
     if len(speeds) < 2 or not powers_kw.any():
         raise table.fault("a power curve needs two speeds or more, and some power")
     order = _each_once(table, speed, speeds)
@@ -38,7 +39,7 @@ def read_cycle_life(path: Path, hints: Hints = _NO_HINTS) -> CycleLife:
     table = read_table(path, hints, dated=False)
     depth, count = _pair(table, "depth", r"depth|dod\b|\w*tiefe|diepte", r"cycl|zykl|n$")
     depths = _whole_column(table, depth, 0, 100, "%")
-    cycles = _whole_column(table, count, 1, 1e9, "cycles")
+    cycles = _whole_column(table, count, 100, 1e9, "cycles")
     if not depths.all():
         raise table.fault("a cycle's depth should be above 0", int(depths.argmin()))
     if depths.max() > 1:

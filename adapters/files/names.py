@@ -52,3 +52,12 @@ def price_unit(name: str) -> PriceUnit | None:
 
 def wind_unit(name: str) -> WindUnit | None:
     return next((unit for unit, form in _WIND_UNITS.items() if says(name, form)), None)
+
+
+def has_unit(name: str) -> bool:
+    return bool(power_unit(name) or price_unit(name) or wind_unit(name) or says(name, "percent"))
+
+
+def spelled(unit: PowerUnit | PriceUnit) -> str:
+    """For a message; flags take any case."""
+    return unit.replace("w", "W").replace("mW", "MW").replace("eur", "EUR").replace("-", " ")

@@ -32,6 +32,11 @@ def is_number(cell: str) -> bool:
     return _match(cell) is not None
 
 
+def unit_beside(cell: str) -> str:
+    found = _match(cell)
+    return found["unit"] or (found["euro"] or "").strip() if found else ""
+
+
 def marks_shown(cells: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that these cells prove: 1,5 and 1.234,5 do, 1,234 does not."""
     return {mark for cell in cells if (found := _match(cell)) and (mark := _own_mark(found))}
@@ -53,7 +58,7 @@ def parse_number(cell: str, mark: DecimalMark | None) -> tuple[float, str]:
         raise ValueError(cell)
     digits = re.sub(r"[^\d.]" if mark == DecimalMark.POINT else r"[^\d,]", "", found["digits"])
     value = float(digits.replace(",", ".") + (found["exponent"] or ""))
-    return -value if any(signs) else value, found["unit"] or (found["euro"] or "").strip()
+    return -value if any(signs) else value, unit_beside(cell)
 
 
 def _match(cell: str) -> re.Match[str] | None:

@@ -9,7 +9,7 @@ from adapters.files import columns
 from adapters.files.clock import Clock
 from adapters.files.gaps import MAX_GAP_S
 from adapters.files.hints import PowerUnit
-from adapters.files.names import power_unit, price_unit, says, words
+from adapters.files.names import power_unit, price_unit, says, spelled, words
 from adapters.files.reading import Reading, reading_of
 from adapters.files.registers import is_register, register_kw
 from adapters.files.table import Table
@@ -69,7 +69,8 @@ def read_power(
         raise table.fault(f"{total_kw[absurd][0]:g} kW is not believable", row)
     source = ("the sum of " if len(added) > 1 else "") + columns.listed(table, added, 3)
     source += f" less {columns.listed(table, taken, 3)}" if taken else ""
-    what = f"{flow}{' forecast' * forecast} in {', '.join(dict.fromkeys(units.values()))}"
+    in_units = ", ".join(map(spelled, dict.fromkeys(units.values())))
+    what = f"{flow}{' forecast' * forecast} in {in_units}"
     series = Series.of(timeline.starts_s, timeline.ends_s, total_kw)
     return reading_of(table, series, f"{what} from {source}")
 

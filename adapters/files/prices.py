@@ -12,7 +12,7 @@ from adapters.files import columns
 from adapters.files.clock import read_clock
 from adapters.files.hints import DateOrder, Hints, PriceUnit, TimeLabel
 from adapters.files.limits import MAX_BYTES
-from adapters.files.names import price_unit, says, words
+from adapters.files.names import price_unit, says, spelled, words
 from adapters.files.reading import Reading, reading_of, span_of
 from adapters.files.table import Table, read_table
 from adapters.files.text import decode, read_bytes
@@ -23,7 +23,6 @@ from service.domain.series import Series
 _EUR_PER_MWH = {PriceUnit.EUR_PER_MWH: 1, PriceUnit.EUR_PER_KWH: 1000, PriceUnit.CT_PER_KWH: 10}
 _PRICE = "price|preis|prijs|prix|precio|prezzo|day ahead"
 _OTHER_CURRENCY = r"(gbp|usd|pln|sek|nok|dkk|chf|czk|huf|ron|bgn|uah|ore)\b"
-_BELIEVABLE_EUR_PER_MWH = (-10_000, 20_000)
 # A file saved in an old code page may have lost its umlauts.
 _SMARD_NAMES = {
     "AT": r"austria|\w{0,2} ?sterreich",
@@ -56,17 +55,16 @@ def read_prices(path: Path, hints: Hints, zone: Zone | None, unit: PriceUnit | N
     _recognise(table, zone)
     clock = read_clock(table)
     column = _price_column(table, columns.value_columns(table, clock), zone)
-    unit = _unit(table, column, unit)
-    # Rounding takes off what scaling adds: 0.0823 EUR/kWh is 82.3 EUR/MWh.
     prices = table.numbers(column)
-    table.check_range(
-        column, prices, *(x / _EUR_PER_MWH[unit] for x in _BELIEVABLE_EUR_PER_MWH), unit
-    )
-    if unit != PriceUnit.EUR_PER_MWH:
-        prices = (prices * _EUR_PER_MWH[unit]).round(8)
+    unit = _unit(table, column, unit)
+    scale = _EUR_PER_MWH[unit]
+    table.check_range(column, prices, -10_000 / scale, 20_000 / scale, spelled(unit))
+    if scale != 1:
+        # Rounding takes off the noise that scaling adds: 0.0823 EUR/kWh is 82.3 EUR/MWh.
+        prices = (prices * scale).round(8)
     timeline = intervals(table, clock, [prices])
     series = Series.of(timeline.starts_s, timeline.ends_s, prices[timeline.rows])
-    return reading_of(table, series, f"prices in {unit} from {table.names[column]!r}")
+    return reading_of(table, series, f"prices in {spelled(unit)} from {table.names[column]!r}")
 
 
 def _saved_reply(data: bytes, path: Path, zone: Zone | None) -> Reading:
@@ -79,12 +77,11 @@ def _saved_reply(data: bytes, path: Path, zone: Zone | None) -> Reading:
             kind = "an ENTSO-E document"
             series = read_price_document(re.sub(r"^<\?xml[^>]*>", "", text).encode(), zone)
         else:
-            kind = "an Energy-Charts reply, which does not name its zone"
-            series = read_energy_charts(text.encode())
+            reply = read_energy_charts(text.encode())
+            kind = f"an Energy-Charts reply, which names no zone; licence: {reply.licence}"
+            series = reply.series
     except StackwattError as error:
         raise InputError(f"{path}: {error}") from None
-    if not len(series):
-        raise InputError(f"{path}: there are no prices in it")
     return Reading(
         name=str(path), series=series, account=f"{path}: prices, {span_of(series)} ({kind})."
     )

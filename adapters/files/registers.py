@@ -10,7 +10,8 @@ from adapters.files.timeline import Timeline, check_spacing, instants
 from service.domain.series import DAY_S, HOUR_S, Floats
 
 _REGISTER = r"register|cumul|kumul|\w*stand\b|counter|index|[12] 8 \d"
-_RISES_FOR_EACH_FALL = 10
+_RISES_FOR_EACH_FALL = 4
+_RISES_TO_BE_SURE = 10
 
 
 def is_register(table: Table, clock: Clock, column: int, values: Floats, *, denied: bool) -> bool:
@@ -27,7 +28,9 @@ def is_register(table: Table, clock: Clock, column: int, values: Floats, *, deni
         return False
     if says(name, _REGISTER) and (rising or not falls):
         return True
-    if rising and (np.ptp(wall_s) < DAY_S or rises < 10 or falls > 1 + np.ptp(wall_s) / DAY_S / 30):
+    # A count that starts anew each day also mostly rises, and is neither.
+    days = np.ptp(wall_s) / DAY_S
+    if rising and (days < 1 or rises < _RISES_TO_BE_SURE or falls > 1 + days / 30):
         raise table.fault(
             f"{name!r} mostly rises, so it may be a meter's register or the energy of each "
             f"interval: give {flag}, such as kwh-register or kwh"

@@ -24,7 +24,7 @@ Row = tuple[int, list[str]]
 
 HEAD_ROWS = 300
 """The data must start within this many rows."""
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _MAX_LINES_IN_A_CELL = 10
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -74,10 +74,9 @@ def _first_dated(head: Sequence[list[str]]) -> int | None:
             continue
         after = head[index + 1 : index + 6]
         dates = [len(row) > column and is_date(row[column]) for row in after]
-        if all(dates) or (any(map(is_number, cells)) and not _is_header(after[0], len(cells))):
+        is_detail = not any(dates) or not any(map(is_number, cells)) or _is_header(after[0], 2)
+        if all(dates) or not is_detail:
             return _with_broken_rows_above(head, index)
-        if any(map(is_number, cells)) and not any(is_date(cell) for row in after for cell in row):
-            return index
     return None
 
 
@@ -90,14 +89,16 @@ def _first_numeric(head: Sequence[list[str]]) -> int | None:
 
 def _with_broken_rows_above(head: Sequence[list[str]], index: int) -> int:
     """A first row with a fault in it must be reported, not taken for the header."""
-    width = len(head[index])
-    if index >= 2 and _is_header(head[index - 2], width) and any(map(is_number, head[index - 1])):
-        return index - 1
-    return index
+    width, first = len(head[index]), index
+    while first and len(head[first - 1]) == width and any(map(is_number, head[first - 1])):
+        first -= 1
+    above = head[first - 1] if first else []
+    return first if len(above) == width and _is_header(above, width) else index
 
 
 def _is_header(cells: list[str], width: int) -> bool:
-    return sum(map(_is_word, cells)) >= max(2, width - 1) and not any(map(is_number, cells))
+    has_data = any(is_number(cell) or is_date(cell) for cell in cells)
+    return sum(map(_is_word, cells)) >= max(2, width - 1) and not has_data
 
 
 def _is_word(cell: str) -> bool:

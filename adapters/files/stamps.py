@@ -22,7 +22,7 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?[-\u2013] ?\d\d?:\d\d.*)?", re.I)
-_RANGE = re.compile(r"(.*\d:\d\d.*?)(?: [-\u2013] | to | bis |/(?=\d{4}-))\S")
+_RANGE = re.compile(r"(.*\d:\d\d.*?)(?: [-\u2013] | to | bis |/(?=\d{4}-))(.+)")
 _OFFSET_HOURS = {
     **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
     **dict.fromkeys(["cet", "mez", "bst", "west"], 1),
@@ -49,7 +49,7 @@ def split(cell: str) -> Parts | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     found = _STAMP.fullmatch(cell)
-    if not found and (span := _RANGE.match(cell)):
+    if not found and (span := _RANGE.match(cell)) and _is_end(span[2]):
         found = _STAMP.fullmatch(span[1].strip())
     if not found:
         return None
@@ -119,6 +119,10 @@ def offset_s(zone: str) -> int:
     elif (name := zone.strip("()").lower()) in _OFFSET_HOURS:
         return _OFFSET_HOURS[name] * HOUR_S
     raise ValueError(zone)
+
+
+def _is_end(text: str) -> bool:
+    return is_clock(text) or _STAMP.fullmatch(text) is not None
 
 
 def _month(day: str) -> int:

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from adapters.files.hints import DecimalMark, Hints
 from adapters.files.limits import MAX_BYTES, check_size
-from adapters.files.names import is_unit, words
+from adapters.files.names import has_unit, is_unit, words
 from adapters.files.numbers import (
     MISSING,
     AmbiguousNumberError,
     is_number,
     marks_shown,
     parse_number,
+    unit_beside,
 )
 from adapters.files.rows import Row, find_data
 from adapters.files.stamps import is_date
@@ -91,7 +92,7 @@ class Table:
             raise self.fault(f"the column {self.names[column]!r} has no values")
         if (wrong := (values < low) | (values > high)).any():
             row = int(wrong.argmax())
-            span = f"{low:,.0f} to {high:,.0f} {unit}"
+            span = f"{low:,.0f} to {high:,.0f} {unit}".strip()
             raise self.fault(f"{self.quote(row, column)} is outside {span}", row)
 
     def _decimal_mark(self, column: int) -> DecimalMark | None:
@@ -110,8 +111,15 @@ class Table:
             set(cells[~np.strings.isdigit(cells)].tolist())
         )
 
+    def _adopt_unit(self, column: int) -> None:
+        """A unit typed beside every number serves for a name that has none."""
+        units = set(map(unit_beside, self.sample(column)))
+        if len(units) == 1 and is_unit(unit := units.pop()) and not has_unit(self.names[column]):
+            self.names[column] += f" ({unit})"
+
     def _written_numbers(self, column: int, mark: DecimalMark | None) -> Floats:
         cells = self.columns[column].tolist()
+        self._adopt_unit(column)
         name = f" {words(self.names[column])} "
         values = dict.fromkeys(cells, 0.0)
         for cell in values:

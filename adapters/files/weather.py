@@ -1,6 +1,7 @@
 """Wind, sun and temperature from a table, or from a KNMI or Open-Meteo download."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, timedelta, timezone
 
@@ -13,6 +14,7 @@ from adapters.files.names import says, wind_unit, words
 from adapters.files.reading import Reading, reading_of
 from adapters.files.table import Table
 from adapters.files.timeline import intervals
+from service.domain.errors import InputError
 from service.domain.plant import Weather
 from service.domain.series import HOUR_S, Floats, Series
 
@@ -39,9 +41,9 @@ class WeatherHints:
 
 
 def read_weather(
-    table: Table, hints: WeatherHints, *, wind: bool, sun: bool
+    table: Table, hints: WeatherHints, *, wind: bool, sun: bool, whatever_else: bool = False
 ) -> tuple[Weather, Reading]:
-    """Only what is asked for must be there. The reading's series is the first of those."""
+    """`wind` and `sun` say what must be there. The reading's series is the first one found."""
     is_knmi = {"STN", "YYYYMMDD"} <= {name.upper() for name in table.names}
     is_open_meteo = _recognise_open_meteo(table)
     if is_knmi:
@@ -49,14 +51,27 @@ def read_weather(
     clock = read_clock(table)
     candidates = columns.value_columns(table, clock)
     found: dict[str, tuple[int, Floats]] = {}
+    readers: dict[str, Callable[[], tuple[int, Floats]]] = {
+        "wind": lambda: _wind(table, candidates, hints.wind_unit, is_knmi=is_knmi),
+        "irradiance": lambda: _sun(table, candidates, hints.irradiance_column, is_knmi=is_knmi),
+    }
+    faults = []
+    for (what, read), needed in zip(readers.items(), (wind, sun), strict=True):
+        try:
+            if needed or whatever_else:
+                found[what] = read()
+        except InputError as fault:
+            faults.append(fault)
+            if needed or len(faults) == len(readers):
+                raise
+            table.warnings.append(f"no {what} was read from {fault}")
+    wind, sun = "wind" in found, "irradiance" in found
     height_m = _STANDARD_HEIGHT_M
     if wind:
-        found["wind"] = _wind(table, candidates, hints.wind_unit, is_knmi=is_knmi)
         height_m = hints.wind_height_m or _height_m(table, found["wind"][0], is_knmi=is_knmi)
-    if sun:
-        found["irradiance"] = _sun(table, candidates, hints.irradiance_column, is_knmi=is_knmi)
-        if temperature := _temperature(table, candidates, is_knmi=is_knmi):
-            found["temperature"] = temperature
+        table.note(f"wind at {height_m:g} m")
+    if sun and (temperature := _temperature(table, candidates, is_knmi=is_knmi)):
+        found["temperature"] = temperature
     line = intervals(table, clock, [values for _, values in found.values()])
     series = {
         what: Series.of(line.starts_s, line.ends_s, values[line.rows])
@@ -74,8 +89,6 @@ def read_weather(
         irradiance_w_per_m2=series.get("irradiance", Series.empty()),
         temperature_c=series.get("temperature", Series.empty()),
     )
-    if wind:
-        table.note(f"wind at {height_m:g} m")
     what = ", ".join(f"{what} from {table.names[column]!r}" for what, (column, _) in found.items())
     return weather, reading_of(table, next(iter(series.values())), what)
 
@@ -125,8 +138,8 @@ def _wind(
         if len(speeds) != 1:
             raise columns.unclear(table, speeds or candidates, "the wind speed", flag)
         column = speeds[0]
-    unit = columns.unit_of(table, column, wind_unit(table.names[column]), given, list(WindUnit))
     speeds_in_unit = table.numbers(column)
+    unit = columns.unit_of(table, column, wind_unit(table.names[column]), given, list(WindUnit))
     table.check_range(column, speeds_in_unit, 0, 100 / _M_PER_S[unit], unit)
     table.note(f"wind in {unit}")
     return column, speeds_in_unit * _M_PER_S[unit]

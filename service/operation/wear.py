@@ -60,6 +60,12 @@ class JitterFilter:
         return self.soc_ratio
 
 
+def without_jitter(soc_ratio: Floats, jitter_ratio: float) -> Floats:
+    """A whole record of charge as the filter follows it."""
+    follow = JitterFilter().follow
+    return np.array([follow(each, jitter_ratio) for each in soc_ratio.tolist()])
+
+
 @dataclass(kw_only=True)
 class WearCounter(JitterFilter):
     """The total-variation form, kept reading by reading in constant memory."""

@@ -1,0 +1,76 @@
+"""Small files, and short ways to read them."""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import openpyxl
+
+from adapters.feeds.zones import find_zone
+from adapters.files.clock import read_clock
+from adapters.files.hints import Hints
+from adapters.files.power import Flow, read_power
+from adapters.files.prices import read_prices
+from adapters.files.table import read_table
+
+AMSTERDAM = ZoneInfo("Europe/Amsterdam")
+
+
+def write(content, name="file.csv"):
+    path = Path(name)
+    text = "\n".join(content) + "\n" if isinstance(content, list) else content
+    path.write_bytes(text.encode() if isinstance(text, str) else text)
+    return path
+
+
+def workbook(name="file.xlsx", **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(name)
+    return Path(name)
+
+
+def times(start, count, minutes=60):
+    first = datetime.fromisoformat(start).astimezone(UTC)
+    return [first + timedelta(minutes=minutes * step) for step in range(count)]
+
+
+def lines(header, values, start="2023-06-01T00:00Z", minutes=60):
+    """A value of None leaves its row out."""
+    rows = zip(times(start, len(values), minutes), values, strict=True)
+    return [f"time,{header}", *(f"{t:%Y-%m-%dT%H:%M:%SZ},{v}" for t, v in rows if v is not None)]
+
+
+def unix(text):
+    return int(datetime.fromisoformat(text).timestamp())
+
+
+def table_of(content, **hints):
+    path = content if isinstance(content, Path) else write(content)
+    return read_table(path, Hints(**{"zone": AMSTERDAM, **hints}))
+
+
+def power(content, unit=None, flow=Flow.DEMAND, **hints):
+    table = table_of(content, **hints)
+    return read_power(table, read_clock(table), flow, unit)
+
+
+def kw(content, *arguments, **hints):
+    return power(content, *arguments, **hints).series.values.tolist()
+
+
+def prices(content, bidding_zone=None, unit=None, **hints):
+    path = content if isinstance(content, Path) else write(content)
+    zone = find_zone(bidding_zone) if bidding_zone else None
+    return read_prices(path, Hints(**{"zone": AMSTERDAM, **hints}), zone, unit)
+
+
+def assert_same(one, other):
+    np.testing.assert_array_equal(one.starts_s, other.starts_s)
+    np.testing.assert_array_equal(one.ends_s, other.ends_s)
+    np.testing.assert_allclose(one.values, other.values, rtol=1e-12)
