@@ -4,7 +4,10 @@ import sys
 
 import typer
 
+from adapters.cli.backtest import backtest
+from adapters.cli.compare import compare
 from adapters.cli.prices import prices
+from adapters.cli.size import size
 from adapters.cli.wear import wear
 from service.domain.errors import InputError, StackwattError
 
@@ -23,6 +26,9 @@ def _root() -> None:
 
 
 app.command("prices")(prices)
+app.add_typer(backtest, name="backtest")
+app.command("compare")(compare)
+app.command("size")(size)
 app.command("wear")(wear)
 
 

@@ -1,0 +1,113 @@
+"""`stackwatt backtest`: one strategy over history."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.options import with_flag_groups
+from adapters.cli.study_flags import (
+    CommunityFlags,
+    StudyFlags,
+    TariffOption,
+    check_strategies,
+    flag,
+)
+from service.domain.strategy_names import COMMUNITY_STRATEGIES
+
+if TYPE_CHECKING:
+    from adapters.cli.study_setup import Setup
+    from service.domain.tariff import Tariff
+
+_TRADING_STRATEGIES = tuple(name for name in COMMUNITY_STRATEGIES if name != "greedy")
+
+SlotsOutOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write every slot's power and energy as CSV.")
+]
+
+backtest = typer.Typer(
+    help="Replay one strategy over history.", no_args_is_help=True, rich_markup_mode=None
+)
+
+
+@backtest.command("community")
+@with_flag_groups
+def community(
+    *,
+    capacity_kwh: Annotated[float | None, flag("The rented share.", "280")] = None,
+    tariff: TariffOption = None,
+    strategy: Annotated[
+        str | None, flag(f"{', '.join(COMMUNITY_STRATEGIES)}.", "adaptive", "NAME")
+    ] = None,
+    slots_out: SlotsOutOption = None,
+    who: CommunityFlags,
+    flags: StudyFlags,
+    inputs: InputFlags,
+) -> None:
+    """What a rented share would have saved a community."""
+    from adapters.cli.study_setup import first_given, set_up
+
+    setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh, slots_out=slots_out)
+    [strategy] = check_strategies(
+        [first_given(strategy, setup.community.strategy)], COMMUNITY_STRATEGIES
+    )
+    _run(
+        setup,
+        setup.tariff(tariff),
+        capacity_kwh or setup.community.capacity_kwh,
+        strategy,
+        slots_out,
+    )
+
+
+@backtest.command("market")
+@with_flag_groups
+def market(
+    *,
+    capacity_kwh: Annotated[
+        float | None, flag("The traded share.", "all that is not rented")
+    ] = None,
+    strategy: Annotated[
+        str | None, flag(f"{', '.join(_TRADING_STRATEGIES)}.", "adaptive", "NAME")
+    ] = None,
+    slots_out: SlotsOutOption = None,
+    flags: StudyFlags,
+    inputs: InputFlags,
+) -> None:
+    """What trading at day-ahead prices would have earned, with the battery's own efficiencies."""
+    from adapters.cli.study_setup import first_given, set_up
+
+    setup = set_up(flags, inputs, None, capacity_kwh=capacity_kwh, slots_out=slots_out)
+    share = setup.settings.market.to_market()
+    [strategy] = check_strategies([first_given(strategy, share.strategy)], _TRADING_STRATEGIES)
+    _run(setup, share.tariff, capacity_kwh or setup.unrented_kwh(), strategy, slots_out)
+
+
+def _run(
+    setup: "Setup", tariff: "Tariff", capacity_kwh: float, strategy: str, slots_out: Path | None
+) -> None:
+    from adapters.cli import study_results as results
+    from adapters.cli.output import write_csv
+    from adapters.cli.study_output import deliver, replacing
+    from adapters.cli.study_pool import progress
+    from adapters.report.backtest import community_report, market_report
+    from service.domain.tariff import MarketTariff
+    from service.study.backtest import backtest as replayed
+
+    is_market = isinstance(tariff, MarketTariff)
+    case = setup.load(need_prices=tariff.needs_prices, need_demand=not is_market)
+    with progress("Replaying days", len(case.dates)) as advance:
+        done = replayed(case, tariff, capacity_kwh, strategy, advance)
+    result: results.Result = {"tariff": tariff.label, **results.period(case)}
+    if isinstance(tariff, MarketTariff):
+        result |= results.market_outcome(done.outcome)
+        report = market_report(case, tariff, done)
+    else:
+        name = setup.community.name
+        result = {"community": name or None} | result | results.community_outcome(done.outcome)
+        report = community_report(name, case, tariff, done)
+    deliver(setup.flags, report, result, [result])
+    if slots_out:
+        with replacing(slots_out) as file:
+            write_csv(results.slot_rows(case, done, market=is_market), file)

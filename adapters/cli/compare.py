@@ -1,0 +1,123 @@
+"""`stackwatt compare`: strategies side by side."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.options import with_flag_groups
+from adapters.cli.study_flags import (
+    CommunityFlags,
+    StudyFlags,
+    TariffOption,
+    check_strategies,
+    flag,
+)
+from service.domain.errors import InputError
+from service.domain.strategy_names import COMMUNITY_STRATEGIES
+
+if TYPE_CHECKING:
+    from adapters.cli.study_setup import Setup
+    from service.domain.tariff import Tariff
+
+
+class Study(StrEnum):
+    ABLATION = "ablation"
+    CAPACITIES = "capacities"
+    MILP = "milp"
+
+
+_STRATEGIES = {
+    Study.ABLATION: ["greedy", "lp", "lp-l1", "lp-l2", "lp-l1-l2", "adaptive"],
+    Study.CAPACITIES: ["greedy", "lp", "lp-l1-l2", "lp-end-50", "lp-end-100", "rolling"],
+    Study.MILP: ["lp", "lp-l1-l2"],
+}
+_DAILY_LPS = tuple(name for name in COMMUNITY_STRATEGIES if name.startswith("lp"))
+_CAPACITY_FACTORS = (0.5, 1, 2, 4)
+
+
+@with_flag_groups
+def compare(
+    *,
+    study: Annotated[
+        Study,
+        typer.Option(
+            help="ablation: what each penalty does. capacities: the paper's six strategies at half "
+            "to four times the share. milp: each day with and without binaries."
+        ),
+    ] = Study.ABLATION,
+    capacity_kwh: Annotated[list[float] | None, flag("A share; repeat for more.", "280")] = None,
+    tariff: TariffOption = None,
+    strategy: Annotated[
+        list[str] | None, flag("A strategy; repeat for more.", "the study's", "NAME")
+    ] = None,
+    who: CommunityFlags,
+    flags: StudyFlags,
+    inputs: InputFlags,
+) -> None:
+    """Replay several strategies, each against the most that could have been saved."""
+    from adapters.cli.study_setup import set_up
+
+    setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh)
+    allowed = _DAILY_LPS if study is Study.MILP else COMMUNITY_STRATEGIES
+    strategies = check_strategies(strategy or _STRATEGIES[study], allowed)
+    factors = _CAPACITY_FACTORS if study is Study.CAPACITIES else (1,)
+    capacities_kwh = sorted(
+        {*(capacity_kwh or [setup.community.capacity_kwh * f for f in factors])}
+    )
+    if study is not Study.MILP:
+        _strategies(setup, setup.tariff(tariff), capacities_kwh, strategies)
+    elif len(capacities_kwh) > 1 or who.export_limit_kw is not None:
+        raise InputError("--study milp takes one --capacity-kwh and no --export-limit-kw")
+    else:
+        _lp_against_milp(setup, setup.tariff(tariff), capacities_kwh[0], strategies)
+
+
+def _strategies(
+    setup: "Setup", tariff: "Tariff", capacities_kwh: list[float], strategies: list[str]
+) -> None:
+    from adapters.cli import study_results as results
+    from adapters.cli.study_output import deliver
+    from adapters.cli.study_pool import Pool
+    from adapters.report.compare import strategies_report
+    from service.study.compare import compare as compared
+
+    case, name = setup.load(need_prices=tariff.needs_prices), setup.community.name
+    with Pool(setup.flags.workers, case) as run:
+        comparison = compared(case, tariff, capacities_kwh, strategies, run)
+    head = {"community": name or None, "tariff": tariff.label, **results.period(case)}
+    rows = [results.standing(each) for each in comparison.standings]
+    report = strategies_report(name, case, tariff, comparison)
+    deliver(setup.flags, report, head | {"strategies": rows}, [head | row for row in rows])
+
+
+def _lp_against_milp(
+    setup: "Setup", tariff: "Tariff", capacity_kwh: float, strategies: list[str]
+) -> None:
+    from dataclasses import replace
+
+    from adapters.cli import study_results as results
+    from adapters.cli.study_output import deliver
+    from adapters.cli.study_pool import Pool
+    from adapters.report.compare import milp_report
+    from service.study.compare import lp_against_milp
+
+    case = replace(setup.load(need_prices=tariff.needs_prices), on_forecasts=False)
+    with Pool(setup.flags.workers, case) as run:
+        models = lp_against_milp(case, tariff, capacity_kwh, strategies, run)
+        if case.history.price_eur_per_mwh is not None:
+            market = setup.settings.market.to_market().tariff
+            models += lp_against_milp(case, market, capacity_kwh, ["lp"], run)
+    name = setup.community.name
+    head = {"community": name or None, "capacity_kwh": capacity_kwh, **results.period(case)}
+    by_model = [
+        results.daily_optima(each) | {"by_day": results.optimum_rows(case, each)} for each in models
+    ]
+    rows = [
+        {"community": name or None, "tariff": each.tariff.label, "strategy": each.strategy} | row
+        for each in models
+        for row in results.optimum_rows(case, each)
+    ]
+    report = milp_report(name, case, capacity_kwh, models)
+    deliver(setup.flags, report, head | {"models": by_model}, rows)

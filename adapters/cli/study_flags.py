@@ -1,0 +1,153 @@
+"""The flags that `backtest`, `compare` and `size` share. None means: ask the settings."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adapters.cli.options import ConfigOption, Format, FormatOption
+from adapters.cli.study_tariff import TARIFF_FORMS
+from service.domain.errors import InputError
+
+
+class Foresight(StrEnum):
+    PERFECT = "perfect"
+    FORECAST = "forecast"
+
+
+def flag(description: str, default: str, metavar: str = "NUMBER") -> Any:
+    """The default is shown in the help, and applies if the settings are silent too."""
+    return typer.Option(
+        help=f"{description}  [default: {default}]", metavar=metavar, show_default=False
+    )
+
+
+def spelled(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+TariffOption = Annotated[str | None, flag(f"{TARIFF_FORMS}.", "flat:0.4:0", "TARIFF")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyFlags:
+    charge_efficiency: Annotated[float | None, flag("Stored over charged energy.", "0.9")] = None
+    discharge_efficiency: Annotated[float | None, flag("Delivered over stored energy.", "0.97")] = (
+        None
+    )
+    c_rate: Annotated[float | None, flag("A share's kW for each kWh.", "0.5")] = None
+    max_cycles_per_day: Annotated[float | None, flag("Equivalent full cycles.", "1.3")] = None
+    battery_capacity_kwh: Annotated[float | None, flag("The whole battery.", "7500")] = None
+    battery_power_kw: Annotated[float | None, flag("Its inverter.", "by the C-rate")] = None
+    grid_max_import_kw: Annotated[float | None, flag("Its connection.", "no limit")] = None
+    grid_max_export_kw: Annotated[float | None, flag("Its connection.", "no limit")] = None
+    cycle_life: Annotated[
+        Path | None, flag("Cycles by depth, from a datasheet.", "Xu et al. 2018", "FILE")
+    ] = None
+    slot_minutes: Annotated[int | None, flag("The length of a slot.", "30", "15|30|60")] = None
+    timezone: Annotated[str | None, flag("The site's.", "Europe/Amsterdam", "ZONE")] = None
+    foresight: Annotated[
+        Foresight | None,
+        typer.Option(
+            help="Whether demand and generation are known in advance or forecast. By default, "
+            "'forecast' if a forecast file is given, and in size."
+        ),
+    ] = None
+    workers: Annotated[int | None, flag("Processes to use.", "one a core")] = None
+    config: ConfigOption = None
+    format: FormatOption = Format.TABLE
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page that opens offline.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommunityFlags:
+    community: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which community of the settings.")
+    ] = None
+    export_limit_kw: Annotated[
+        float | None,
+        flag("The most that the community can export; the rest is spilled.", "no limit"),
+    ] = None
+
+
+class Plant(StrEnum):
+    WIND = "wind"
+    SOLAR = "solar"
+    MIXED = "mixed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoSizeFlags:
+    co_size: Annotated[
+        Plant | None, typer.Option(help="Also find the cheapest amount of this generation.")
+    ] = None
+    generation_coefficient: Annotated[
+        list[float] | None, flag("Generation over demand; repeat for more.", "0 to 3, by 0.25")
+    ] = None
+    generator_kw: Annotated[
+        float | None, flag("The rated power behind --generation.", "330 for wind")
+    ] = None
+    wind_cost_eur_per_kw: Annotated[float | None, flag("Spread over 20 years.", "1200")] = None
+    solar_cost_eur_per_kw: Annotated[float | None, flag("Spread over 25 years.", "900")] = None
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if given and self.co_size is None:
+            raise InputError(f"{spelled(given[0])} needs --co-size wind, solar or mixed")
+
+
+_EFFICIENCY = (0.01, 1)
+_SIZE = (0.01, 1e8)
+_RANGES: dict[str, tuple[float, float]] = {
+    "charge_efficiency": _EFFICIENCY,
+    "discharge_efficiency": _EFFICIENCY,
+    "market_round_trip_efficiency": _EFFICIENCY,
+    "c_rate": (0.001, 20),
+    "max_cycles_per_day": (0.001, 100),
+    "capacity_kwh": _SIZE,
+    "step_kwh": _SIZE,
+    "battery_capacity_kwh": _SIZE,
+    "battery_power_kw": _SIZE,
+    "generator_kw": _SIZE,
+    "grid_max_import_kw": (0, 1e8),
+    "grid_max_export_kw": (0, 1e8),
+    "export_limit_kw": (0, 1e8),
+    "generation_coefficient": (0, 20),
+    "wind_cost_eur_per_kw": (0, 1e5),
+    "solar_cost_eur_per_kw": (0, 1e5),
+    "workers": (1, 256),
+}
+_MAX_REPEATS = 500
+
+
+def check_numbers(given: dict[str, Any]) -> None:
+    """Raise one InputError for every value that is out of range."""
+    problems = []
+    for name, (low, high) in _RANGES.items():
+        values = given[name] if isinstance(given.get(name), list) else [given.get(name)]
+        if len(values) > _MAX_REPEATS:
+            problems.append(
+                f"{spelled(name)}: {len(values)} values are past the limit of {_MAX_REPEATS}"
+            )
+        for value in values:
+            if value is not None and not low <= value <= high:
+                in_percent = high == 1 and 1 < value <= 100
+                hint = f": write {value / 100:g} for {value:g} %" if in_percent else ""
+                problems.append(
+                    f"{spelled(name)} {value:g}: should be from {low:g} to {high:,.0f}{hint}"
+                )
+    if given.get("slot_minutes") not in (None, 15, 30, 60):
+        problems.append(f"--slot-minutes {given['slot_minutes']}: should be 15, 30 or 60")
+    if problems:
+        raise InputError("\n  ".join(problems))
+
+
+def check_strategies(names: list[str], allowed: tuple[str, ...]) -> list[str]:
+    for name in names:
+        if name not in allowed:
+            raise InputError(f"--strategy {name!r}: should be one of {', '.join(allowed)}")
+    return list(dict.fromkeys(names))

@@ -1,0 +1,171 @@
+"""The studies' results under their public names, for JSON and CSV."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, fields
+
+from service.domain.series import iso
+from service.study.advice import Advice, Trial
+from service.study.backtest import Backtest, Outcome
+from service.study.case import Case
+from service.study.compare import DailyOptima, Standing
+from service.study.cosizing import Option
+from service.study.forecasts import ForecastError
+from service.study.sizing import Offer
+
+Result = dict[str, object]
+
+
+def period(case: Case) -> Result:
+    edges_s = case.history.slots.edges_s
+    return {
+        "foresight": case.foresight,
+        "start": iso(int(edges_s[0])),
+        "end": iso(int(edges_s[-1])),
+        "days": case.days,
+        "generated": case.history.generated,
+    }
+
+
+def market_outcome(outcome: Outcome) -> Result:
+    return {
+        "strategy": outcome.strategy,
+        "capacity_kwh": outcome.capacity_kwh,
+        "profit_eur": outcome.savings_eur,
+        **_wear(outcome),
+        "imported_kwh": outcome.after.imported_kwh,
+        "exported_kwh": outcome.after.exported_kwh,
+        "peak_import_kw": outcome.after.peak_import_kw,
+    }
+
+
+def community_outcome(outcome: Outcome) -> Result:
+    result: Result = {
+        "strategy": outcome.strategy,
+        "capacity_kwh": outcome.capacity_kwh,
+        "savings_eur": outcome.savings_eur,
+    }
+    before = asdict(outcome.before)
+    for key, after in asdict(outcome.after).items():
+        name, _, unit = key.rpartition("_")
+        result |= {key: after, f"{name}_without_battery_{unit}": before[key]}
+    errors = {
+        f"forecast_error_{each.name}": getattr(outcome.forecast_error, each.name, None)
+        for each in fields(ForecastError)
+    }
+    return result | _wear(outcome) | errors
+
+
+def _wear(outcome: Outcome) -> Result:
+    return {
+        "cycles": outcome.cycles,
+        "life_used": outcome.wear.life_used,
+        "life_used_regular": outcome.wear.life_used_regular,
+        "life_used_irregular": outcome.wear.life_used_irregular,
+    }
+
+
+def slot_rows(case: Case, done: Backtest, *, market: bool) -> Iterator[Result]:
+    columns = {
+        "power_kw": done.replay.power_kw,
+        "stored_kwh": done.replay.stored_kwh,
+        "price_eur_per_mwh": case.history.price_eur_per_mwh,
+    }
+    if market:
+        columns["profit_eur"] = -done.bill_eur
+    else:
+        columns |= {
+            "demand_kw": case.demand_kw,
+            "generation_kw": case.generation_kw,
+            "surplus_forecast_kw": done.replay.forecast_kw,
+            "net_import_kw": done.net_import_kw,
+            "bill_eur": done.bill_eur,
+        }
+    known = {
+        key: (each.round(6) + 0.0).tolist() for key, each in columns.items() if each is not None
+    }
+    for index, start_s in enumerate(case.history.slots.starts_s.tolist()):
+        yield {"time": iso(start_s)} | {
+            key: known[key][index] if key in known else None for key in columns
+        }
+
+
+def standing(each: Standing) -> Result:
+    bound = {"bound_eur": each.bound_eur, "of_bound_ratio": each.of_bound_ratio}
+    return community_outcome(each.outcome) | bound
+
+
+def daily_optima(optima: DailyOptima) -> Result:
+    return {
+        "tariff": optima.tariff.label,
+        "strategy": optima.strategy,
+        "days_apart": optima.days_apart,
+        "largest_gap_eur": float(optima.gap_eur.max()),
+        "lp_savings_eur": optima.savings_eur(optima.lp_cost_eur),
+        "milp_savings_eur": optima.savings_eur(optima.milp_cost_eur),
+        "bound_eur": optima.bound_eur,
+    }
+
+
+def optimum_rows(case: Case, optima: DailyOptima) -> list[Result]:
+    costs = zip(optima.lp_cost_eur.tolist(), optima.milp_cost_eur.tolist(), strict=True)
+    return [
+        {"date": day.isoformat(), "lp_cost_eur": lp_eur, "milp_cost_eur": milp_eur}
+        for day, (lp_eur, milp_eur) in zip(case.dates, costs, strict=True)
+    ]
+
+
+def offer(each: Offer) -> Result:
+    return asdict(each) | {
+        "fair_rent_eur_per_year": each.fair_rent_eur_per_year if each.pays else None,
+        "gain_eur_per_year": each.gain_eur_per_year,
+        "deal_pays": each.pays,
+    }
+
+
+def option(each: Option) -> Result:
+    costs = {
+        "bill_eur_per_year": each.bill_eur_per_year,
+        "cost_eur_per_year": each.cost_eur_per_year,
+    }
+    return asdict(each.mix) | offer(each.offer) | costs
+
+
+def advice(each: Advice) -> Result:
+    sizing, co_sizing = each.sizing, each.co_sizing
+    paying_kwh = [paying.capacity_kwh for paying in sizing.paying]
+    return {
+        "tariff": sizing.tariff.label,
+        "strategy": sizing.strategy,
+        "bill_without_battery_eur_per_year": sizing.bill_without_battery_eur_per_year,
+        "best": offer(sizing.best),
+        "on_forecasts": each.on_forecasts and _trial(each.on_forecasts),
+        "pays_from_kwh": min(paying_kwh, default=0.0),
+        "pays_up_to_kwh": max(paying_kwh, default=0.0),
+        "capacities": [offer(tried) for tried in sizing.offers],
+        "co_sizing": co_sizing
+        and {
+            "best": option(co_sizing.best),
+            "best_is_largest_tried": co_sizing.best_is_largest_tried,
+            "options": [option(tried) for tried in co_sizing.options],
+        },
+    }
+
+
+def _trial(trial: Trial) -> Result:
+    return community_outcome(trial.backtest.outcome) | offer(trial.offer)
+
+
+def advice_rows(each: Advice) -> list[Result]:
+    """A row for each capacity or, with co-sizing, for each amount of generation."""
+    head = {
+        "tariff": each.sizing.tariff.label,
+        "strategy": each.sizing.strategy,
+        "foresight": "perfect",
+    }
+    if co_sizing := each.co_sizing:
+        return [head | option(one) | {"best": one is co_sizing.best} for one in co_sizing.options]
+    rows = [head | offer(one) | {"best": one is each.sizing.best} for one in each.sizing.offers]
+    if live := each.on_forecasts:
+        how = {"strategy": live.backtest.outcome.strategy, "foresight": "forecast"}
+        rows.append(head | how | offer(live.offer) | {"best": False})
+    return rows

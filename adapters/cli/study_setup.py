@@ -1,0 +1,150 @@
+"""From flags, settings and files to a case. A flag beats the settings, which beat the paper."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs import load_history
+from adapters.cli.study_flags import CommunityFlags, Foresight, StudyFlags, check_numbers
+from adapters.cli.study_output import check_outputs
+from adapters.cli.study_tariff import parse_tariff
+from adapters.files.curves import read_cycle_life
+from adapters.settings.load import load_settings
+from adapters.settings.model import Settings, known_timezone
+from service.domain.errors import InputError
+from service.domain.plant import CommunityProfile
+from service.domain.site import Battery, Community
+from service.domain.tariff import FlatTariff, Tariff
+from service.study.case import Case
+
+T = TypeVar("T")
+
+_PAPER_BATTERY_KWH = 7500.0
+_PAPER_C_RATE = 0.5
+_PAPER_COMMUNITY = Community(name="", capacity_kwh=280.0, tariff=FlatTariff(buy_eur_per_kwh=0.4))
+
+
+def first_given(flag: T | None, otherwise: T) -> T:
+    return otherwise if flag is None else flag
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """All that can be checked before the files are read."""
+
+    flags: StudyFlags
+    inputs: InputFlags
+    settings: Settings
+    battery: Battery
+    community: Community
+    """With no name if the settings have none."""
+    export_limit_kw: float
+
+    def tariff(self, text: str | None) -> Tariff:
+        return self.community.tariff if text is None else parse_tariff(text)
+
+    def unrented_kwh(self) -> float:
+        """The battery less the shares of the communities that are not being studied."""
+        others = (
+            each for each in self.settings.to_communities() if each.name != self.community.name
+        )
+        left_kwh = self.battery.usable_kwh() - sum(each.capacity_kwh for each in others)
+        if left_kwh <= 0:
+            raise InputError("the communities in the settings leave none of the battery to study")
+        return left_kwh
+
+    def load(
+        self, *, need_prices: bool, need_demand: bool = True, keep_weather: bool = False
+    ) -> Case:
+        inputs = self.inputs
+        history = load_history(
+            inputs,
+            self.settings,
+            self.settings.to_calendar(),
+            self.community.profile,
+            need_prices=need_prices,
+            need_demand=need_demand,
+            keep_weather=keep_weather,
+        )
+        has_file = bool(inputs.demand_forecast or inputs.generation_forecast)
+        foresight = self.flags.foresight or (Foresight.FORECAST if has_file else Foresight.PERFECT)
+        return Case(
+            history=history,
+            battery=self.battery,
+            on_forecasts=foresight is Foresight.FORECAST,
+            export_limit_kw=self.export_limit_kw,
+            market_end_ratio=self.settings.market.end_soc_percent / 100,
+        )
+
+
+def set_up(
+    flags: StudyFlags, inputs: InputFlags, community: CommunityFlags | None, **own_flags: Any
+) -> Setup:
+    """`community` is None for the market alone. `own_flags` are the command's numbers and paths."""
+    given = vars(flags) | (vars(community) if community else {}) | own_flags
+    check_numbers(given)
+    check_outputs(given | vars(inputs))
+    settings = _with_calendar(load_settings(flags.config), flags)
+    return Setup(
+        flags=flags,
+        inputs=inputs,
+        settings=settings,
+        battery=_battery(settings, flags),
+        community=_community(settings, community),
+        export_limit_kw=first_given(given.get("export_limit_kw"), math.inf),
+    )
+
+
+def _with_calendar(settings: Settings, flags: StudyFlags) -> Settings:
+    try:
+        timezone = known_timezone(first_given(flags.timezone, settings.timezone))
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+    slot_minutes = flags.slot_minutes or settings.slot_minutes
+    return settings.model_copy(update={"timezone": timezone, "slot_minutes": slot_minutes})
+
+
+def _battery(settings: Settings, flags: StudyFlags) -> Battery:
+    """Its `power_kw` sets the C-rate of every share; a weaker inverter joins the limits."""
+    written = settings.battery
+    capacity_kwh = flags.battery_capacity_kwh or written.capacity_kwh or _PAPER_BATTERY_KWH
+    usable_kwh = capacity_kwh * (written.max_soc_percent - written.min_soc_percent) / 100
+    inverter_kw = flags.battery_power_kw or written.power_kw or _PAPER_C_RATE * usable_kwh
+    changes = {
+        "capacity_kwh": capacity_kwh,
+        "power_kw": flags.c_rate * usable_kwh if flags.c_rate else inverter_kw,
+        "charge_efficiency": flags.charge_efficiency,
+        "discharge_efficiency": flags.discharge_efficiency,
+        "max_cycles_per_day": flags.max_cycles_per_day,
+    }
+    given = {name: value for name, value in changes.items() if value is not None}
+    battery = written.model_copy(update=given).to_battery(settings.grid)
+    limit_kw = flags.battery_power_kw if flags.c_rate and flags.battery_power_kw else math.inf
+    return replace(
+        battery,
+        max_import_kw=min(limit_kw, first_given(flags.grid_max_import_kw, battery.max_import_kw)),
+        max_export_kw=min(limit_kw, first_given(flags.grid_max_export_kw, battery.max_export_kw)),
+        cycle_life=read_cycle_life(flags.cycle_life) if flags.cycle_life else battery.cycle_life,
+    )
+
+
+def _community(settings: Settings, flags: CommunityFlags | None) -> Community:
+    known = {each.name: each for each in settings.to_communities()}
+    if flags is None or (flags.community is None and not known):
+        zone = settings.market.zone
+        return replace(
+            _PAPER_COMMUNITY, profile=CommunityProfile(holiday_country=zone and zone[:2])
+        )
+    if flags.community is None and len(known) == 1:
+        return next(iter(known.values()))
+    names = ", ".join(known) or "none"
+    if flags.community is None:
+        raise InputError(
+            f"the settings have several communities: pick one with --community ({names})"
+        )
+    if flags.community not in known:
+        raise InputError(
+            f"--community {flags.community!r} is not in the settings, which have: {names}"
+        )
+    return known[flags.community]

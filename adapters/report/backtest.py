@@ -1,0 +1,121 @@
+"""The report of one strategy over history."""
+
+from adapters.report.operation import cumulative_plots, week_plot
+from adapters.report.page import KeyFigure, Section, Table
+from adapters.report.study import MARKET_BASIS, Report, foresight, market_fees, titled
+from adapters.report.words import days, eur, kwh, money, number, percent
+from service.domain.tariff import MarketTariff, Tariff
+from service.study.backtest import Backtest, Meter, Outcome
+from service.study.case import Case
+
+
+def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> Report:
+    outcome = done.outcome
+    before, after, saved_eur = outcome.before, outcome.after, outcome.savings_eur
+    effect = f"saves {eur(saved_eur)}" if saved_eur >= 0 else f"loses {eur(-saved_eur)}"
+    without, with_share = _meter_column(before), _meter_column(after)
+    meter = Table(
+        headers=["At the meter", "Without the share", "With it"],
+        rows=[[label, without[label], with_share[label]] for label in without],
+    )
+    return Report(
+        title=titled("what a share saves", name),
+        case=case,
+        lead=f"A share of {kwh(outcome.capacity_kwh)} run by {outcome.strategy} {effect} before "
+        f"rent in {days(case.days)}, on the tariff {tariff.label}.",
+        basis=foresight(case),
+        key_figures=[
+            KeyFigure(label="Savings", value=eur(saved_eur), note="before rent"),
+            KeyFigure(
+                label="Bill", value=eur(after.bill_eur), note=f"{eur(before.bill_eur)} without"
+            ),
+            KeyFigure(
+                label="Self-sufficiency",
+                value=percent(after.self_sufficiency_ratio),
+                note=f"{percent(before.self_sufficiency_ratio)} without",
+            ),
+            _life_used(outcome),
+        ],
+        sections=[
+            Section(
+                heading="Savings and wear",
+                plots=cumulative_plots(case, {outcome.strategy: outcome}),
+            ),
+            Section(heading="Operation", plots=[week_plot(case, done)]),
+            Section(heading="Totals", tables=[meter, _share_table(outcome)]),
+        ],
+    )
+
+
+def market_report(case: Case, tariff: MarketTariff, done: Backtest) -> Report:
+    outcome, battery = done.outcome, case.battery
+    profit_eur, traded = outcome.savings_eur, outcome.after
+    trade = Table(
+        headers=["On the market", ""],
+        rows=[
+            ["Profit (EUR)", money(profit_eur)],
+            ["Bought (kWh)", number(traded.imported_kwh)],
+            ["Sold (kWh)", number(traded.exported_kwh)],
+            ["Peak import (kW)", number(traded.peak_import_kw, 1)],
+        ],
+    )
+    return Report(
+        title="What trading earns",
+        case=case,
+        lead=f"Trading {kwh(outcome.capacity_kwh)} by {outcome.strategy} earns {eur(profit_eur)} "
+        f"in {days(case.days)}, at efficiencies of {battery.charge_efficiency:g} and "
+        f"{battery.discharge_efficiency:g}.",
+        basis=MARKET_BASIS,
+        assumptions=[market_fees(tariff)],
+        key_figures=[
+            KeyFigure(label="Profit", value=eur(profit_eur), note="before wear and imbalance"),
+            KeyFigure(
+                label="For each kWh",
+                value=eur(profit_eur / outcome.capacity_kwh),
+                note="of capacity",
+            ),
+            _life_used(outcome),
+        ],
+        sections=[
+            Section(
+                heading="Profit and wear",
+                plots=cumulative_plots(case, {outcome.strategy: outcome}, money="profit"),
+            ),
+            Section(heading="Operation", plots=[week_plot(case, done, market=True)]),
+            Section(heading="Totals", tables=[trade, _share_table(outcome)]),
+        ],
+    )
+
+
+def _life_used(outcome: Outcome) -> KeyFigure:
+    value, note = percent(outcome.wear.life_used, 2), f"in {number(outcome.cycles, 1)} full cycles"
+    return KeyFigure(label="Battery life used", value=value, note=note)
+
+
+def _meter_column(meter: Meter) -> dict[str, str]:
+    return {
+        "Bill (EUR)": money(meter.bill_eur),
+        "Imported (kWh)": number(meter.imported_kwh),
+        "Exported (kWh)": number(meter.exported_kwh),
+        "Spilled (kWh)": number(meter.spilled_kwh),
+        "Peak import (kW)": number(meter.peak_import_kw, 1),
+        "Self-sufficiency": percent(meter.self_sufficiency_ratio),
+        "Self-consumption": percent(meter.self_consumption_ratio),
+    }
+
+
+def _share_table(outcome: Outcome) -> Table:
+    wear = outcome.wear
+    rows = [
+        ["Equivalent full cycles", number(outcome.cycles, 1)],
+        ["Life used", percent(wear.life_used, 3)],
+        ["Life used by regular cycles (from full)", percent(wear.life_used_regular, 3)],
+        ["Life used by irregular cycles", percent(wear.life_used_irregular, 3)],
+    ]
+    if error := outcome.forecast_error:
+        rows += [
+            ["Forecast error, mean absolute (kW)", number(error.mean_absolute_kw, 1)],
+            ["Forecast error, root mean square (kW)", number(error.root_mean_square_kw, 1)],
+            ["Forecast error, bias (kW)", number(error.bias_kw, 1)],
+        ]
+    return Table(headers=["The share", ""], rows=rows)

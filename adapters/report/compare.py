@@ -1,0 +1,169 @@
+"""The reports that put strategies, or the LP and the MILP, side by side."""
+
+from collections.abc import Sequence
+
+from adapters.report.operation import cumulative_plots
+from adapters.report.page import Plot, Section, Table
+from adapters.report.plots import AMBER, GREEN, GREY, axis, colour, line, plot
+from adapters.report.study import Report, foresight, titled
+from adapters.report.words import days, eur, kwh, money, number, percent, size
+from service.domain.tariff import Tariff
+from service.study.backtest import Outcome
+from service.study.case import Case
+from service.study.compare import Comparison, DailyOptima, Standing
+
+_BOUND = (
+    "The bound is one plan over the whole period with everything known. No strategy that keeps "
+    "the cycle cap can beat it; greedy has no cap."
+)
+
+
+def strategies_report(name: str, case: Case, tariff: Tariff, comparison: Comparison) -> Report:
+    largest = comparison.bounds[-1]
+    at_largest = _at(comparison, largest)
+    winner = max(at_largest, key=lambda each: each.outcome.savings_eur)
+    of_bound = f", {percent(winner.of_bound_ratio)} of the bound" if winner.of_bound_ratio else ""
+    outcomes = {each.outcome.strategy: each.outcome for each in at_largest}
+    sections = [
+        Section(
+            heading=f"Savings and wear at {kwh(largest.capacity_kwh)}",
+            plots=cumulative_plots(case, outcomes, bound=largest),
+        ),
+        Section(heading="Totals", paragraphs=[_BOUND], tables=[_standings_table(comparison)]),
+    ]
+    if len(comparison.bounds) > 1:
+        sections.insert(0, Section(heading="By capacity", plots=_capacity_plots(comparison)))
+    return Report(
+        title=titled("strategies side by side", name),
+        case=case,
+        lead=f"With {kwh(largest.capacity_kwh)} on the tariff {tariff.label}, "
+        f"{winner.outcome.strategy} saves most: {eur(winner.outcome.savings_eur)} before rent in "
+        f"{days(case.days)}{of_bound}.",
+        basis=foresight(case),
+        sections=sections,
+    )
+
+
+def _at(comparison: Comparison, bound: Outcome) -> list[Standing]:
+    return [
+        each for each in comparison.standings if each.outcome.capacity_kwh == bound.capacity_kwh
+    ]
+
+
+def _standings_table(comparison: Comparison) -> Table:
+    rows: list[list[str]] = []
+    winners = []
+    for bound in comparison.bounds:
+        standings = _at(comparison, bound)
+        savings_eur = [each.outcome.savings_eur for each in standings]
+        winners.append(len(rows) + savings_eur.index(max(savings_eur)))
+        for each in (*standings, Standing(outcome=bound, bound_eur=bound.savings_eur)):
+            outcome = each.outcome
+            # Many plans reach the bound, so the wear of the one found says nothing.
+            known = outcome is not bound
+            rows.append(
+                [
+                    outcome.strategy,
+                    size(outcome.capacity_kwh),
+                    money(outcome.after.bill_eur),
+                    money(outcome.savings_eur),
+                    percent(each.of_bound_ratio),
+                    number(outcome.cycles if known else None, 1),
+                    percent(outcome.wear.life_used if known else None, 2),
+                ]
+            )
+    headers = [
+        "Strategy",
+        "Share (kWh)",
+        "Bill (EUR)",
+        "Savings (EUR)",
+        "Of the bound",
+        "Cycles",
+        "Life used",
+    ]
+    return Table(headers=headers, rows=rows, bold_rows=winners)
+
+
+def _capacity_plots(comparison: Comparison) -> list[Plot]:
+    capacities_kwh = [bound.capacity_kwh for bound in comparison.bounds]
+    by_strategy = zip(*(_at(comparison, bound) for bound in comparison.bounds), strict=True)
+    bounds_eur = [bound.after.bill_eur for bound in comparison.bounds]
+    bills, ratios = [], []
+    for index, standings in enumerate(by_strategy):
+        name, color = standings[0].outcome.strategy, colour(index)
+        bills_eur = [each.outcome.after.bill_eur for each in standings]
+        percents = [100 * (each.of_bound_ratio or 0) for each in standings]
+        bills.append(line(name, capacities_kwh, bills_eur, color, mode="lines+markers"))
+        ratios.append(line(name, capacities_kwh, percents, color, mode="lines+markers"))
+    bills.append(line("bound", capacities_kwh, bounds_eur, GREY, dash="dot"))
+    share = axis("Share (kWh)")
+    return [
+        plot("Bill before rent", bills, xaxis=share, yaxis=axis("EUR")),
+        plot("Savings against the bound", ratios, xaxis=share, yaxis=axis("%")),
+    ]
+
+
+def milp_report(
+    name: str, case: Case, capacity_kwh: float, models: Sequence[DailyOptima]
+) -> Report:
+    dates = [day.isoformat() for day in case.dates]
+    apart = [
+        f"{days(each.days_apart)} with {each.strategy} on {each.tariff.label}"
+        for each in models
+        if each.days_apart
+    ]
+    table = Table(
+        headers=[
+            "Tariff",
+            "Strategy",
+            "Days apart",
+            "Largest gap (EUR)",
+            "LP saves (EUR)",
+            "MILP saves (EUR)",
+            "Bound (EUR)",
+        ],
+        rows=[
+            [
+                each.tariff.label,
+                each.strategy,
+                number(each.days_apart),
+                number(float(each.gap_eur.max()), 2),
+                money(each.savings_eur(each.lp_cost_eur)),
+                money(each.savings_eur(each.milp_cost_eur)),
+                money(each.bound_eur),
+            ]
+            for each in models
+        ],
+        text_columns=2,
+    )
+    plots = [
+        plot(
+            f"{each.strategy} on {each.tariff.label}",
+            [
+                line("LP", dates, each.lp_cost_eur, GREEN),
+                line("MILP", dates, each.milp_cost_eur, GREY, dash="dot"),
+                line("Gap", dates, each.gap_eur, AMBER),
+            ],
+            wide=True,
+            height=280,
+            xaxis=axis(""),
+            yaxis=axis("The day's cost (EUR)"),
+        )
+        for each in models
+    ]
+    exceptions = f", except on {' and on '.join(apart)}" if apart else ""
+    explanation = (
+        "The MILP forbids charging while discharging and importing while exporting. Where the LP "
+        "is cheaper it does one of these, and Stackwatt's strategies solve that day with binaries."
+    )
+    return Report(
+        title=titled("the LP against the MILP", name),
+        case=case,
+        lead=f"For {kwh(capacity_kwh)}, the LP and the MILP agree to the cent on each of "
+        f"{days(len(dates))}{exceptions}.",
+        basis=f"Each day is solved alone, from empty. {foresight(case)}",
+        sections=[
+            Section(heading="Totals", paragraphs=[explanation, _BOUND], tables=[table]),
+            Section(heading="Day by day", plots=plots),
+        ],
+    )

@@ -1,0 +1,197 @@
+"""The report of `size`: the answer first, then how it was found."""
+
+from collections.abc import Iterator, Sequence
+
+from adapters.report.operation import cumulative_plots, week_plot
+from adapters.report.page import KeyFigure, Section, Table
+from adapters.report.sizing_sections import co_sizing_section, plant, rent_section
+from adapters.report.study import Report, forecast_origin, market_fees, titled
+from adapters.report.words import days, eur, kwh, money, percent, size
+from service.study.advice import LIVE_STRATEGY, Advice, Trial
+from service.study.case import Case
+from service.study.rent import MarketValue
+from service.study.sizing import Offer, Question
+
+_COARSE_STEP_OF_DAILY_DEMAND = 0.1
+_OTHER_ROUND_TRIP = 0.02
+_HOW_TO_READ = (
+    "The lowest rent is the market profit that the owner gives up, and the highest is what the "
+    "community saves. The fair rent splits the gain between them evenly. Money is in EUR a year."
+)
+
+
+def sizing_report(
+    name: str, case: Case, question: Question, market: MarketValue, advice: Sequence[Advice]
+) -> Report:
+    top = max(advice, key=lambda each: each.sizing.best.gain_eur_per_year)
+    sections = [
+        rent_section([each.sizing for each in advice]),
+        Section(heading="The deal", paragraphs=[_HOW_TO_READ], tables=[_deal_table(advice)]),
+    ]
+    if top.co_sizing:
+        sections.append(co_sizing_section(advice))
+    if top.sizing.best.pays:
+        sections.append(_operation_section(case, top))
+    return Report(
+        title=titled("how much to rent, and at what price", name),
+        case=case,
+        lead=_lead(top, advice),
+        basis=_basis(case),
+        key_figures=_key_figures(top),
+        sections=sections,
+        assumptions=_market_assumptions(market),
+        cautions=[*_input_cautions(case, question, market), *_deal_cautions(advice)],
+    )
+
+
+def _lead(top: Advice, advice: Sequence[Advice]) -> str:
+    best, label = top.sizing.best, top.sizing.tariff.label
+    if not best.pays:
+        where = f"the tariff {label}" if len(advice) == 1 else f"any of the {len(advice)} tariffs"
+        lead = f"No deal pays on {where}: every share tried earns more on the market than it saves."
+    else:
+        paying = sum(each.sizing.best.pays for each in advice)
+        count = f"A deal pays on {paying} of {len(advice)} tariffs, most on {label}: rent"
+        lead = (
+            f"{count if len(advice) > 1 else 'Rent'} {kwh(best.capacity_kwh)}, for between "
+            f"{money(best.min_rent_eur_per_year)} and {eur(best.max_rent_eur_per_year)} a year."
+        )
+        fair = f"{eur(top.as_run.fair_rent_eur_per_year)} splits the gain evenly."
+        if not top.on_forecasts:
+            lead += f" A rent of {fair}"
+        else:
+            saved = f" Run on forecasts it saves {eur(top.as_run.max_rent_eur_per_year)}"
+            lead += f"{saved}, so {fair}" if top.as_run.pays else f"{saved}, too little for a deal."
+    if top.co_sizing:
+        lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}."
+    return lead
+
+
+def _key_figures(top: Advice) -> list[KeyFigure]:
+    offer, sizing = top.as_run, top.sizing
+    if not sizing.best.pays:
+        return []
+    how = "run on forecasts" if top.on_forecasts else "with hindsight"
+    reach = f"a deal pays up to {kwh(sizing.paying[-1].capacity_kwh)}"
+    figures = [
+        KeyFigure(
+            label=f"Best share on {sizing.tariff.label}", value=kwh(offer.capacity_kwh), note=reach
+        ),
+        KeyFigure(
+            label="The owner gives up",
+            value=eur(offer.min_rent_eur_per_year),
+            note="a year on the market",
+        ),
+        KeyFigure(
+            label="The community saves",
+            value=eur(offer.max_rent_eur_per_year),
+            note=f"a year, {how}",
+        ),
+    ]
+    if offer.pays:
+        rent_eur = offer.fair_rent_eur_per_year
+        note = f"a year; each side gains {eur(offer.gain_eur_per_year / 2)}"
+        figures.append(KeyFigure(label="Fair rent", value=eur(rent_eur), note=note))
+    return figures
+
+
+def _deal_table(advice: Sequence[Advice]) -> Table:
+    rows = []
+    for each in advice:
+        sizing, label = each.sizing, each.sizing.tariff.label
+        if not sizing.best.pays:
+            rows.append([label, "no deal pays", *["-"] * 7])
+        for how, trial in _trials(each).items():
+            reach = size(sizing.paying[-1].capacity_kwh) if trial is each.with_hindsight else "-"
+            rows.append([label, how, *_offer_cells(trial.offer), reach])
+    headers = [
+        "Tariff",
+        "Run by",
+        "Share (kWh)",
+        "Lowest rent",
+        "Highest rent",
+        "Gain",
+        "Fair rent",
+        "Fair rent a kWh",
+        "Pays up to (kWh)",
+    ]
+    return Table(headers=headers, rows=rows, text_columns=2)
+
+
+def _offer_cells(offer: Offer) -> list[str]:
+    fair_eur = offer.fair_rent_eur_per_year
+    return [
+        size(offer.capacity_kwh),
+        money(offer.min_rent_eur_per_year),
+        money(offer.max_rent_eur_per_year),
+        money(offer.gain_eur_per_year),
+        money(fair_eur if offer.pays else None),
+        money(fair_eur / offer.capacity_kwh if offer.pays else None),
+    ]
+
+
+def _trials(advice: Advice) -> dict[str, Trial]:
+    named = {"with hindsight": advice.with_hindsight, "on forecasts": advice.on_forecasts}
+    return {f"{each.backtest.outcome.strategy}, {how}": each for how, each in named.items() if each}
+
+
+def _operation_section(case: Case, top: Advice) -> Section:
+    trials = _trials(top)
+    outcomes = {how: trial.backtest.outcome for how, trial in trials.items()}
+    how, shown = list(trials.items())[-1]
+    return Section(
+        heading=f"How {kwh(shown.offer.capacity_kwh)} runs on {top.sizing.tariff.label}",
+        paragraphs=[f"The week shows {how}."],
+        plots=[*cumulative_plots(case, outcomes), week_plot(case, shown.backtest)],
+    )
+
+
+def _basis(case: Case) -> str:
+    basis = "Capacities are compared with hindsight: demand and generation are known in advance."
+    if case.on_forecasts:
+        basis += f" A share that pays is then replayed by {LIVE_STRATEGY}, "
+        basis += f"for which {forecast_origin(case)}."
+    return basis
+
+
+def _market_assumptions(market: MarketValue) -> list[str]:
+    worth = (
+        "Each kWh is worth the same"
+        if market.is_linear
+        else "A power limit binds, so the first kWh rented cost the owner least"
+    )
+    return [
+        f"Trading {kwh(market.tradable_kwh)} day by day, at a round-trip efficiency of "
+        f"{percent(market.case.battery.charge_efficiency)}, earns "
+        f"{eur(market.profit_eur_per_year())} a year. {worth}.",
+        market_fees(market.tariff),
+    ]
+
+
+def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iterator[str]:
+    if not case.whole_years:
+        yield (
+            f"The data covers {days(case.days)}, not whole years. Its sums are multiplied by "
+            f"{1 / case.years:.4g} to give a year, which ignores the seasons."
+        )
+    step_kwh = question.capacities_kwh[0]
+    if (
+        not question.try_all
+        and step_kwh > _COARSE_STEP_OF_DAILY_DEMAND * 24 * case.demand_kw.mean()
+    ):
+        yield f"Steps of {kwh(step_kwh)} are coarse for this demand: try a smaller --step-kwh."
+    own = case.battery.charge_efficiency * case.battery.discharge_efficiency
+    if abs(own - market.case.battery.charge_efficiency) > _OTHER_ROUND_TRIP:
+        yield (
+            f"The battery's round trip is {own:.3g}, but the lowest rent assumes "
+            f"{market.case.battery.charge_efficiency:g}: see --market-round-trip-efficiency."
+        )
+
+
+def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
+    for each in advice:
+        label = each.sizing.tariff.label
+        if each.on_forecasts and not each.as_run.pays:
+            yield f"On {label} the deal pays only with hindsight, not when run on forecasts."
+        if each.co_sizing and each.co_sizing.best_is_largest_tried:
+            yield f"On {label} the most generation tried costs least, so more may cost less still."

@@ -1,0 +1,94 @@
+"""What the studies' reports share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from adapters.report import words
+from adapters.report.page import KeyFigure, Section, render_page
+from service.domain.tariff import MarketTariff
+from service.study.case import Case
+from service.study.forecasts import learned_quantities
+
+GENERATED = "These figures come from generated example data, not from measurements."
+MARKET_BASIS = "The market's share knows day-ahead prices and needs no other forecast."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The terminal shows the lead, the tables that are not folded, and the basis."""
+
+    title: str
+    case: Case
+    lead: str
+    basis: str
+    """Which foresight was used."""
+    sections: Sequence[Section]
+    key_figures: Sequence[KeyFigure] = ()
+    assumptions: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [GENERATED, *self.cautions] if self.case.history.generated else list(self.cautions)
+
+    def to_html(self) -> str:
+        dates = self.case.dates
+        bullets = [self.basis, *self.assumptions, *_assumptions(self.case)]
+        return render_page(
+            self.title,
+            self.lead,
+            [*self.sections, Section(heading="Assumptions and data", bullets=bullets)],
+            subtitle=f"{dates[0]} to {dates[-1]}",
+            key_figures=self.key_figures,
+            warnings=self.warnings,
+        )
+
+
+def titled(title: str, community: str) -> str:
+    return f"{community}: {title}" if community else title[0].upper() + title[1:]
+
+
+def foresight(case: Case) -> str:
+    if not case.on_forecasts:
+        return "Foresight is perfect: demand and generation are known in advance."
+    return f"Foresight is by forecast: {forecast_origin(case)}."
+
+
+def forecast_origin(case: Case) -> str:
+    learned = learned_quantities(case.history)
+    if not learned:
+        return "the forecasts came with the data"
+    verb = "are" if len(learned) > 1 else "is"
+    weather = ", with no weather forecast" if "generation" in learned else ""
+    return f"{' and '.join(learned)} {verb} forecast from past readings alone{weather}"
+
+
+def market_fees(tariff: MarketTariff) -> str:
+    return (
+        f"The market's share pays fees of {tariff.import_fee_eur_per_mwh:g} EUR/MWh to import and "
+        f"{tariff.export_fee_eur_per_mwh:g} to export."
+    )
+
+
+def _assumptions(case: Case) -> list[str]:
+    battery, calendar = case.battery, case.history.calendar
+    curve = "your cycle-life table" if battery.cycle_life.table else "the curve of Xu et al. (2018)"
+    limits = {
+        "The battery charges at": battery.max_import_kw,
+        "The battery discharges at": battery.max_export_kw,
+        "The community exports": case.export_limit_kw,
+    }
+    return [
+        f"A share starts empty and has {battery.power_kw / battery.usable_kwh():.3g} kW for each "
+        f"kWh. It charges at {words.percent(battery.charge_efficiency)} efficiency and discharges "
+        f"at {words.percent(battery.discharge_efficiency)}. All strategies but greedy keep to "
+        f"{battery.max_cycles_per_day:g} cycles a day.",
+        *(f"{who} {words.size(kw)} kW at most." for who, kw in limits.items() if math.isfinite(kw)),
+        "Money is valued at the tariff and at published day-ahead prices, before imbalance and "
+        "wear. The battery moves no price and misses no bid. A community is billed as if its share "
+        "sat behind its own meter, which takes a contract with its supplier.",
+        f"Wear is from rainflow counting on {curve}. Calendar ageing is not included.",
+        f"Slots last {calendar.slot_minutes} minutes; days and times are in {calendar.zone}.",
+        *case.history.sources,
+    ]

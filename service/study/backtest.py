@@ -1,0 +1,152 @@
+"""One strategy over history, and what came of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.domain.series import Floats
+from service.domain.tariff import MarketTariff, Tariff
+from service.operation.wear import Wear, life_used_by_step, rainflow_wear
+from service.study.case import Case
+from service.study.forecasts import ForecastError, forecaster_for
+from service.study.foresight import rates_of
+from service.study.replay import Replay, replay, whole_year_bound
+
+
+@dataclass(frozen=True, kw_only=True)
+class Meter:
+    """Totals at the connection. A ratio is None where there is nothing to divide by."""
+
+    bill_eur: float
+    imported_kwh: float
+    exported_kwh: float
+    spilled_kwh: float
+    peak_import_kw: float
+    self_sufficiency_ratio: float | None
+    """One less imports over demand."""
+    self_consumption_ratio: float | None
+    """One less exports and spill over generation."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """For the market, the savings are its profit."""
+
+    strategy: str
+    capacity_kwh: float
+    before: Meter
+    after: Meter
+    cycles: float
+    wear: Wear
+    forecast_error: ForecastError | None
+    savings_by_day_eur: Floats
+    life_used_by_day: Floats
+
+    @property
+    def savings_eur(self) -> float:
+        return self.before.bill_eur - self.after.bill_eur
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Backtest:
+    """An outcome, with the slots that it came from."""
+
+    outcome: Outcome
+    replay: Replay
+    net_import_kw: Floats
+    bill_eur: Floats
+
+
+BOUND = "bound"
+
+
+def backtest(
+    case: Case,
+    tariff: Tariff,
+    capacity_kwh: float,
+    strategy: str,
+    on_day: Callable[[], None] | None = None,
+) -> Backtest:
+    """A `MarketTariff` makes it the market's share. `BOUND` is one plan with everything known."""
+    storage, market = case.share(capacity_kwh), isinstance(tariff, MarketTariff)
+    if market:
+        case = case.for_market()
+    if strategy == BOUND:
+        case = replace(case, on_forecasts=False)
+        replayed = whole_year_bound(case.history, storage, tariff, market=market)
+    else:
+        replayed = replay(
+            case.history,
+            storage,
+            tariff,
+            strategy,
+            market=market,
+            forecaster=forecaster_for(case.history) if case.on_forecasts else None,
+            end_target_kwh=case.market_end_ratio * capacity_kwh if market else 0.0,
+            on_day=on_day,
+        )
+    return _judge(case, tariff, capacity_kwh, strategy, replayed)
+
+
+def outcome_of(case: Case, tariff: Tariff, capacity_kwh: float, strategy: str) -> Outcome:
+    return backtest(case, tariff, capacity_kwh, strategy).outcome
+
+
+def _judge(
+    case: Case, tariff: Tariff, capacity_kwh: float, strategy: str, replayed: Replay
+) -> Backtest:
+    battery, slots = case.battery, case.history.slots
+    before, bill_before_eur = metered(case, tariff, -case.surplus_kw)
+    net_import_kw = replayed.power_kw - case.surplus_kw
+    after, bill_eur = metered(case, tariff, net_import_kw)
+    fill_ratio = np.concatenate([[0.0], replayed.stored_kwh / capacity_kwh])
+    # The cells wear by their own charge, of which a share uses only the allowed range.
+    soc_ratio = np.interp(fill_ratio, [0, 1], [battery.min_soc_percent, battery.max_soc_percent])
+    soc_ratio /= 100
+    day_starts = [day.start for day in slots.days()]
+    error_kw = case.surplus_kw - replayed.forecast_kw
+    outcome = Outcome(
+        strategy=strategy,
+        capacity_kwh=capacity_kwh,
+        before=before,
+        after=after,
+        cycles=float(np.abs(np.diff(fill_ratio)).sum() / 2),
+        wear=rainflow_wear(soc_ratio, battery.cycle_life),
+        forecast_error=ForecastError.of(error_kw) if case.on_forecasts else None,
+        savings_by_day_eur=np.add.reduceat(bill_before_eur - bill_eur, day_starts),
+        life_used_by_day=np.add.reduceat(
+            life_used_by_step(soc_ratio, battery.cycle_life), day_starts
+        ),
+    )
+    return Backtest(
+        outcome=outcome,
+        replay=replayed,
+        net_import_kw=case.at_meter_kw(net_import_kw),
+        bill_eur=bill_eur,
+    )
+
+
+def metered(case: Case, tariff: Tariff, net_import_kw: Floats) -> tuple[Meter, Floats]:
+    """The totals, and each slot's bill."""
+    hours = case.history.slots.hours
+    net_kwh = case.at_meter_kw(net_import_kw) * hours
+    bill_eur = rates_of(case.history, tariff).bill_eur(net_kwh)
+    imported_kwh = float(np.maximum(net_kwh, 0).sum())
+    exported_kwh = float(np.maximum(-net_kwh, 0).sum())
+    spilled_kwh = float((net_kwh - net_import_kw * hours).sum())
+    meter = Meter(
+        bill_eur=float(bill_eur.sum()),
+        imported_kwh=imported_kwh,
+        exported_kwh=exported_kwh,
+        spilled_kwh=spilled_kwh,
+        peak_import_kw=max(0.0, float(net_import_kw.max())),
+        self_sufficiency_ratio=_rest(imported_kwh, float(case.demand_kw @ hours)),
+        self_consumption_ratio=_rest(exported_kwh + spilled_kwh, float(case.generation_kw @ hours)),
+    )
+    return meter, bill_eur
+
+
+def _rest(part_kwh: float, whole_kwh: float) -> float | None:
+    # Losses and trading can take the part past the whole.
+    return max(0.0, 1 - part_kwh / whole_kwh) if whole_kwh > 0 else None

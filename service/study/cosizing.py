@@ -1,0 +1,141 @@
+"""Sizing the generator with the share: the lowest yearly cost of bill, rent and plant together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.domain.errors import InputError
+from service.domain.history import History
+from service.domain.series import Floats
+from service.study.case import Case
+from service.study.jobs import Runner
+from service.study.rent import MarketValue
+from service.study.sizing import Offer, Question, Sizing, size
+
+_CASES_AT_ONCE = 16
+"""Each holds its own generation, so this bounds the memory."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Generator:
+    """One kW of a kind of plant."""
+
+    output_kw_per_kw: Floats
+    cost_eur_per_kw_year: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mix:
+    generation_coefficient: float
+    """Generation over demand."""
+    solar_ratio: float
+    """The sun's part of the generation."""
+    wind_kw: float
+    solar_kw: float
+    generator_cost_eur_per_year: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """One mix with its best share, rented at the lowest rent."""
+
+    mix: Mix
+    offer: Offer
+    bill_eur_per_year: float
+
+    @property
+    def cost_eur_per_year(self) -> float:
+        fixed_eur = self.mix.generator_cost_eur_per_year + self.offer.min_rent_eur_per_year
+        return self.bill_eur_per_year + fixed_eur
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoSizing:
+    options: tuple[Option, ...]
+
+    @property
+    def best(self) -> Option:
+        return min(self.options, key=lambda option: option.cost_eur_per_year)
+
+    @property
+    def best_is_largest_tried(self) -> bool:
+        most = max(option.mix.generation_coefficient for option in self.options)
+        return self.best.mix.generation_coefficient == most
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Choices:
+    wind: Generator | None
+    solar: Generator | None
+    coefficients: Sequence[float]
+
+    @property
+    def solar_ratios(self) -> tuple[float, ...]:
+        if self.wind and self.solar:
+            return (0.0, 0.25, 0.5, 0.75, 1.0)
+        return (1.0,) if self.solar else (0.0,)
+
+
+def co_size(
+    case: Case, choices: Choices, question: Question, market: MarketValue, run: Runner
+) -> list[CoSizing]:
+    """One for each tariff."""
+    mixes = [
+        _mix(case, choices, coefficient, solar_ratio)
+        for solar_ratio in choices.solar_ratios
+        for coefficient in choices.coefficients
+    ]
+    sizings: list[list[Sizing]] = []
+    for first in range(0, len(mixes), _CASES_AT_ONCE):
+        cases = [_with(case, choices, mix) for mix in mixes[first : first + _CASES_AT_ONCE]]
+        sizings += size(cases, question, market, run, edge=False)
+    return [
+        CoSizing(options=tuple(map(_option, mixes, of_tariff)))
+        for of_tariff in zip(*sizings, strict=True)
+    ]
+
+
+def _mix(case: Case, choices: Choices, coefficient: float, solar_ratio: float) -> Mix:
+    hours = case.history.slots.hours
+    generation_kwh = coefficient * float(case.demand_kw @ hours)
+
+    def build(kind: str, generator: Generator | None, part: float) -> tuple[float, float]:
+        if generator is None:
+            return 0.0, 0.0
+        kwh_per_kw = float(generator.output_kw_per_kw @ hours)
+        if kwh_per_kw <= 0:
+            raise InputError(f"there is no {kind} generation in these days to scale")
+        rated_kw = part * generation_kwh / kwh_per_kw
+        return rated_kw, rated_kw * generator.cost_eur_per_kw_year
+
+    wind_kw, wind_eur = build("wind", choices.wind, 1 - solar_ratio)
+    solar_kw, solar_eur = build("solar", choices.solar, solar_ratio)
+    return Mix(
+        generation_coefficient=coefficient,
+        solar_ratio=solar_ratio,
+        wind_kw=wind_kw,
+        solar_kw=solar_kw,
+        generator_cost_eur_per_year=wind_eur + solar_eur,
+    )
+
+
+def _with(case: Case, choices: Choices, mix: Mix) -> Case:
+    history = case.history
+    generation_kw = np.zeros(len(history.slots))
+    for generator, rated_kw in ((choices.wind, mix.wind_kw), (choices.solar, mix.solar_kw)):
+        if generator:
+            generation_kw += rated_kw * generator.output_kw_per_kw
+    scaled = History(
+        calendar=history.calendar,
+        slots=history.slots,
+        price_eur_per_mwh=history.price_eur_per_mwh,
+        demand_kw=history.demand_kw,
+        generation_kw=generation_kw,
+    )
+    return replace(case, history=scaled)
+
+
+def _option(mix: Mix, sizing: Sizing) -> Option:
+    bill_eur = sizing.bill_without_battery_eur_per_year - sizing.best.max_rent_eur_per_year
+    return Option(mix=mix, offer=sizing.best, bill_eur_per_year=bill_eur)

@@ -1,0 +1,75 @@
+"""Where a study's forecasts come from, and how wrong they were."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.domain.history import History, MeterHistory
+from service.domain.plant import Weather
+from service.domain.series import Floats
+from service.domain.slots import Slots
+from service.forecast.community import GivenForecaster, LearningForecaster
+from service.ports import Forecaster
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastError:
+    """Of the surplus: measured less forecast."""
+
+    mean_absolute_kw: float
+    root_mean_square_kw: float
+    bias_kw: float
+
+    @classmethod
+    def of(cls, error_kw: Floats) -> "ForecastError":
+        return cls(
+            mean_absolute_kw=float(np.abs(error_kw).mean()),
+            root_mean_square_kw=float(np.sqrt(np.square(error_kw).mean())),
+            bias_kw=float(error_kw.mean()),
+        )
+
+
+def learned_quantities(history: History) -> tuple[str, ...]:
+    """Those that have no forecast of their own, and so must be learned from their past."""
+    demand = ("demand",) if history.demand_forecast_kw is None else ()
+    unknown = history.generation_kw is not None and history.generation_forecast_kw is None
+    return (*demand, "generation") if unknown else demand
+
+
+def forecaster_for(history: History) -> Forecaster:
+    """The forecasts that came with the history, and the daemon's own forecaster for the rest."""
+    learned, profile = learned_quantities(history), history.profile
+    given_kw = np.zeros(len(history.slots))
+    if history.demand_forecast_kw is not None:
+        given_kw -= history.demand_forecast_kw
+        profile = replace(profile, annual_demand_mwh=0.0)
+    if history.generation_forecast_kw is not None:
+        given_kw += history.generation_forecast_kw
+    if "generation" not in learned:
+        profile = replace(profile, wind=None, solar=None)
+    return _GivenAndLearned(
+        given=GivenForecaster(history.slots.series(given_kw)),
+        learned=learned,
+        learner=LearningForecaster(profile, history.calendar),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _GivenAndLearned:
+    given: Forecaster
+    learned: tuple[str, ...]
+    learner: Forecaster
+
+    def surplus_kw(self, slots: Slots, history: MeterHistory, weather: Weather | None) -> Floats:
+        given_kw = self.given.surplus_kw(slots, history, weather)
+        if not self.learned:
+            return given_kw
+        # The learner sees a community in which the given quantity has always been zero.
+        demand_kw = history.demand_kw.values * ("demand" in self.learned)
+        generation_kw = history.generation_kw.values * ("generation" in self.learned)
+        rest = MeterHistory(
+            net_kw=replace(history.net_kw, values=demand_kw - generation_kw),
+            demand_kw=replace(history.demand_kw, values=demand_kw),
+            generation_kw=replace(history.generation_kw, values=generation_kw),
+        )
+        return given_kw + self.learner.surplus_kw(slots, rest, weather)
