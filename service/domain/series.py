@@ -109,6 +109,10 @@ class Series:
         pieces = np.where(known, self.values[source], np.nan) * weight
         return np.bincount(span, pieces, len(starts_s)).astype(np.float64)
 
+    def mean_between(self, start_s: int, end_s: int) -> float | None:
+        mean = float(self.between(start_s, end_s).mean_over(np.array([start_s, end_s]))[0])
+        return None if np.isnan(mean) else mean
+
     def _covered_s(self, starts_s: Ints, ends_s: Ints) -> Floats:
         """How many seconds of each span this series knows."""
         if not len(self):

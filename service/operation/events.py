@@ -1,0 +1,122 @@
+"""What the outside world tells the operator. Instants are Unix seconds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from service.domain.history import MeterHistory
+from service.domain.plant import Weather
+from service.domain.series import Series
+
+
+@dataclass(frozen=True, kw_only=True)
+class Now:
+    wall_s: float
+    steady_s: float
+    """From a clock that never steps. Intervals are timed on this one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    time_s: float
+    oldest_value_s: float | None = None
+    """Where its values came one by one: when the oldest did."""
+
+    @property
+    def as_of_s(self) -> float:
+        return self.time_s if self.oldest_value_s is None else self.oldest_value_s
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatteryReading(Reading):
+    soc_percent: float
+    power_kw: float
+    setpoint_sequence: int | None = None
+    available: bool = True
+    soh_percent: float | None = None
+    max_charge_kw: float | None = None
+    max_discharge_kw: float | None = None
+    charged_kwh: float | None = None
+    discharged_kwh: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeterReading(Reading):
+    community: str
+    net_kw: float
+    """Positive imports; the battery is not included."""
+    demand_kw: float | None = None
+    generation_kw: float | None = None
+    imported_kwh: float | None = None
+    exported_kwh: float | None = None
+
+
+OverrideMode = Literal["pause", "power", "auto"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverrideCommand:
+    id: str
+    issued_s: float
+    mode: OverrideMode
+    power_kw: float | None = None
+    until_s: float | None = None
+
+
+Rejection = Literal["malformed", "too_large", "too_fast", "impossible", "old", "future"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MessageRejected:
+    source: str
+    """`battery`, `override`, or `community/<name>/meter`."""
+    reason: Rejection
+    detail: str
+    count: int = 1
+    override_id: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PricesArrived:
+    feed: str | None
+    """None for what was kept from an earlier run."""
+    eur_per_mwh: Series
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeatherArrived:
+    feed: str | None
+    community: str
+    weather: Weather
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedFailed:
+    feed: str
+    about: Literal["prices", "weather"]
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class BrokerChanged:
+    problem: str | None
+    """None once connected."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RivalSeen:
+    """Another daemon has published a setpoint for this site."""
+
+    sequence: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoreChanged:
+    problem: str | None
+    """None once writing works again."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HistoryLoaded:
+    community: str
+    history: MeterHistory
+    forecast_surplus_kw: Series

@@ -1,0 +1,106 @@
+"""The last check on every setpoint, whatever its origin."""
+
+import math
+from dataclasses import dataclass
+
+from service.domain.series import HOUR_S
+from service.domain.site import Battery
+from service.operation.events import BatteryReading
+from service.operation.setpoint import Flow
+
+RAMP = "the ramp limit"
+_IN_RANGE_TOLERANCE = 1e-4
+_RECOVERY_HOURS = 0.25
+_SLOWEST_RECOVERY = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limit:
+    power_kw: float
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """How hard the battery may charge and discharge, and how hard it must."""
+
+    charge: Limit
+    discharge: Limit
+    recovery_kw: float
+    """Toward the allowed range of charge; 0 inside it."""
+
+    def allows(self, power_kw: float) -> bool:
+        return -self.discharge.power_kw <= power_kw <= self.charge.power_kw
+
+    def apply(
+        self, wanted_kw: float, *, last_kw: float, step_kw: float
+    ) -> tuple[float, str | None]:
+        """The power to send and, if it is not the one wanted, why. A limit outranks the ramp."""
+        power_kw, cause = wanted_kw, None
+        if self.recovery_kw and (power_kw - self.recovery_kw) * self.recovery_kw < 0:
+            power_kw, cause = self.recovery_kw, "the need to get back into its range of charge"
+        if abs(power_kw - last_kw) > step_kw:
+            power_kw, cause = last_kw + math.copysign(step_kw, power_kw - last_kw), RAMP
+        if power_kw > self.charge.power_kw:
+            power_kw, cause = self.charge.power_kw, self.charge.cause
+        if power_kw < -self.discharge.power_kw:
+            power_kw, cause = -self.discharge.power_kw, self.discharge.cause
+        return power_kw + 0.0, cause
+
+
+def limits(
+    battery: Battery,
+    reading: BatteryReading,
+    *,
+    health: float,
+    since_reading: Flow,
+    throughput_today_kwh: float,
+    seconds: float,
+) -> Limits:
+    """What may be held for `seconds` even if no more telemetry comes.
+
+    `since_reading` is the most that may have flowed since the reading was taken.
+    """
+    hours = seconds / HOUR_S
+    into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
+    usable_kwh = battery.usable_kwh(health)
+    stored_kwh = battery.stored_kwh(reading.soc_percent, health)
+    highest_kwh = stored_kwh + since_reading.in_kwh * into
+    lowest_kwh = stored_kwh - since_reading.out_kwh * out_of
+    cycles_left_kwh = 2 * usable_kwh * battery.max_cycles_per_day - throughput_today_kwh
+    below_kw = _recovery_kw(battery, -highest_kwh)
+    above_kw = _recovery_kw(battery, lowest_kwh - usable_kwh)
+    rated = (battery.power_kw if reading.available else 0.0, "its rated power")
+    charge = [
+        (battery.max_import_kw, "the grid's import limit"),
+        (_or_unlimited(reading.max_charge_kw), "the battery's derating"),
+        ((usable_kwh - highest_kwh) / into / hours, "a nearly full battery"),
+        (max(cycles_left_kwh / into / hours, below_kw), "today's cycle cap"),
+    ]
+    discharge = [
+        (battery.max_export_kw, "the grid's export limit"),
+        (_or_unlimited(reading.max_discharge_kw), "the battery's derating"),
+        (lowest_kwh / out_of / hours, "a nearly empty battery"),
+        (max(cycles_left_kwh / out_of / hours, above_kw), "today's cycle cap"),
+    ]
+    return Limits(
+        charge=_tightest([rated, *charge]),
+        discharge=_tightest([rated, *discharge]),
+        recovery_kw=below_kw - above_kw,
+    )
+
+
+def _recovery_kw(battery: Battery, outside_kwh: float) -> float:
+    """Gentle near the edge, so that a flickering charge does not swing megawatts."""
+    if outside_kwh <= _IN_RANGE_TOLERANCE * battery.capacity_kwh:
+        return 0.0
+    return max(outside_kwh / _RECOVERY_HOURS, _SLOWEST_RECOVERY * battery.power_kw)
+
+
+def _or_unlimited(power_kw: float | None) -> float:
+    return math.inf if power_kw is None else power_kw
+
+
+def _tightest(candidates: list[tuple[float, str]]) -> Limit:
+    power_kw, cause = min(candidates, key=lambda candidate: candidate[0])
+    return Limit(power_kw=max(0.0, power_kw), cause=cause)

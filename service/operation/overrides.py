@@ -1,0 +1,65 @@
+"""A person's orders: pause, hold a power, or hand back to the plan."""
+
+from dataclasses import dataclass, field
+
+from service.domain.series import DAY_S, iso
+from service.operation.events import OverrideCommand
+from service.operation.records import OverrideRecord
+
+MAX_AGE_S = 300
+_MAX_AHEAD_S = 60
+_REMEMBERED_IDS = 100
+
+
+@dataclass(kw_only=True)
+class Overrides:
+    in_force: OverrideCommand | None = None
+    last: OverrideRecord | None = None
+    newest_issued_s: float = 0.0
+    seen_ids: list[str] = field(default_factory=list)
+
+    def receive(self, command: OverrideCommand, now_s: float) -> OverrideRecord | None:
+        """Judge a command. A repeat, as a retained one is on each reconnect, leaves no trace."""
+        if command.id in self.seen_ids:
+            return None
+        self.seen_ids = [*self.seen_ids[1 - _REMEMBERED_IDS :], command.id]
+        objection = self._objection(command, now_s)
+        if objection is None:
+            self.in_force = None if command.mode == "auto" else command
+            self.newest_issued_s = command.issued_s
+        self.last = OverrideRecord(
+            received_s=now_s,
+            id=command.id,
+            accepted=objection is None,
+            reason=objection or "accepted",
+            mode=command.mode,
+            power_kw=command.power_kw,
+            until_s=command.until_s,
+        )
+        return self.last
+
+    def refuse_unreadable(self, command_id: str | None, why: str, now_s: float) -> OverrideRecord:
+        self.last = OverrideRecord(received_s=now_s, id=command_id, accepted=False, reason=why)
+        return self.last
+
+    def expire(self, now_s: float) -> None:
+        until_s = self.in_force.until_s if self.in_force else None
+        if until_s is not None and now_s >= until_s:
+            self.in_force = None
+
+    def _objection(self, command: OverrideCommand, now_s: float) -> str | None:
+        if command.issued_s < now_s - MAX_AGE_S:
+            return f"issued at {iso(command.issued_s)}, more than {MAX_AGE_S} s ago"
+        if command.issued_s > now_s + _MAX_AHEAD_S:
+            return f"issued at {iso(command.issued_s)}, which is in the future"
+        # A command from before the clock stepped back must not lock out all that follow.
+        if command.issued_s < self.newest_issued_s <= now_s + _MAX_AHEAD_S:
+            return "older than the last command that was accepted"
+        if command.mode != "auto" and command.until_s is not None and command.until_s <= now_s:
+            return "its end, `until`, has passed"
+        if command.mode == "power" and command.power_kw is None:
+            return "a fixed power needs `power_kw`"
+        latest_end_s = max(now_s, command.issued_s) + DAY_S
+        if command.mode == "power" and (command.until_s or float("inf")) > latest_end_s:
+            return "a fixed power must end, with `until`, within a day"
+        return None

@@ -1,0 +1,201 @@
+"""Forecast and solve for each share. This is the slow part, so it runs apart from the operator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from service.domain.errors import StackwattError
+from service.domain.history import MeterHistory
+from service.domain.plan import PAST_DAYS, Outlook, Past, Plan
+from service.domain.plant import Weather
+from service.domain.series import DAY_S, Floats, Series
+from service.domain.site import MARKET, Community, Market, Site
+from service.domain.slots import Slots, published_until_s
+from service.domain.storage import Storage
+from service.forecast.community import LearningForecaster
+from service.forecast.weather import weather_covers
+from service.planning.strategies import Strategy, make_strategy
+from service.ports import Forecaster
+
+FALLBACK_STRATEGY = "greedy"
+_LONGEST_HORIZON_DAYS = 2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ShareRequest:
+    storage: Storage
+    stored_kwh: float
+    throughput_today_kwh: float = 0.0
+    held_kw: Series = field(default_factory=Series.empty)
+    """Powers that are already promised. Only what follows them is solved."""
+    history: MeterHistory = field(default_factory=MeterHistory)
+    past_forecast_kw: Series = field(default_factory=Series.empty)
+    weather: Weather | None = None
+    history_version: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlanRequest:
+    number: int = 0
+    start_s: int
+    prices: Series
+    shares: Mapping[str, ShareRequest]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SharePlan:
+    plan: Plan
+    strategy: Strategy
+    surplus_kw: Floats
+    weather_missing: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlansMade:
+    number: int
+    plans: Mapping[str, SharePlan | None]
+    """None for a market share that has no prices."""
+    failures: Mapping[str, str]
+    solve_s: float = 0.0
+
+
+class Planner:
+    """Keeps each share's warm model and the day's forecast between requests."""
+
+    def __init__(self, site: Site, forecasters: Mapping[str, Forecaster] | None = None) -> None:
+        self._site = site
+        self._forecasters = {
+            each.name: LearningForecaster(each.profile, site.calendar) for each in site.communities
+        } | dict(forecasters or {})
+        self._forecasts: dict[str, tuple[object, Series]] = {}
+        # A cold retry and the binaries each take a solve of their own.
+        limit_s = site.control.solve_timeout_s / 3
+        self._fallback = make_strategy(FALLBACK_STRATEGY)
+        self._strategies = {
+            share.name: make_strategy(
+                share.strategy, market=share.name == MARKET, time_limit_s=limit_s
+            )
+            for share in site.shares
+        }
+
+    def plan(self, request: PlanRequest) -> PlansMade:
+        plans: dict[str, SharePlan | None] = {}
+        failures = {}
+        for share in self._site.shares:
+            if share.name in request.shares:
+                try:
+                    plans[share.name] = self._plan_share(share, request)
+                except StackwattError as error:
+                    failures[share.name] = str(error)
+        return PlansMade(number=request.number, plans=plans, failures=failures)
+
+    def _plan_share(self, share: Market | Community, request: PlanRequest) -> SharePlan | None:
+        calendar, asked = self._site.calendar, request.shares[share.name]
+        slot_start_s = calendar.slot_start_s(request.start_s)
+        priced_s = priced_until_s(self._site, request.prices, request.start_s)
+        if priced_s is None and isinstance(share, Market):
+            return None
+        strategy = self._strategies[share.name] if priced_s else self._fallback
+        whole = calendar.slots(slot_start_s, priced_s or published_until_s(request.start_s))
+        slots = calendar.slots(request.start_s, int(whole.edges_s[-1]))
+        surplus_kw, past, end_target_kwh, weather_missing = np.zeros(len(slots)), Past(), 0.0, False
+        if isinstance(share, Community):
+            surplus_kw = self._forecast(share, asked, slot_start_s).mean_over(whole.edges_s)
+            past = self._past(share, asked, request.prices, slot_start_s)
+            today = whole[whole.days()[0]]
+            weather_missing = not weather_covers(share.profile, asked.weather, today)
+        else:
+            end_target_kwh = share.end_soc_percent / 100 * asked.storage.capacity_kwh
+        outlook = Outlook(
+            slots=slots,
+            rates=share.tariff.rates(whole, request.prices.mean_over(whole.edges_s)),
+            surplus_kw=surplus_kw,
+            stored_kwh=asked.stored_kwh,
+            throughput_today_kwh=asked.throughput_today_kwh,
+            end_target_kwh=end_target_kwh,
+            past=past,
+        )
+        plan = _plan_after_held(strategy, asked.storage, outlook, asked.held_kw)
+        return SharePlan(
+            plan=plan, strategy=strategy, surplus_kw=surplus_kw, weather_missing=weather_missing
+        )
+
+    def _forecast(self, community: Community, asked: ShareRequest, start_s: int) -> Series:
+        """Made anew each day, and when there is new weather or imported history."""
+        calendar = self._site.calendar
+        basis = (calendar.date_at(start_s), asked.weather, asked.history_version)
+        made_for, forecast_kw = self._forecasts.get(community.name, (None, Series.empty()))
+        if made_for != basis or forecast_kw.at(start_s) is None:
+            end_s = calendar.day_end_s(start_s, days_ahead=_LONGEST_HORIZON_DAYS)
+            slots = calendar.slots(start_s, end_s)
+            forecaster = self._forecasters[community.name]
+            forecast_kw = slots.series(forecaster.surplus_kw(slots, asked.history, asked.weather))
+            self._forecasts[community.name] = (basis, forecast_kw)
+        return forecast_kw
+
+    def _past(self, community: Community, asked: ShareRequest, prices: Series, end_s: int) -> Past:
+        slots = self._site.calendar.slots(end_s - PAST_DAYS * DAY_S, end_s)
+        surplus_kw = -asked.history.net_kw.mean_over(slots.edges_s)
+        rates = community.tariff.rates(slots, prices.mean_over(slots.edges_s))
+        return Past(
+            surplus_kw=surplus_kw,
+            forecast_error_kw=surplus_kw - asked.past_forecast_kw.mean_over(slots.edges_s),
+            buy_eur_per_kwh=rates.buy_eur_per_kwh,
+            sell_eur_per_kwh=rates.sell_eur_per_kwh,
+        )
+
+
+def priced_until_s(site: Site, prices: Series, now_s: float) -> int | None:
+    """The end of the last whole slot with a price, or None if the present slot has none."""
+    calendar = site.calendar
+    start_s = calendar.slot_start_s(now_s)
+    known_s = calendar.slot_start_s(prices.known_until_s(start_s) or start_s)
+    latest_s = calendar.day_end_s(now_s, days_ahead=_LONGEST_HORIZON_DAYS)
+    return min(known_s, latest_s) if known_s > start_s else None
+
+
+def stored_path_kwh(storage: Storage, slots: Slots, power_kw: Floats, start_kwh: float) -> Floats:
+    """Where the powers lead, a share that is full or empty going no further."""
+    path_kwh = []
+    for kw, hours in zip(power_kw.tolist(), slots.hours.tolist(), strict=True):
+        reached_kwh = start_kwh + storage.stored_change_kwh(kw, hours)
+        start_kwh = min(max(reached_kwh, min(start_kwh, 0.0)), max(start_kwh, storage.capacity_kwh))
+        path_kwh.append(start_kwh)
+    return np.array(path_kwh)
+
+
+def _plan_after_held(
+    strategy: Strategy, storage: Storage, outlook: Outlook, held_kw: Series
+) -> Plan:
+    slots = outlook.slots
+    powers_kw = held_kw.mean_over(slots.edges_s)
+    held = int(np.argmax(np.isnan(np.append(powers_kw, np.nan))))
+    if not held:
+        return strategy.plan(storage, outlook)
+    powers_kw = powers_kw[:held]
+    stored_kwh = stored_path_kwh(storage, slots[:held], powers_kw, outlook.stored_kwh)
+    missed_kwh = 0.0
+    if held < len(slots):
+        same_day = slots.day[:held] == slots.day[held]
+        moved_kwh = np.abs(np.diff(stored_kwh, prepend=outlook.stored_kwh))[same_day].sum()
+        rest = Outlook(
+            slots=slots[held:],
+            rates=outlook.rates[held:],
+            surplus_kw=outlook.surplus_kw[held:],
+            stored_kwh=float(stored_kwh[-1]),
+            throughput_today_kwh=moved_kwh + outlook.throughput_today_kwh * same_day[0],
+            end_target_kwh=outlook.end_target_kwh,
+        )
+        after = strategy.plan(storage, rest)
+        powers_kw = np.concatenate([powers_kw, after.power_kw])
+        stored_kwh = np.concatenate([stored_kwh, after.stored_kwh])
+        missed_kwh = after.target_missed_kwh
+    return Plan(
+        slots=slots,
+        power_kw=powers_kw,
+        stored_kwh=stored_kwh,
+        low_kw=powers_kw,
+        high_kw=powers_kw,
+        target_missed_kwh=missed_kwh,
+    )

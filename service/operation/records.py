@@ -1,0 +1,97 @@
+"""The rows that the operator hands over to be kept. None means not known."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from service.operation.events import BatteryReading, OverrideMode
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlotRecord:
+    """What the whole battery did in one slot."""
+
+    start_s: int
+    end_s: int
+    month: str
+    billable: bool
+    telemetry_s: float
+    available_s: float
+    """How long the shares could use the battery."""
+    charged_kwh: float | None
+    discharged_kwh: float | None
+    stored_kwh: float | None
+    soc_percent: float | None
+    planned_kw: float | None
+    price_eur_per_mwh: float | None
+    cycles: float
+    life_used: float
+
+
+EntryKind = Literal["slot", "correction", "share_change", "adjustment"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """One line in the ledger, on the account of a share or of the owner."""
+
+    kind: EntryKind
+    account: str
+    time_s: int
+    """The start of the slot that it is about, or else the moment."""
+    month: str
+    """The month whose statement shows it."""
+    booked_s: int
+    billable: bool = True
+    charged_kwh: float | None = None
+    discharged_kwh: float | None = None
+    stored_kwh: float | None = None
+    transfer_kwh: float = 0.0
+    """Stored energy that the account gained without a flow."""
+    capacity_kwh: float | None = None
+    rent_eur: float = 0.0
+    buy_eur_per_kwh: float | None = None
+    sell_eur_per_kwh: float | None = None
+    net_import_kwh: float | None = None
+    """The community's own, without its share."""
+    meter_s: float | None = None
+    bill_without_share_eur: float | None = None
+    bill_eur: float | None = None
+    position_kwh: float | None = None
+    note: str = ""
+
+    @property
+    def net_kwh(self) -> float:
+        return (self.charged_kwh or 0.0) - (self.discharged_kwh or 0.0)
+
+    @property
+    def earned_eur(self) -> float:
+        """A community's savings or the market's profit, before rent."""
+        return (self.bill_without_share_eur or 0.0) - (self.bill_eur or 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeterRecord:
+    """A community's mean power over the part of a slot that its meter covered."""
+
+    community: str
+    start_s: int
+    end_s: int
+    known_s: float
+    net_kw: float
+    demand_kw: float | None = None
+    generation_kw: float | None = None
+    forecast_surplus_kw: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverrideRecord:
+    received_s: float
+    id: str | None
+    accepted: bool
+    reason: str
+    mode: OverrideMode | None = None
+    power_kw: float | None = None
+    until_s: float | None = None
+
+
+Record = SlotRecord | Entry | MeterRecord | OverrideRecord | BatteryReading

@@ -1,0 +1,55 @@
+"""Who gives way when the battery cannot do all that its shares ask."""
+
+from collections.abc import Mapping
+
+from service.domain.site import MARKET
+from service.domain.storage import Storage
+from service.operation.setpoint import Flow
+
+
+def give_way(amounts: Mapping[str, float], excess: float) -> dict[str, float]:
+    """Take `excess` off amounts that all push one way: the market's first, then the rest alike."""
+    left = dict(amounts)
+    if excess <= 0:
+        return left
+    from_market = min(excess, left.get(MARKET, 0.0))
+    rented = sum(amount for name, amount in left.items() if name != MARKET)
+    kept = max(0.0, 1 - (excess - from_market) / rented) if rented else 0.0
+    return {name: x - from_market if name == MARKET else x * kept for name, x in left.items()}
+
+
+def fit(asked_kw: Mapping[str, float], total_kw: float) -> dict[str, float]:
+    """Cut the asks that push the sum past `total_kw`. No share is made to do more than it asked."""
+    excess_kw = sum(asked_kw.values()) - total_kw
+    sign = 1.0 if excess_kw > 0 else -1.0
+    pushing = {name: sign * kw for name, kw in asked_kw.items() if sign * kw > 0}
+    left = give_way(pushing, abs(excess_kw))
+    return {name: sign * left[name] + 0.0 if name in left else kw for name, kw in asked_kw.items()}
+
+
+def delivered(asked: Mapping[str, Flow], asked_sum: Flow, measured: Flow) -> dict[str, Flow]:
+    """What each share gets, given how far the battery fell short of their sum in each direction."""
+    charges = {name: flow.in_kwh for name, flow in asked.items()}
+    discharges = {name: flow.out_kwh for name, flow in asked.items()}
+    charges = give_way(charges, asked_sum.in_kwh - measured.in_kwh)
+    discharges = give_way(discharges, asked_sum.out_kwh - measured.out_kwh)
+    return {name: Flow(in_kwh=charges[name], out_kwh=discharges[name]) for name in asked}
+
+
+def within_share(flow: Flow, storage: Storage, stored_kwh: float) -> Flow:
+    """The part of a flow that leaves the share between empty and full."""
+    after_kwh = stored_kwh + stored_change_kwh(flow, storage)
+    over_kwh = max(0.0, after_kwh - storage.capacity_kwh)
+    under_kwh = max(0.0, -after_kwh)
+    return Flow(
+        in_kwh=max(0.0, flow.in_kwh - over_kwh / storage.charge_efficiency),
+        out_kwh=max(0.0, flow.out_kwh - under_kwh * storage.discharge_efficiency),
+    )
+
+
+def stored_change_kwh(flow: Flow, storage: Storage) -> float:
+    return flow.in_kwh * storage.charge_efficiency - flow.out_kwh / storage.discharge_efficiency
+
+
+def throughput_kwh(flow: Flow, storage: Storage) -> float:
+    return flow.in_kwh * storage.charge_efficiency + flow.out_kwh / storage.discharge_efficiency

@@ -1,0 +1,83 @@
+"""What the operator shows of itself. Immutable, so that any thread may read it. None is unknown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from service.domain.series import Series
+from service.domain.site import Site
+from service.operation.alerts import Alert
+from service.operation.events import BatteryReading, OverrideCommand
+from service.operation.records import SlotRecord
+from service.operation.schedule import Schedule
+from service.operation.setpoint import Setpoint
+
+
+@dataclass(frozen=True, kw_only=True)
+class Earnings:
+    """An account's money over the billable slots."""
+
+    earned_eur: float = 0.0
+    """A community's savings, the market's profit or the owner's reconciliation, before rent."""
+    rent_eur: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShareView:
+    name: str
+    strategy: str
+    """The one in force, which is `greedy` while there are no prices."""
+    capacity_kwh: float
+    stored_kwh: float | None
+    power_kw: float
+    """Its part of the setpoint."""
+    surplus_kw: float | None
+    """A community's generation less demand, while its meter is fresh."""
+    meter_time_s: float | None
+    forecast_error_kw: float | None
+    """The mean absolute error of a community's surplus forecast over the last 24 hours."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counters:
+    """Kept across restarts."""
+
+    setpoints: int
+    solve_failures: int
+    rejected_messages: Mapping[str, Mapping[str, int]]
+    """By source, then by reason."""
+    fetch_failures: Mapping[str, int]
+    feed_success_s: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshot:
+    site: Site
+    taken_s: float
+    read_only: bool
+    setpoint: Setpoint | None
+    """The last one sent or, when read-only, the one that would have been."""
+    reading: BatteryReading | None
+    """None unless it is fresh."""
+    telemetry_time_s: float | None
+    health: float
+    cycles: float
+    cycles_today: float | None
+    life_used: float
+    ledger_began_s: float | None
+    shares: tuple[ShareView, ...]
+    """The market first."""
+    owner_stored_kwh: float | None
+    earnings: Mapping[str, Earnings]
+    """By account, `owner` included, since the ledger began."""
+    prices: Series
+    schedule: Schedule | None
+    recent_slots: tuple[SlotRecord, ...]
+    """The last two days' booked slots, oldest first."""
+    override: OverrideCommand | None
+    broker_connected: bool
+    alerts: Mapping[Alert, str]
+    """Those that are active, each with a sentence."""
+    not_ready: str | None
+    """Why it cannot control the battery now, if it cannot."""
+    solve_s: float | None
+    counters: Counters

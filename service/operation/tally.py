@@ -1,0 +1,124 @@
+"""Readings at odd moments, summed into energy for each slot."""
+
+import math
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+
+from service.domain.series import HOUR_S
+from service.operation.setpoint import Flow
+
+# Some registers move only once a quarter of an hour.
+_REGISTER_LAG_S = 900
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    time_s: float
+    power_kw: float
+    in_kwh: float | None = None
+    out_kwh: float | None = None
+    """With `in_kwh`, the rising registers, if they were sent."""
+
+
+@dataclass(kw_only=True)
+class Sums:
+    flow: Flow = field(default_factory=Flow)
+    known_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """A stretch with no readings."""
+
+    start_s: float
+    end_s: float
+    flow: Flow | None
+    """What the registers say passed in it, if they can."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TallyRules:
+    slot_s: int
+    hold_s: float
+    max_kw: float
+
+
+def split_by_slot(start_s: float, end_s: float, slot_s: int) -> Iterator[tuple[int, float]]:
+    """Each slot that a span touches, with the seconds that it spends there."""
+    slot_start_s = int(start_s // slot_s) * slot_s
+    while start_s < end_s:
+        stop_s = min(end_s, slot_start_s + slot_s)
+        yield slot_start_s, stop_s - start_s
+        start_s, slot_start_s = stop_s, slot_start_s + slot_s
+
+
+@dataclass(kw_only=True)
+class Tally:
+    """Counts from the registers where it can, else holds each power until the next reading."""
+
+    by_slot: dict[int, Sums] = field(default_factory=dict)
+    last: Sample | None = None
+    counted_until_s: float = 0.0
+    held_kwh: float | None = None
+    """What was counted after `last` for want of a next reading."""
+
+    def add(self, sample: Sample, rules: TallyRules) -> Gap | None:
+        last, gap = self.last, None
+        if last and sample.time_s < last.time_s:
+            if sample.time_s >= last.time_s - rules.hold_s:
+                return None
+            # Only a clock that stepped back gets this far. Go on from its new time.
+            self.counted_until_s = sample.time_s
+            last = replace(last, time_s=sample.time_s)
+        if last:
+            self.lapse(sample.time_s, rules)
+            registered = _register_flow(last, sample, rules)
+            if self.held_kwh is None:
+                held = Flow.of(last.power_kw * (sample.time_s - self.counted_until_s) / HOUR_S)
+                self._count(registered or held, sample.time_s, rules)
+            else:
+                missed = Flow.of(registered.net_kwh - self.held_kwh) if registered else None
+                gap = Gap(start_s=self.counted_until_s, end_s=sample.time_s, flow=missed)
+        self.last, self.held_kwh = sample, None
+        self.counted_until_s = max(self.counted_until_s, sample.time_s)
+        return gap
+
+    def lapse(self, now_s: float, rules: TallyRules) -> None:
+        """Once the last reading has gone stale, count it up to then and no further."""
+        if self.last and self.held_kwh is None and now_s > self.last.time_s + rules.hold_s:
+            until_s = self.last.time_s + rules.hold_s
+            self.held_kwh = self.last.power_kw * (until_s - self.counted_until_s) / HOUR_S
+            self._count(Flow.of(self.held_kwh), until_s, rules)
+
+    def lapsed(self, rules: TallyRules) -> "Tally":
+        """A copy, as it would stand if no more readings came."""
+        copy = deepcopy(self)
+        copy.lapse(math.inf, rules)
+        return copy
+
+    def has_settled(self, until_s: float) -> bool:
+        """Whether no reading is still expected that would change the time before `until_s`."""
+        return self.last is None or self.held_kwh is not None or self.counted_until_s >= until_s
+
+    def _count(self, flow: Flow, until_s: float, rules: TallyRules) -> None:
+        span_s = until_s - self.counted_until_s
+        parts = list(split_by_slot(self.counted_until_s, until_s, rules.slot_s))
+        for slot_start_s, seconds in parts or [(int(until_s // rules.slot_s) * rules.slot_s, 0)]:
+            part = seconds / span_s if parts else 1.0
+            sums = self.by_slot.setdefault(slot_start_s, Sums())
+            sums.flow += Flow(in_kwh=flow.in_kwh * part, out_kwh=flow.out_kwh * part)
+            sums.known_s += seconds
+        self.counted_until_s = max(self.counted_until_s, until_s)
+
+
+def _register_flow(before: Sample, after: Sample, rules: TallyRules) -> Flow | None:
+    """None if a register is missing, was reset, or has jumped further than the power allows."""
+    if before.in_kwh is None or before.out_kwh is None:
+        return None
+    if after.in_kwh is None or after.out_kwh is None:
+        return None
+    flow = Flow(in_kwh=after.in_kwh - before.in_kwh, out_kwh=after.out_kwh - before.out_kwh)
+    most_kwh = rules.max_kw * (after.time_s - before.time_s + _REGISTER_LAG_S) / HOUR_S
+    possible = 0 <= flow.in_kwh <= most_kwh and 0 <= flow.out_kwh <= most_kwh
+    return flow if possible else None

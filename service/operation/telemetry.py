@@ -1,0 +1,82 @@
+"""Which readings to believe, and for how long."""
+
+from typing import Generic, TypeVar
+
+from service.domain.series import iso
+from service.domain.site import Battery, Community
+from service.operation.events import BatteryReading, MeterReading, Now, Reading, Rejection
+
+CLOCK_TOLERANCE_S = 5.0
+POWER_MARGIN = 1.5
+_BELIEVABLE_HEALTH_PERCENT = (30.0, 110.0)
+_ALWAYS_POSSIBLE_METER_KW = 10_000.0
+_HOURS_A_YEAR = 8760
+
+R = TypeVar("R", bound=Reading)
+Objection = tuple[Rejection, str]
+
+
+class Stream(Generic[R]):
+    """The latest reading from one source, judged by its own time."""
+
+    def __init__(self, *, stale_s: float, usable_s: float) -> None:
+        self.latest: R | None = None
+        self._stale_s = stale_s
+        self._usable_s = usable_s
+        self._measured_steady_s = 0.0
+
+    def objection(self, reading: R, now: Now) -> Objection | None:
+        age_s = now.wall_s - reading.time_s
+        if age_s < -CLOCK_TOLERANCE_S:
+            return "future", f"its time is {-age_s:,.0f} s ahead of ours: check both clocks"
+        if age_s > self._usable_s:
+            return "old", f"it was measured at {iso(reading.time_s)}, {age_s:,.0f} s ago"
+        # After the clock has stepped back, the latest reading lies ahead and counts for nothing.
+        if self.latest and reading.time_s < self.latest.time_s <= now.wall_s + CLOCK_TOLERANCE_S:
+            return "old", "it is older than the one before it"
+        return None
+
+    def accept(self, reading: R, now: Now) -> None:
+        self.latest = reading
+        self._measured_steady_s = now.steady_s - (now.wall_s - reading.as_of_s)
+
+    def fresh(self, now: Now) -> R | None:
+        if self.latest is None or self.latest.time_s > now.wall_s + CLOCK_TOLERANCE_S:
+            return None
+        age_s = max(now.wall_s - self.latest.as_of_s, now.steady_s - self._measured_steady_s)
+        return self.latest if age_s <= self._stale_s else None
+
+
+def impossible_battery_reading(reading: BatteryReading, battery: Battery) -> Objection | None:
+    if abs(reading.power_kw) > POWER_MARGIN * battery.power_kw:
+        return _in_watts(reading.power_kw, f"a battery of {battery.power_kw:,.0f} kW")
+    return None
+
+
+def impossible_meter_reading(reading: MeterReading, community: Community) -> Objection | None:
+    largest_kw = max(abs(reading.net_kw), reading.demand_kw or 0, reading.generation_kw or 0)
+    if largest_kw > meter_limit_kw(community):
+        return _in_watts(largest_kw, "this community")
+    return None
+
+
+def meter_limit_kw(community: Community) -> float:
+    """Far above any real peak, yet below what a reading in watts would show."""
+    profile = community.profile
+    size_kw = (
+        profile.annual_demand_mwh * 1000 / _HOURS_A_YEAR
+        + (profile.wind.rated_kw if profile.wind else 0)
+        + (profile.solar.peak_kw if profile.solar else 0)
+    )
+    return max(20 * size_kw, 10 * community.capacity_kwh, _ALWAYS_POSSIBLE_METER_KW)
+
+
+def believable_health(soh_percent: float | None, last_health: float) -> float:
+    lowest, highest = _BELIEVABLE_HEALTH_PERCENT
+    if soh_percent is None or not lowest <= soh_percent <= highest:
+        return last_health
+    return min(soh_percent / 100, 1.0)
+
+
+def _in_watts(power_kw: float, whose: str) -> Objection:
+    return "impossible", f"{power_kw:,.0f} kW is impossible for {whose}: is it in watts?"
