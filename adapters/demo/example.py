@@ -75,7 +75,8 @@ def example_history(
 def _noise(name: str, times_s: Ints, *, periods_h: tuple[float, float]) -> Floats:
     """Smooth, about normal with a spread of 1: a sum of waves that are seeded by the name."""
     random = np.random.default_rng(list(name.encode()))
-    periods_s = HOUR_S * np.exp(random.uniform(*np.log(periods_h), _WAVES))
+    shortest_h, longest_h = periods_h
+    periods_s = HOUR_S * shortest_h * (longest_h / shortest_h) ** random.random(_WAVES)
     total = np.zeros(len(times_s))
     for period_s, phase in zip(periods_s, random.random(_WAVES), strict=True):
         total += np.cos(2 * np.pi * ((times_s / period_s + phase) % 1))

@@ -59,13 +59,15 @@ class LearningForecaster:
         if not (self.profile.wind or self.profile.solar or np.nanmin(net_kw) < 0):
             return -self._demand_kw(net_kw, window)
         made_kw = generation_kw(self.profile, weather, window, -net_kw, net_of_demand=True)
-        usual_kw = usual_generation_kw(self.profile, window)
         implied_kw = net_kw + made_kw
         if not _count(implied_kw):
-            implied_kw = net_kw + usual_kw
-        will_use_kw = self._demand_kw(implied_kw, window)
-        prior_kw = usual_kw - self._demand_kw(np.full(len(net_kw), np.nan), window)
-        return _or(made_kw - will_use_kw, from_history(-net_kw, prior_kw, window))
+            implied_kw = net_kw + usual_generation_kw(self.profile, window)
+        surplus_kw = made_kw - self._demand_kw(implied_kw, window)
+        if not np.isnan(window.ahead(surplus_kw)).any():
+            return surplus_kw
+        standard_kw = self._demand_kw(np.full(len(net_kw), np.nan), window)
+        usual_kw = usual_generation_kw(self.profile, window)
+        return _or(surplus_kw, from_history(standard_kw - net_kw, usual_kw, window) - standard_kw)
 
     def _demand_kw(self, measured_kw: Floats, window: Window) -> Floats:
         return demand_kw(

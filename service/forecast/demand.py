@@ -52,20 +52,20 @@ def demand_kw(
     kinds_by_part = [day_kinds(slots, holiday_country) for slots in parts]
     shape = np.concatenate(list(map(standard_shape, parts, kinds_by_part)))
     kinds = np.concatenate(kinds_by_part)
-    recent = window.weights(measured_kw, memory_h=7 * 24)
-    longer = window.weights(measured_kw, memory_h=28 * 24)
+    seen = window.weights(measured_kw, memory_h=28 * 24)
 
     # The stated yearly demand weighs as much as two hours of readings.
     doubt = 2 / window.slot_h if annual_mwh else 1e-9
-    total_kw = np.sum(recent * np.nan_to_num(measured_kw)) + doubt * mean_demand_kw(annual_mwh)
-    expected_kw = shape * max(0.0, total_kw / (np.sum(recent * shape) + doubt))
+    total_kw = np.sum(seen * np.nan_to_num(measured_kw)) + doubt * mean_demand_kw(annual_mwh)
+    expected_kw = shape * max(0.0, total_kw / (np.sum(seen * shape) + doubt))
 
     times = window.time_of_day
     for groups, weights, group_doubt in (
-        (times, recent, 0.2),
-        (2 * times + (kinds >= _SATURDAY), longer, 0.5),
-        (7 * times + kinds, longer, 3.0),
-        (times, window.weights(measured_kw, memory_h=2 * 24), 2.0),
+        (times, seen, 0.2),
+        (2 * times + (kinds >= _SATURDAY), seen, 0.5),
+        (7 * times + kinds, seen, 3.0),
+        # Last, or the steps with a long memory would undo it.
+        (times, window.weights(measured_kw, memory_h=3 * 24), 0.5),
     ):
         expected_kw += group_means(measured_kw - expected_kw, groups, weights, doubt=group_doubt)
     error_kw = measured_kw - expected_kw

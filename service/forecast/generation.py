@@ -69,8 +69,12 @@ def generation_kw(
         causes_kw = np.column_stack([_unusual(term, window, weights) for term in terms_kw.T])
     trust = _TRUST_H / window.slot_h * (full_kw / 10) ** 2
     corrections = _ridge(np.nan_to_num(causes_kw), np.nan_to_num(error_kw), weights, trust)
+    power_kw = terms_kw @ (gains + corrections)
+    if not net_of_demand:
+        # What still comes back each day: a tree's shade, or panels that nobody told us of.
+        power_kw += group_means(measured_kw - power_kw, window.time_of_day, weights, doubt=4.0)
     most_kw = max(full_kw @ gains, np.nan_to_num(measured_kw).max())
-    return np.asarray(np.clip(terms_kw @ (gains + corrections), 0.0, most_kw))
+    return np.asarray(np.clip(power_kw, 0.0, most_kw))
 
 
 def _full_kw(turbine: WindTurbine) -> float:

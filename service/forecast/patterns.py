@@ -63,12 +63,17 @@ def lasting_error(
     return np.asarray(relative * scale * np.exp(np.minimum(window.age_h, 0) / lasts_h))
 
 
-def from_history(measured_kw: Floats, prior_kw: Floats, window: Window) -> Floats:
-    """For what the weather drives, without the weather: the latest level, fading to the usual."""
+def from_history(measured_kw: Floats, typical_kw: Floats, window: Window) -> Floats:
+    """For what the weather drives, without the weather: the latest level, fading to the usual.
+
+    `typical_kw` is what the stated generators make on an average day.
+    """
     weights = window.weights(measured_kw, memory_h=21 * 24)
     times = window.time_of_day
-    usual_kw = prior_kw + group_means(measured_kw - prior_kw, times, weights, doubt=1.0)
+    usual_kw = typical_kw + group_means(measured_kw - typical_kw, times, weights, doubt=1.0)
     error_kw = measured_kw - usual_kw
-    # Scaling by each time of day's spread keeps a sunny evening from lasting into the night.
-    spread_kw = np.sqrt(group_means(error_kw**2, times, weights, doubt=1e-6))
-    return usual_kw + lasting_error(error_kw, spread_kw, window, memory_h=1.0, lasts_h=14.0)
+    # The scale keeps a sunny afternoon from lasting into the night.
+    scale_kw = typical_kw
+    if not typical_kw.any():
+        scale_kw = np.sqrt(group_means(error_kw**2, times, weights, doubt=1e-6))
+    return usual_kw + lasting_error(error_kw, scale_kw, window, memory_h=1.0, lasts_h=24.0)

@@ -41,4 +41,5 @@ def _curve_kw(turbine: WindTurbine, hub_m_per_s: Floats) -> Floats:
         speeds_m_per_s, powers_kw = zip(*turbine.power_curve, strict=True)
         return np.asarray(np.interp(hub_m_per_s, speeds_m_per_s, powers_kw, left=0.0))
     above_midpoint = hub_m_per_s - turbine.sigmoid_midpoint_m_per_s
-    return turbine.rated_kw / (1 + np.exp(-turbine.sigmoid_slope_s_per_m * above_midpoint))
+    fraction = 1 / (1 + np.exp(-turbine.sigmoid_slope_s_per_m * above_midpoint))
+    return np.asarray(turbine.rated_kw * fraction)
