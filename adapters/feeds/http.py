@@ -60,8 +60,8 @@ def get(service: str, url: str, params: Mapping[str, object], limits: Limits = L
 
 def endpoint(url: str, path: str) -> str:
     """The URL with `path` at its end, whether it was given as a base or in full."""
-    parts = urlsplit(url)
-    return parts._replace(path=parts.path.rstrip("/").removesuffix(path) + path).geturl()
+    base, mark, query = url.partition("?")
+    return base.rstrip("/").removesuffix(path) + path + mark + query
 
 
 class _NoRedirects(requests.Session):
@@ -130,7 +130,7 @@ def _too_slow(service: str, limits: Limits) -> FeedError:
 
 def _unreachable(service: str, url: str, error: Exception) -> FeedError:
     """Worded from the kind of error, as its text holds the whole URL."""
-    if isinstance(error, ValueError):
+    if isinstance(error, ValueError) and not isinstance(error, requests.exceptions.InvalidHeader):
         return FeedError(f"{service}'s url is not a valid address")
     if isinstance(error, urllib3.exceptions.ProtocolError | urllib3.exceptions.DecodeError):
         return FeedError(f"{service}'s reply was cut off or damaged", transient=True)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr
 
@@ -40,6 +41,8 @@ def _rate(value: float) -> float:
 def _http(url: str) -> str:
     if not url.startswith(("http://", "https://")):
         raise ValueError("should start with http:// or https://")
+    if not urlsplit(url).hostname:
+        raise ValueError("should name a host")
     return url
 
 
