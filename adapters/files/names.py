@@ -5,6 +5,7 @@ import unicodedata
 
 from adapters.files.hints import PowerUnit, PriceUnit, WindUnit
 
+TOTAL = r"total|totaal|sum\b|summe|gesamt"
 _SYMBOLS = {"€": " eur ", "%": " percent ", "/": " per ", "£": " gbp ", "$": " usd ", "°": " "}
 _PRICE_UNITS = {
     PriceUnit.CT_PER_KWH: r"\b(c|ct|cents?|eurocents?)( eur)? (per )?kwh\b",

@@ -9,7 +9,7 @@ from adapters.files import columns
 from adapters.files.clock import Clock
 from adapters.files.gaps import MAX_GAP_S
 from adapters.files.hints import PowerUnit
-from adapters.files.names import power_unit, price_unit, says, spelled, words
+from adapters.files.names import TOTAL, power_unit, price_unit, says, spelled, words
 from adapters.files.reading import Reading, reading_of
 from adapters.files.registers import is_register, register_kw
 from adapters.files.table import Table
@@ -31,7 +31,6 @@ _WORDS = {
 _IMPORT = r"import|\w*bezug|afname|levering|1 8 \d"
 _EXPORT = r"export|\w*einspeisung|teruglevering|injecti|feed in|2 8 \d"
 _FORECAST = "forecast|predict|prognos|voorspel"
-_TOTAL = r"total|totaal|sum\b|summe|gesamt"
 _OTHER_QUANTITY = r"price|cost|eur\b|temp|m per s|percent"
 _KILO = {"w": 0.001, "k": 1.0, "m": 1000.0}
 _MAX_READING = 1e12
@@ -112,7 +111,7 @@ def _choose(
     others = {column for other in Flow for column in _saying(table, candidates, other)}
     others |= set(imports if flow == Flow.GENERATION else exports)
     found = found or [column for column in candidates if column not in others]
-    parts = [column for column in found if not says(table.names[column], _TOTAL)]
+    parts = [column for column in found if not says(table.names[column], TOTAL)]
     if _are_numbered(table, parts):
         return parts, []
     if len(found) != 1 or price_unit(table.names[found[0]]) or (imports == found and exports):
@@ -124,7 +123,7 @@ def _choose(
 def _asked_for(table: Table, clock: Clock, names: str) -> list[int]:
     if names.lower() == "all":
         found = _candidates(table, clock)
-        return [column for column in found if not says(table.names[column], _TOTAL)] or found
+        return [column for column in found if not says(table.names[column], TOTAL)] or found
     each = [names] if names in table.names else names.split(",")
     return list(dict.fromkeys(columns.named(table, name, table.hints.column_flag) for name in each))
 

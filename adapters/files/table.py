@@ -1,6 +1,7 @@
 """A file as named columns of text, without its titles and footers."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.files.hints import DecimalMark, Hints
+from adapters.files.layout import find_data
 from adapters.files.limits import MAX_BYTES, check_size
-from adapters.files.names import has_unit, is_unit, words
+from adapters.files.names import TOTAL, has_unit, is_unit, says, words
 from adapters.files.numbers import (
     MISSING,
     AmbiguousNumberError,
@@ -21,7 +23,7 @@ from adapters.files.numbers import (
     parse_number,
     unit_beside,
 )
-from adapters.files.rows import Row, find_data
+from adapters.files.rows import Row
 from adapters.files.stamps import is_date
 from adapters.files.text import read_bytes
 from service.domain.errors import InputError
@@ -32,6 +34,8 @@ _TEXT = np.dtypes.StringDType()
 _CELLS_AT_ONCE = 200_000
 _SAMPLE_ROWS = 200
 _MAX_FOOTER_ROWS = 30
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)")
+"""But not a spreadsheet's #DIV/0! or ####."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -176,7 +180,7 @@ def _header(above: list[list[str]], width: int) -> tuple[list[list[str]], list[s
         return above, [f"column {number + 1}" for number in range(width)]
     index = wide[-1]
     names = above[index]
-    has_units = any(map(is_unit, names)) or all(name[:1] in "[(" for name in names)
+    has_units = any(map(is_unit, names)) or all(name[:1] in "[(" or len(name) < 2 for name in names)
     if has_units and index and sum(map(bool, above[index - 1])) >= max(2, len(names) - 1):
         index -= 1
         units = names + [""] * len(above[index])
@@ -196,7 +200,7 @@ def _columns(
     while chunk := list(islice(rows, max(100, _CELLS_AT_ONCE // width))):
         count += len(chunk)
         check_size(path, rows=count, cells=count * width)
-        chunk = [row for row in chunk if row[1] not in headers and row[1][0][:1] != "#"]
+        chunk = [row for row in chunk if row[1] not in headers and not _COMMENT.match(row[1][0])]
         for line, cells in chunk:
             if len(cells) != width:
                 if not overlong and "".join(cells[width:]).strip():
@@ -211,23 +215,20 @@ def _columns(
 
 
 def _drop_footer(table: Table) -> None:
-    """Totals and remarks: the last rows, if they have nothing like a date where the data has."""
-    if not len(table.lines):
-        return
-    key = next((column for column in table.columns if is_date(column[0])), table.columns[0])
-    tail = key[-_MAX_FOOTER_ROWS:].tolist()
-    count = 0
-    for cell in reversed(tail):
-        if is_date(cell) or (is_number(cell) and not is_date(key[0])) or _is_cut_off(cell):
-            break
-        count += 1
-    if 0 < count < len(tail):
-        table.note(f"the footer from line {table.lines[-count]} left out")
-        table.keep(slice(-count))
+    """Totals and remarks: the last rows, if they have nothing like the data's date or numbers."""
+    count = len(table.lines)
+    dates = next((column for column in table.columns if count and is_date(column[0])), None)
 
+    def is_data(row: int) -> bool:
+        if dates is not None:
+            return is_date(dates[row]) or re.match(r"\d+[-/:.]\d*[-/:.]", dates[row]) is not None
+        cells = [column[row] for column in table.columns]
+        return any(map(is_number, cells)) and not any(says(cell, TOTAL) for cell in cells)
 
-def _is_cut_off(cell: str) -> bool:
-    return cell[:1].isdigit() and any(mark in cell for mark in "-/:")
+    last = next(filter(is_data, range(count)[: -_MAX_FOOTER_ROWS - 1 : -1]), count - 1)
+    if last < count - 1:
+        table.note(f"the footer from line {table.lines[last + 1]} left out")
+        table.keep(slice(last + 1))
 
 
 def _plain_numbers(cells: Cells, mark: DecimalMark | None) -> Floats | None:

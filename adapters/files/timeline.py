@@ -12,6 +12,7 @@ from adapters.files.table import Table
 from service.domain.series import DAY_S, HOUR_S, Floats, Ints, iso
 
 _MINUTE_S = 60
+_SETTLED_ROWS = 7
 _SETTLED_S = 12 * HOUR_S
 """A spacing that lasts this long is a new interval, not a row of gaps."""
 
@@ -56,6 +57,7 @@ def intervals(table: Table, clock: Clock, values: list[Floats]) -> Timeline:
     check_spacing(table, times_s)
     # Loggers stamp a few seconds late, and some portals end an interval at 23:59:59.
     rows, times_s = _once_each(table, rows, (times_s + 30) // _MINUTE_S * _MINUTE_S, values)
+    _report_empty_ends(table, rows, values)
     if closing:
         table.note("each time ends its interval")
         lengths_s = _lengths_s(table, -times_s[::-1])[::-1]
@@ -70,6 +72,14 @@ def check_spacing(table: Table, times_s: Ints) -> None:
     if not 0.9 * _MINUTE_S <= usual_s <= 1.01 * HOUR_S:
         apart = f"{usual_s / HOUR_S:g} hours" if usual_s > HOUR_S else f"{usual_s:g} seconds"
         raise table.fault(f"the rows are {apart} apart; a minute to an hour is needed")
+
+
+def _report_empty_ends(table: Table, rows: Ints, values: list[Floats]) -> None:
+    """They make no gap, so nothing else would mention them."""
+    known = np.any([~np.isnan(column[rows]) for column in values], axis=0)
+    for end, count in (("start", known.argmax()), ("end", known[::-1].argmax())):
+        if count:
+            table.warn(f"rows with no value left out at the {end}: {count:,}")
 
 
 def _label(table: Table, clock: Clock) -> TimeLabel:
@@ -134,18 +144,29 @@ def _once_each(table: Table, rows: Ints, times_s: Ints, values: list[Floats]) ->
     return np.delete(rows, again), np.delete(times_s, again)
 
 
+def _steps_s(spacing_s: Ints) -> Ints:
+    """The interval in force at each row. Missing rows can make it seem longer, never shorter."""
+    firsts = np.flatnonzero(np.diff(spacing_s, prepend=-1))
+    counts = np.diff(firsts, append=len(spacing_s))
+    runs = (counts > 1) & (spacing_s[firsts] <= HOUR_S)
+    changes: dict[int, int] = {}
+    in_force_s = HOUR_S + 1
+    for first, count in zip(firsts[runs].tolist(), counts[runs].tolist(), strict=True):
+        step_s = int(spacing_s[first])
+        is_finer = step_s < in_force_s and count >= _SETTLED_ROWS
+        if is_finer or step_s * count >= _SETTLED_S or (first == 0 and step_s == HOUR_S):
+            changes[first] = in_force_s = step_s
+    if not changes:
+        found_s, often = np.unique(spacing_s.clip(max=HOUR_S), return_counts=True)
+        changes[0] = found_s[often.argmax()]
+    since = np.searchsorted(list(changes), np.arange(len(spacing_s) + 1), side="right") - 1
+    return np.array(list(changes.values()), dtype=np.int64)[since.clip(0)]
+
+
 def _lengths_s(table: Table, times_s: Ints) -> Ints:
     """Each row lasts until the next, unless that is so far off that rows are missing."""
     spacing_s = np.diff(times_s)
-    firsts = np.flatnonzero(np.diff(spacing_s, prepend=-1))
-    counts = np.diff(firsts, append=len(spacing_s))
-    settled = (spacing_s[firsts] <= HOUR_S) & (spacing_s[firsts] * counts >= _SETTLED_S)
-    if settled.any():
-        since = np.searchsorted(firsts[settled], np.arange(len(times_s)), side="right") - 1
-        steps_s = spacing_s[firsts[settled]][since.clip(0)]
-    else:
-        found_s, often = np.unique(spacing_s.clip(max=HOUR_S), return_counts=True)
-        steps_s = np.full(len(times_s), found_s[often.argmax()])
+    steps_s = _steps_s(spacing_s)
     to_next_s = np.append(spacing_s, min(steps_s[-1], spacing_s[-1]))
     minutes = " and ".join(str(step // _MINUTE_S) for step in dict.fromkeys(steps_s.tolist()))
     table.note(f"{minutes}-minute intervals")

@@ -47,6 +47,8 @@ def test_a_cycle_life_table_takes_per_cent_or_fractions(text):
         (read_power_curve, "m/s,kW\n2,\n3,\n4,5\n5,9\n", "line 2"),
         (read_power_curve, "m/s,kW\n3,5\n", "two speeds"),
         (read_cycle_life, "depth,cycles\n50,3000\n100,9000\n", "line 3: '9000'"),
+        (read_cycle_life, "depth,cycles\n#REF!,9500\n50,9000\n100,3000\n", "line 2: '#REF!'"),
+        (read_cycle_life, "depth,cycles\n20,9500\n50,9000\nfull,3000\n", "line 4: 'full'"),
         (read_cycle_life, "depth,cycles\n0,9000\n100,3000\n", "above 0"),
         (read_cycle_life, "depth_percent,cycles\n0.5,9000\n1,3000\n", "holds fractions"),
         (read_cycle_life, "depth,cycles\n50,9.000\n100,3.000\n", "line 2: '9.000'"),

@@ -39,6 +39,7 @@ LAYOUTS = {
     "details just above": ["Meter,871234,made,2024-01-05", *CLEAN],
     "separator line": ["sep=,", *CLEAN],
     "units row": ["time,demand", ",[kW]", *ROWS],
+    "a row of dashes": [HEADER, "-,-", *ROWS],
     "group names": ["When,Readings", *CLEAN],
     "footer": [*CLEAN, "Total,1204.75", ",,", "Made by a portal, version 2, in 2024"],
     "empty rows": [HEADER, ROWS[0], "", "  ", ",", *ROWS[1:]],
@@ -129,6 +130,12 @@ def test_several_sheets_of_data_need_a_flag():
     with pytest.raises(InputError, match=r"'North', 'South'.*--sheet"):
         kw(path)
     assert kw(path, sheet="south") == [7, 8]
+
+
+def test_a_zip_archive_of_one_file_reads_as_that_file():
+    with zipfile.ZipFile("file.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("readings.txt", "\n".join(CLEAN))
+    assert_same(power(Path("file.zip")).series, power(CLEAN).series)
 
 
 def test_a_file_past_the_size_limit_is_refused_unread():

@@ -141,11 +141,20 @@ def test_hours_that_run_to_24_are_ends(header, spell):
     assert_same(power(spelled(spell, start, 48, 60, header)).series, right(start, 48, 60))
 
 
-def test_hours_may_turn_into_quarter_hours():
-    quarters = lines("demand_kw", range(96), "2025-09-30T22:00Z", 15)
-    reading = power(lines("demand_kw", range(24), "2025-09-29T22:00Z") + quarters[1:])
-    assert (reading.series.ends_s - reading.series.starts_s).tolist() == [3600] * 24 + [900] * 96
+@pytest.mark.parametrize("hours", [2, 24])
+def test_hours_may_turn_into_quarter_hours(hours):
+    hourly = lines("demand_kw", range(hours), f"2025-09-30T{24 - hours:02}:00Z")
+    reading = power(hourly + lines("demand_kw", range(4 * hours), "2025-10-01T00:00Z", 15)[1:])
+    lengths_s = reading.series.ends_s - reading.series.starts_s
+    assert lengths_s.tolist() == [3600] * hours + [900] * 4 * hours
     assert "60 and 15-minute intervals" in reading.account
+
+
+def test_empty_rows_at_the_ends_are_mentioned():
+    assert power(lines("demand_kw", ["", 2, 1, "-", "-"])).warnings == (
+        "file.csv: rows with no value left out at the start: 1",
+        "file.csv: rows with no value left out at the end: 2",
+    )
 
 
 def test_missing_quarter_hours_are_a_gap_not_an_hour():
