@@ -1,111 +1,159 @@
 """A community's `adaptive` plan: for each slot, a band within which to follow the meter."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from service.domain.plan import Outlook, Plan
+from service.domain.plan import Band, Outlook, Plan
 from service.domain.series import Floats
 from service.domain.storage import Storage
-from service.planning.expectations import end_value, expected_surplus_kw, scenarios_kw
-from service.planning.held import held_plan, target_missed_kwh
-from service.planning.marginal import levels_kwh
-from service.planning.problem import Penalties, flow_costs_eur_per_kwh, pose
-from service.planning.solver import Optimiser
+from service.domain.tariff import Rates
+from service.planning.future_cost import FutureCost, move_cost_eur
+from service.planning.held import target_missed_kwh
+from service.planning.problem import grid_kwh, most_moved_kwh, stored_change_kwh
 
-_USE_EUR_PER_KWH = 2e-7
-
-
-def adaptive_plan(optimiser: Optimiser, storage: Storage, outlook: Outlook) -> Plan:
-    """The bands, and what following them will do if the corrected forecast comes true."""
-    expected_kw = expected_surplus_kw(outlook)
-    surplus_kw = scenarios_kw(outlook, expected_kw)
-    end = end_value(storage, outlook)
-    outlook = replace(outlook, surplus_kw=expected_kw)
-    hours, rates = outlook.slots.hours, outlook.rates
-    cost = flow_costs_eur_per_kwh(storage, rates)
-
-    no_band = rates.sell_eur_per_kwh > rates.buy_eur_per_kwh
-    if not no_band.any():
-        levels = levels_kwh(storage, hours, cost, surplus_kw, end, outlook.end_target_kwh)
-        plan, capped = _follow(storage, outlook, levels, [None] * len(hours))
-        if not capped and not plan.target_missed_kwh:
-            return plan
-
-    # The levels know nothing of the cycle cap. The LP does, and puts a price on each day's.
-    penalties = Penalties(use_eur_per_kwh=_USE_EUR_PER_KWH, end_eur_per_kwh=end.mean_eur_per_kwh)
-    problem = pose(storage, outlook, penalties)
-    relaxed = optimiser.relaxed(problem)
-    for day, cap_eur_per_kwh in zip(problem.days, relaxed.cap_eur_per_kwh, strict=True):
-        cost[:, day] += cap_eur_per_kwh
-    held_kw: list[float | None] = [None] * len(hours)
-    if no_band.any():
-        exact = held_plan(storage, outlook, optimiser.solve(problem).change_kwh)
-        held_kw = [
-            kw if held else None for kw, held in zip(exact.power_kw.tolist(), no_band, strict=True)
-        ]
-    levels = levels_kwh(storage, hours, cost, surplus_kw, end, outlook.end_target_kwh)
-    plan, _ = _follow(storage, outlook, levels, held_kw)
-    if plan.target_missed_kwh:
-        return held_plan(storage, outlook, optimiser.solve(problem).change_kwh)
-    return plan
+_ACT_NOW = 2e-4
+"""Of the dearest flow: enough to outweigh rounding, so that among equals the meter is followed."""
+_UNLIKELY = 1e-3
 
 
-def _follow(
-    storage: Storage, outlook: Outlook, levels: Floats, held_kw: list[float | None]
-) -> tuple[Plan, bool]:
-    """Turn levels into bands along the expected path. Also says whether the cycle cap cut in."""
-    full, most, least = storage.capacity_kwh, storage.max_charge_kw, -storage.max_discharge_kw
-    into, out_of = storage.charge_efficiency, storage.discharge_efficiency
-    stored, left = outlook.stored_kwh, storage.daily_throughput_kwh - outlook.throughput_today_kwh
-    days = outlook.slots.day.tolist()
-    today, capped, rows = days[0], False, []
-    for day, hours, surplus, held, fill_to, buy_to, cover_to, sell_to in zip(
-        days,
-        outlook.slots.hours.tolist(),
-        outlook.surplus_kw.tolist(),
-        held_kw,
-        *levels.tolist(),
-        strict=True,
-    ):
-        if day != today:
-            today, left = day, storage.daily_throughput_kwh
-        in_h, out_h = hours * into, hours / out_of
-        low = (buy_to - stored) / in_h if buy_to > stored else min(0.0, cover_to - stored) / out_h
-        high = (fill_to - stored) / in_h if fill_to > stored else min(0.0, sell_to - stored) / out_h
-        if held is not None:
-            low = high = min(
-                max(held, -stored / (out_h if stored > 0 else in_h)),
-                (full - stored) / (in_h if stored < full else out_h),
-            )
-        high = least if high < least else most if high > most else high
-        low = least if low < least else high if low > high else low
-        power = low if surplus < low else high if surplus > high else surplus
-        change = power * (in_h if power > 0 else out_h)
-        if abs(change) > left:
-            allowed = max(left, -stored, stored - full, 0.0)
-            if abs(change) > allowed:
-                capped, change = True, math.copysign(allowed, change)
-                power = change / (in_h if power > 0 else out_h)
-                low, high = min(low, power), max(high, power)
-                if held is not None:
-                    low = high = power
-        if held is None and 0 <= stored <= full:
-            # An end that only an empty or a full store sets is left open: the charge may differ.
-            low = least if cover_to <= 0 and buy_to <= 0 else low
-            high = most if fill_to >= full else high
-        stored, left = stored + change, left - abs(change)
-        if -1e-9 < stored < 0 or full < stored < full + 1e-9:
-            stored = min(max(stored, 0.0), full)
-        rows.append((power, stored, low, high))
-    power_kw, stored_kwh, low_kw, high_kw = np.array(rows).T
-    plan = Plan(
-        slots=outlook.slots,
-        power_kw=power_kw,
-        stored_kwh=stored_kwh,
-        low_kw=low_kw,
-        high_kw=high_kw,
-        target_missed_kwh=target_missed_kwh(storage, outlook, stored),
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Slot:
+    """What is known of one slot before it starts."""
+
+    hours: float
+    rates: Rates
+    slots_left: int
+    expected_kw: float
+    chances: Floats
+    """Of each forecast error: if the slot imports, if it exports, and either way."""
+
+
+class Adaptive:
+    """Keeps the future cost for as long as prices and forecast stay the same."""
+
+    def __init__(self) -> None:
+        self._future: FutureCost | None = None
+
+    def plan(self, storage: Storage, outlook: Outlook, count: int) -> Plan:
+        """The first slots' bands, and what following them does if the corrected forecast holds."""
+        if self._future is None or not self._future.serves(storage, outlook):
+            self._future = FutureCost(storage, outlook)
+        needs_kwh = _needs_kwh(storage, outlook)
+        stored_kwh = outlook.stored_kwh
+        left_kwh = storage.daily_throughput_kwh - outlook.throughput_today_kwh
+        day, rows = outlook.slots.day, []
+        for index, slot in enumerate(_first_slots(self._future, outlook, count)):
+            if index and day[index] != day[index - 1]:
+                left_kwh = storage.daily_throughput_kwh
+            least_kwh, most_kwh = _change_range_kwh(storage, slot.hours, stored_kwh, left_kwh)
+            if needs_kwh is not None:
+                now_kwh, tonight_kwh = needs_kwh[index] - stored_kwh
+                kept_kwh = max(now_kwh, min(0.0, (tonight_kwh - left_kwh) / 2))
+                least_kwh = max(least_kwh, min(kept_kwh, most_kwh))
+            band = _band(self._future, storage, slot, stored_kwh, left_kwh, (least_kwh, most_kwh))
+            power_kw = band.power_for(slot.expected_kw)
+            change_kwh = storage.stored_change_kwh(power_kw, slot.hours)
+            stored_kwh, left_kwh = stored_kwh + change_kwh, left_kwh - abs(change_kwh)
+            if least_kwh <= 0 <= most_kwh and 0 <= outlook.stored_kwh <= storage.capacity_kwh:
+                stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)  # Rounding only.
+            rows.append((power_kw, stored_kwh, band.low_kw, band.high_kw))
+        powers_kw, stores_kwh, lows_kw, highs_kw = np.array(rows).T
+        whole = count == len(outlook.slots)
+        return Plan(
+            slots=outlook.slots[:count],
+            power_kw=powers_kw,
+            stored_kwh=stores_kwh,
+            low_kw=lows_kw,
+            high_kw=highs_kw,
+            target_missed_kwh=target_missed_kwh(storage, outlook, stored_kwh) if whole else 0.0,
+        )
+
+
+def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot]:
+    errors, slots = future.uncertainty, outlook.slots
+    expected = errors.expected_errors(outlook, count)
+    cases = np.empty((len(errors.states) + 1, count))
+    cases[0], cases[1:] = expected, errors.states[:, None]
+    surplus_kw = errors.surplus_kw(slots.starts_s[:count], outlook.surplus_kw[:count], cases)
+    exports = surplus_kw[1:].T > 0
+    chances = errors.chances(expected) * (np.array([~exports, exports, exports | True]) + _UNLIKELY)
+    chances /= chances.sum(axis=-1, keepdims=True)
+    return [
+        _Slot(
+            hours=float(slots.hours[index]),
+            rates=outlook.rates[index : index + 1],
+            slots_left=len(slots) - 1 - index,
+            expected_kw=float(surplus_kw[0, index]),
+            chances=chances[:, index],
+        )
+        for index in range(count)
+    ]
+
+
+def _band(
+    future: FutureCost,
+    storage: Storage,
+    slot: _Slot,
+    stored_kwh: float,
+    left_kwh: float,
+    change_range_kwh: tuple[float, float],
+) -> Band:
+    """The best power if the community imports whatever the store does, and if it exports."""
+    own_kwh = np.array([slot.expected_kw * slot.hours])
+    changes_kwh = np.concatenate(
+        [[0.0], stored_change_kwh(storage, own_kwh), future.levels_kwh - stored_kwh]
     )
-    return plan, capped
+    changes_kwh = np.minimum(np.maximum(changes_kwh, change_range_kwh[0]), change_range_kwh[1])
+    if_importing, if_exporting, either_way = future.eur(
+        slot.slots_left, slot.chances, stored_kwh + changes_kwh, left_kwh - np.abs(changes_kwh)
+    )
+    taken_kwh = grid_kwh(storage, changes_kwh)
+    wear_eur = storage.wear_cost_eur_per_kwh * np.maximum(-taken_kwh, 0)
+    nudge = _ACT_NOW * future.dearest_eur_per_kwh
+    buy, sell = float(slot.rates.buy_eur_per_kwh[0]), float(slot.rates.sell_eur_per_kwh[0])
+    low_kwh = taken_kwh[(if_importing + wear_eur + (buy + nudge) * taken_kwh).argmin()]
+    high_kwh = taken_kwh[(if_exporting + wear_eur + (sell - nudge) * taken_kwh).argmin()]
+    if sell > buy or low_kwh > high_kwh:
+        cost_eur = either_way + move_cost_eur(storage, slot.rates, changes_kwh, own_kwh)
+        low_kwh = high_kwh = taken_kwh[(cost_eur + nudge * np.abs(taken_kwh)).argmin()]
+    low_kw, high_kw = (
+        min(max(float(each) / slot.hours, -storage.max_discharge_kw), storage.max_charge_kw)
+        for each in (low_kwh, high_kwh)
+    )
+    return Band(low_kw=low_kw, high_kw=high_kw)
+
+
+def _change_range_kwh(
+    storage: Storage, hours: float, stored_kwh: float, left_kwh: float
+) -> tuple[float, float]:
+    """What the limits allow. From outside its range, a store must head back at full power."""
+    allowed_kw = storage.power_range_kw(
+        stored_kwh=stored_kwh, throughput_left_kwh=left_kwh, hours=hours
+    )
+    least_kwh, most_kwh = (storage.stored_change_kwh(each, hours) for each in allowed_kw)
+    if stored_kwh < 0:
+        least_kwh = min(-stored_kwh, storage.stored_change_kwh(storage.max_charge_kw, hours))
+        return least_kwh, max(least_kwh, most_kwh)
+    if stored_kwh > storage.capacity_kwh:
+        most_kwh = max(
+            storage.capacity_kwh - stored_kwh,
+            storage.stored_change_kwh(-storage.max_discharge_kw, hours),
+        )
+        return min(least_kwh, most_kwh), most_kwh
+    return least_kwh, most_kwh
+
+
+def _needs_kwh(storage: Storage, outlook: Outlook) -> Floats | None:
+    """The least charge from which the end target is in reach: after each slot, and its day."""
+    if outlook.end_target_kwh <= 0:
+        return None
+    most_in_kwh, _ = most_moved_kwh(storage, outlook.slots.hours)
+    needs_kwh = np.empty((len(most_in_kwh), 2))
+    tonight_kwh = min(outlook.end_target_kwh, storage.capacity_kwh)
+    for day in reversed(outlook.slots.days()):
+        so_far_kwh = most_in_kwh[day].cumsum()
+        needs_kwh[day, 0] = tonight_kwh - (so_far_kwh[-1] - so_far_kwh)
+        needs_kwh[day, 1] = tonight_kwh
+        tonight_kwh -= min(so_far_kwh[-1], storage.daily_throughput_kwh)
+    return needs_kwh

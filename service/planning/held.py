@@ -7,7 +7,7 @@ import numpy as np
 from service.domain.plan import Outlook, Plan
 from service.domain.series import DAY_S, Floats
 from service.domain.storage import Storage
-from service.planning.problem import Penalties, pose, power_for_kw
+from service.planning.problem import DIRECTION, Penalties, grid_kwh, pose
 from service.planning.solver import Optimiser
 
 _ROUNDING = 1e-7
@@ -25,10 +25,10 @@ def plan_whole(
     """One solve over the whole outlook."""
     problem = pose(storage, outlook, penalties)
     if binaries:
-        solution = optimiser.with_binaries(problem, everywhere=True)
+        flows_kwh = optimiser.with_binaries(problem, everywhere=True)
     else:
-        solution = optimiser.solve(problem)
-    return held_plan(storage, outlook, solution.change_kwh)
+        flows_kwh = optimiser.solve(problem)
+    return _held_plan(storage, outlook, DIRECTION @ flows_kwh)
 
 
 def plan_by_day(
@@ -66,9 +66,10 @@ def next_24_hours(outlook: Outlook) -> Outlook:
     return _part(outlook, slice(int(starts_s.searchsorted(starts_s[0] + DAY_S))))
 
 
-def held_plan(storage: Storage, outlook: Outlook, change_kwh: Floats) -> Plan:
+def _held_plan(storage: Storage, outlook: Outlook, change_kwh: Floats) -> Plan:
     change_kwh = np.where(np.abs(change_kwh) > 1e-12 * storage.capacity_kwh, change_kwh, 0.0)
-    power_kw = power_for_kw(storage, change_kwh, outlook.slots.hours)
+    power_kw = grid_kwh(storage, change_kwh) / outlook.slots.hours
+    power_kw = np.minimum(np.maximum(power_kw, -storage.max_discharge_kw), storage.max_charge_kw)
     start_kwh = outlook.stored_kwh
     # Rounding must not leave a store a hair outside its range. The checker works from the powers.
     stored_kwh = np.minimum(

@@ -5,9 +5,8 @@ coefficients are all 1 or -1, and a problem is loaded by changing bounds and cos
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
@@ -22,23 +21,15 @@ from service.planning.problem import (
     Problem,
 )
 
-Solver = Variable = Row = Any  # OR-Tools ships no types for these.
+# OR-Tools ships no types for these.
+Solver: TypeAlias = Any
+Variable: TypeAlias = Any
+Row: TypeAlias = Any
 
 # The solvers' tolerances are absolute, so every store is scaled to one size, and costs are scaled
 # until the L1 penalty stands well clear of them.
 _UNITS_PER_CAPACITY = 1000.0
 _COST_SCALE = 1000.0
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Solution:
-    flow_kwh: Floats
-    cap_eur_per_kwh: Floats
-    """For each day, what one more kWh of throughput would be worth. Zero with binaries."""
-
-    @property
-    def change_kwh(self) -> Floats:
-        return np.asarray(DIRECTION @ self.flow_kwh)
 
 
 def _add_energy_balance(
@@ -115,14 +106,12 @@ class StorageModel:
         self._upper = _Loaded([each.SetUb for each in (*flows, *stored, *self._caps)])
         self._lower = _Loaded([each.SetLb for each in stored])
         self._places: Ints = np.arange(0)
-        self._used_days = 0
         self._unit_kwh = 1.0
 
     def load(self, problem: Problem) -> None:
         """Places that the problem does not fill get no flow, and so pass their energy on."""
         size = self.days * self.width
         self._places = places = self._places_of(problem.days)
-        self._used_days = len(problem.days)
         self._unit_kwh = unit_kwh = (problem.capacity_kwh or 1.0) / _UNITS_PER_CAPACITY
 
         costs = np.zeros((len(DIRECTION), size))
@@ -135,7 +124,7 @@ class StorageModel:
         upper[-1] = max(problem.start_kwh, problem.capacity_kwh)
         upper[-1, places] = problem.ceiling_kwh
         caps = np.zeros(self.days)
-        caps[: self._used_days] = problem.throughput_kwh
+        caps[: len(problem.days)] = problem.throughput_kwh
         self._upper.set(np.concatenate([upper.ravel(), caps]) / unit_kwh)
 
         lower = np.full(size, min(problem.start_kwh, 0.0))
@@ -153,16 +142,13 @@ class StorageModel:
                     self.solver, self._flows[own][place], self._flows[grid][place]
                 )
 
-    def solution(self) -> Solution:
+    def flows_kwh(self) -> Floats:
+        """The solution, in the shape of the loaded problem's limits."""
         response = linear_solver_pb2.MPSolutionResponse()
         self.solver.FillSolutionResponseProto(response)
         size = self.days * self.width
         flows = np.array(response.variable_value[: len(DIRECTION) * size]).reshape(-1, size)
-        duals = response.dual_value[size : size + self._used_days] or [0.0] * self._used_days
-        return Solution(
-            flow_kwh=flows[:, self._places] * self._unit_kwh,
-            cap_eur_per_kwh=np.array(duals) / -_COST_SCALE,
-        )
+        return flows[:, self._places] * self._unit_kwh
 
     def _places_of(self, days: list[slice]) -> Ints:
         """The first day is set against its end, so a slot keeps its place from plan to plan."""

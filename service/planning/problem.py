@@ -115,13 +115,15 @@ def flow_costs_eur_per_kwh(storage: Storage, rates: Rates, use_eur_per_kwh: floa
     )
 
 
-def power_for_kw(storage: Storage, change_kwh: Floats, hours: Floats) -> Floats:
-    """The one power that changes the stored energy by this much in each slot."""
-    grid_kwh = np.where(
-        change_kwh > 0,
-        change_kwh / storage.charge_efficiency,
-        change_kwh * storage.discharge_efficiency,
+def grid_kwh(storage: Storage, change_kwh: Floats) -> Floats:
+    """The energy at the grid side that changes the stored energy by this much."""
+    return np.maximum(
+        change_kwh / storage.charge_efficiency, change_kwh * storage.discharge_efficiency
     )
+
+
+def stored_change_kwh(storage: Storage, taken_kwh: Floats) -> Floats:
+    """The inverse of `grid_kwh`."""
     return np.minimum(
-        np.maximum(grid_kwh / hours, -storage.max_discharge_kw), storage.max_charge_kw
+        taken_kwh * storage.charge_efficiency, taken_kwh / storage.discharge_efficiency
     )

@@ -5,9 +5,17 @@ import math
 import numpy as np
 from ortools.linear_solver import pywraplp
 
+from service.domain.series import Floats
 from service.planning.errors import PlanningError
-from service.planning.model import Solution, StorageModel
-from service.planning.problem import FROM_GRID, FROM_SURPLUS, TO_DEFICIT, TO_GRID, Problem
+from service.planning.model import StorageModel
+from service.planning.problem import (
+    DIRECTION,
+    FROM_GRID,
+    FROM_SURPLUS,
+    TO_DEFICIT,
+    TO_GRID,
+    Problem,
+)
 
 _WARM = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
 _COLD = "use_dual_simplex:true"
@@ -17,20 +25,23 @@ _NO_GAIN_EUR_PER_KWH = 1e-10
 
 
 class Optimiser:
-    """Keeps one warm model, which grows only to the largest problem it has been given."""
+    """Keeps one warm model, which grows only to the largest problem it has been given.
+
+    Each answer is the four flows of every slot, in stored kWh.
+    """
 
     def __init__(self, time_limit_s: float) -> None:
         self._time_limit_s = time_limit_s
         self._warm: StorageModel | None = None
 
-    def solve(self, problem: Problem) -> Solution:
+    def solve(self, problem: Problem) -> Floats:
         """The best plan that a real battery and meter can follow."""
         relaxed = self.relaxed(problem)
         if not overlaps(problem, relaxed):
             return relaxed
         return self.with_binaries(problem, everywhere=False)
 
-    def relaxed(self, problem: Problem) -> Solution:
+    def relaxed(self, problem: Problem) -> Floats:
         """The plain LP's optimum, which may overlap."""
         days, width = _shape(problem)
         if self._warm:
@@ -39,15 +50,15 @@ class Optimiser:
             self._warm = self._model("GLOP", _WARM, days, width)
         self._warm.load(problem)
         if self._warm.solver.Solve() == pywraplp.Solver.OPTIMAL:
-            return self._warm.solution()
+            return self._warm.flows_kwh()
         self._warm = None
         cold = self._model("GLOP", _COLD, *_shape(problem))
         cold.load(problem)
         if cold.solver.Solve() != pywraplp.Solver.OPTIMAL:
             raise self._failure()
-        return cold.solution()
+        return cold.flows_kwh()
 
-    def with_binaries(self, problem: Problem, *, everywhere: bool) -> Solution:
+    def with_binaries(self, problem: Problem, *, everywhere: bool) -> Floats:
         """Binaries in every slot, or where overlap could pay. Out of time, the best plan found."""
         model = self._model("SCIP", _SCIP, *_shape(problem))
         model.load(problem)
@@ -61,7 +72,7 @@ class Optimiser:
         exact.SetDoubleParam(exact.RELATIVE_MIP_GAP, 1e-7)
         if model.solver.Solve(exact) not in (pywraplp.Solver.OPTIMAL, pywraplp.Solver.FEASIBLE):
             raise self._failure()
-        return model.solution()
+        return model.flows_kwh()
 
     def _model(self, backend: str, parameters: str, days: int, width: int) -> StorageModel:
         model = StorageModel(backend, days=days, width=width)
@@ -75,13 +86,13 @@ class Optimiser:
         )
 
 
-def overlaps(problem: Problem, solution: Solution) -> bool:
+def overlaps(problem: Problem, flows_kwh: Floats) -> bool:
     """Whether the LP gains by charging while discharging, or by importing while exporting.
 
     If not, one power in each slot gives the same stored energy at the same cost, and is optimal.
     """
-    claimed_eur = np.vdot(problem.cost_eur_per_kwh, solution.flow_kwh)
-    gain_eur = problem.cost_eur(solution.change_kwh).sum() - claimed_eur
+    claimed_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
+    gain_eur = problem.cost_eur(DIRECTION @ flows_kwh).sum() - claimed_eur
     return bool(gain_eur > _NO_GAIN_EUR_PER_KWH * max(problem.capacity_kwh, 1.0))
 
 

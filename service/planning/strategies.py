@@ -12,12 +12,12 @@ from service.domain.plan import Outlook, Plan
 from service.domain.series import iso
 from service.domain.storage import Storage
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
-from service.planning.adaptive import adaptive_plan
+from service.planning.adaptive import Adaptive
 from service.planning.checker import violations
 from service.planning.errors import PlanningError
 from service.planning.greedy import greedy_plan
 from service.planning.held import next_24_hours, plan_by_day, plan_whole
-from service.planning.problem import Penalties, pose
+from service.planning.problem import DIRECTION, Penalties, pose
 from service.planning.solver import Optimiser
 
 __all__ = ["PlanningError", "Strategy", "daily_optimum_eur", "make_strategy"]
@@ -36,7 +36,8 @@ _PENALTIES = {
 }
 _END_RATIO = {"lp-end-50": 0.5, "lp-end-100": 1.0}
 
-Planner = Callable[[Storage, Outlook], Plan]
+Planner = Callable[[Storage, Outlook, int], Plan]
+"""Plans at least so many of the outlook's first slots."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +50,13 @@ class Strategy:
     keeps_cycle_cap: bool = True
     needs_rates: bool = True
 
-    def plan(self, storage: Storage, outlook: Outlook) -> Plan:
-        """A plan that keeps every limit, or else `PlanningError`."""
+    def plan(self, storage: Storage, outlook: Outlook, *, only_first: int | None = None) -> Plan:
+        """A plan that keeps every limit, or else `PlanningError`.
+
+        With `only_first` the plan may stop after so many slots. Those are the same either way.
+        """
         _require_known(outlook, rates=self.needs_rates)
-        plan = self.planner(storage, outlook)
+        plan = self.planner(storage, outlook, only_first or len(outlook.slots))
         broken = violations(
             plan.slots,
             plan.power_kw,
@@ -72,29 +76,27 @@ def make_strategy(
     """The market has no penalties and no meter to follow. The time limit is for each solve."""
     penalties, optimiser = _penalties(name, market=market), Optimiser(time_limit_s)
 
-    def daily(storage: Storage, outlook: Outlook) -> Plan:
+    def daily(storage: Storage, outlook: Outlook, _: int) -> Plan:
         outlook = _with_end_target(name, storage, outlook)
         return plan_by_day(optimiser, storage, outlook, penalties, binaries=name == "milp")
 
-    def rolling(storage: Storage, outlook: Outlook) -> Plan:
+    def rolling(storage: Storage, outlook: Outlook, _: int) -> Plan:
         return plan_whole(optimiser, storage, next_24_hours(outlook), penalties)
 
-    def adaptive(storage: Storage, outlook: Outlook) -> Plan:
-        if market:
-            return plan_whole(optimiser, storage, outlook, penalties)
-        return adaptive_plan(optimiser, storage, outlook)
+    def whole(storage: Storage, outlook: Outlook, _: int) -> Plan:
+        return plan_whole(optimiser, storage, outlook, penalties)
 
     match name:
         case "greedy":
             return Strategy(
                 name=name,
                 replan="slot",
-                planner=greedy_plan,
+                planner=lambda storage, outlook, _: greedy_plan(storage, outlook),
                 keeps_cycle_cap=False,
                 needs_rates=False,
             )
         case "adaptive":
-            return Strategy(name=name, replan="slot", planner=adaptive)
+            return Strategy(name=name, replan="slot", planner=whole if market else Adaptive().plan)
         case "rolling":
             return Strategy(name=name, replan="hour", planner=rolling)
         case _:
@@ -113,12 +115,12 @@ def daily_optimum_eur(
     problem = pose(storage, _with_end_target(strategy, storage, outlook), penalties)
     optimiser = Optimiser(TIME_LIMIT_S)
     if binaries:
-        solution = optimiser.with_binaries(problem, everywhere=True)
+        flows_kwh = optimiser.with_binaries(problem, everywhere=True)
     else:
-        solution = optimiser.relaxed(problem)
+        flows_kwh = optimiser.relaxed(problem)
     idle_eur = outlook.rates.bill_eur(-outlook.surplus_kw * outlook.slots.hours).sum()
-    flows_eur = np.vdot(problem.cost_eur_per_kwh, solution.flow_kwh)
-    short_kwh = storage.capacity_kwh - outlook.stored_kwh - solution.change_kwh.sum()
+    flows_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
+    short_kwh = storage.capacity_kwh - outlook.stored_kwh - (DIRECTION @ flows_kwh).sum()
     return float(idle_eur + flows_eur + penalties.end_eur_per_kwh * short_kwh)
 
 

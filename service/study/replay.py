@@ -67,7 +67,7 @@ def replay(
                 throughput_today_kwh=moved,
                 end_target_kwh=end_target_kwh,
             )
-            plan = planner.plan(storage, outlook)
+            plan = planner.plan(storage, outlook, only_first=stop - first)
             if plan.low_kw[0] == plan.high_kw[0] or stop - first > 1:
                 power_kw[first:stop] = plan.power_kw[: stop - first]
                 stored_kwh[first:stop] = plan.stored_kwh[: stop - first]
@@ -95,12 +95,12 @@ def whole_year_bound(
         surplus_kw=surplus_of_kw(history, market=market),
         stored_kwh=0.0,
     )
-    solution = Optimiser(_BOUND_TIME_LIMIT_S).relaxed(pose(storage, outlook, Penalties()))
-    in_kwh, out_kwh = solution.flow_kwh[DIRECTION > 0], solution.flow_kwh[DIRECTION < 0]
-    grid_kwh = in_kwh / storage.charge_efficiency - out_kwh * storage.discharge_efficiency
+    flows_kwh = Optimiser(_BOUND_TIME_LIMIT_S).relaxed(pose(storage, outlook, Penalties()))
+    in_kwh, out_kwh = flows_kwh[DIRECTION > 0], flows_kwh[DIRECTION < 0]
+    taken_kwh = in_kwh / storage.charge_efficiency - out_kwh * storage.discharge_efficiency
     return Replay(
-        power_kw=grid_kwh.sum(axis=0) / history.slots.hours,
-        stored_kwh=np.clip(solution.change_kwh.cumsum(), 0, storage.capacity_kwh),
+        power_kw=taken_kwh.sum(axis=0) / history.slots.hours,
+        stored_kwh=np.clip((DIRECTION @ flows_kwh).cumsum(), 0, storage.capacity_kwh),
         forecast_kw=outlook.surplus_kw,
     )
 
@@ -108,7 +108,7 @@ def whole_year_bound(
 def _replans(
     planner: Strategy, slots: Slots, day: slice, *, market: bool
 ) -> list[tuple[int, int, int]]:
-    """For each plan of a day: its first slot, the next plan's, and the instant that it can see to."""
+    """For each plan of a day: its first slot, the next plan's, and its horizon in Unix seconds."""
     if planner.name == "greedy":
         return []
     if planner.replan == "day":
