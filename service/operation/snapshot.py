@@ -8,7 +8,7 @@ from service.domain.site import Site
 from service.operation.alerts import Alert
 from service.operation.events import BatteryReading, OverrideCommand
 from service.operation.records import SlotRecord
-from service.operation.schedule import Schedule
+from service.operation.schedule import Schedule, ScheduleSlot
 from service.operation.setpoint import Setpoint
 
 
@@ -35,6 +35,12 @@ class ShareView:
     meter_time_s: float | None
     forecast_error_kw: float | None
     """The mean absolute error of a community's surplus forecast over the last 24 hours."""
+
+    @property
+    def soc_ratio(self) -> float | None:
+        if self.stored_kwh is None or not self.capacity_kwh:
+            return None
+        return self.stored_kwh / self.capacity_kwh
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,3 +87,7 @@ class Snapshot:
     """Why it cannot control the battery now, if it cannot."""
     solve_s: float | None
     counters: Counters
+
+    @property
+    def planned_slots(self) -> tuple[ScheduleSlot, ...]:
+        return self.schedule.slots if self.schedule else ()
