@@ -22,7 +22,7 @@ def prices(
     *,
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="A table, a download or a feed's saved reply."),
+        typer.Argument(metavar="FILE", help="A table, a download or a feed's saved reply."),
     ] = None,
     zone: ZoneOption = None,
     start: StartOption = None,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -61,7 +62,7 @@ def read_clock(table: Table) -> Clock:
         columns=used,
         wall_s=wall_s,
         offsets_s=offsets_s,
-        zone=_zone(table, [column, *clocks]),
+        zone=_zone(table, [column, *clocks], is_local=bool(np.isnan(offsets_s).any())),
         label=label or (TimeLabel.END if has_24 else None),
     )
 
@@ -182,7 +183,7 @@ def _hours_s(table: Table, column: int) -> Ints:
     return (hours - from_one).astype(np.int64) * HOUR_S
 
 
-def _zone(table: Table, columns: list[int]) -> tzinfo:
+def _zone(table: Table, columns: list[int], *, is_local: bool = True) -> tzinfo:
     name = " ".join(table.names[column] for column in columns)
     if fixed := re.search(r"(?:UTC|GMT) ?[-+]\d\d?(:\d\d)?", name):
         try:
@@ -190,7 +191,13 @@ def _zone(table: Table, columns: list[int]) -> tzinfo:
         except ValueError:
             raise table.fault(f"{fixed[0]!r} is not an offset from UTC") from None
     named = next((zone for form, zone in _ZONES.items() if says(name, form)), None)
-    return ZoneInfo(named) if named else table.hints.zone
+    if named:
+        return ZoneInfo(named)
+    remarks = [*chain(*table.titles), *(column[0] for column in table.columns)]
+    says_utc = any(re.search(r"(^|[^\d ] ?)\b(UTC|GMT)\b(?! ?[-+]\d)", cell) for cell in remarks)
+    if says_utc and is_local and str(table.hints.zone) != "UTC":
+        table.warn("it mentions UTC. If its times are in UTC, give --file-timezone UTC")
+    return table.hints.zone
 
 
 def _numeric_clock(table: Table) -> Clock:

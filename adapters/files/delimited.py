@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from adapters.files.limits import check_size
+from adapters.files.limits import MAX_LINE_BYTES, check_size
 from adapters.files.rows import Row, Source
 from adapters.files.text import decode
 from service.domain.errors import InputError
@@ -20,6 +20,9 @@ def delimited(data: bytes, path: Path) -> list[Source]:
     separators = max(map(text.count, "\t;|,"))
     check_size(path, rows=text.count("\n"), cells=separators)
     plain = text.encode(errors="replace")
+    for start in range(0, len(plain) - MAX_LINE_BYTES, MAX_LINE_BYTES):
+        if plain.find(b"\n", start, start + MAX_LINE_BYTES) < 0:
+            raise InputError(f"{path}: a line is longer than {MAX_LINE_BYTES:,} bytes")
 
     def source(separator: str, name: str) -> Source:
         return Source(

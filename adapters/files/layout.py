@@ -14,6 +14,7 @@ from service.domain.errors import InputError
 
 _HEAD_ROWS = 300
 """The data must start within this many rows."""
+_HEAD_COLUMNS = 100
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -25,7 +26,8 @@ def find_data(data: bytes, path: Path, sheet: str | None, *, dated: bool) -> tup
         data = unpacked(data, path)
     is_workbook = data.startswith(ZIP)
     sources = sheets(data, path, sheet) if is_workbook else delimited(data, path)
-    heads = [_head(source) for source in sources]
+    faults: list[InputError] = []
+    heads = [_head(source, faults) for source in sources]
     for find in (_first_dated, _first_numeric) if dated else (_first_numeric,):
         starts = zip(sources, map(find, heads), strict=True)
         found = [(source, start) for source, start in starts if start is not None]
@@ -34,6 +36,8 @@ def find_data(data: bytes, path: Path, sheet: str | None, *, dated: bool) -> tup
             raise InputError(f"{path}: the sheets {names} all hold data: choose with --sheet")
         if found:
             return found[0]
+    if faults:
+        raise faults[0]
     if not any(heads):
         raise InputError(f"{path}: the file is empty")
     wanted = "a date and a value" if dated else "two numbers"
@@ -43,14 +47,21 @@ def find_data(data: bytes, path: Path, sheet: str | None, *, dated: bool) -> tup
     )
 
 
-def _head(source: Source) -> list[list[str]]:
-    return [[cell.strip() for cell in cells] for _, cells in islice(source.rows(), _HEAD_ROWS)]
+def _head(source: Source, faults: list[InputError]) -> list[list[str]]:
+    """A fault is set aside, as it may come only from trying the wrong separator."""
+    head: list[list[str]] = []
+    try:
+        for _, cells in islice(source.rows(), _HEAD_ROWS):
+            head.append([cell.strip() for cell in cells[:_HEAD_COLUMNS]])
+    except InputError as fault:
+        faults.append(fault)
+    return head
 
 
 def _first_dated(head: Sequence[list[str]]) -> int | None:
     """Details such as `Exported;1.3.2024` have a date too, but a header comes after them."""
     for index, cells in enumerate(head):
-        column = next((i for i, cell in enumerate(cells[:50]) if is_date(cell)), None)
+        column = next((i for i, cell in enumerate(cells) if is_date(cell)), None)
         if column is None or len(cells) < 2:
             continue
         after = head[index + 1 : index + 6]

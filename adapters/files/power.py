@@ -129,11 +129,12 @@ def _asked_for(table: Table, clock: Clock, names: str) -> list[int]:
 
 
 def _are_numbered(table: Table, found: list[int]) -> bool:
-    """House 1, House 2 and so on; but not a meter's codes 1.8.0 and 2.8.0, nor unnamed columns."""
+    """House 1, House 2 and so on; but not a meter's codes (1.8.0), quantiles (P50) or years."""
     names = [words(table.names[column]) for column in found]
     stems = {re.sub(r"\d+", "#", name) for name in names}
     is_family = len(stems) == 1 and len(set(names)) == len(names) > 1
-    return is_family and not re.search("# #|^column #$", stems.pop())
+    are_years = all(re.search(r"\b20[0-4]\d\b", name) for name in names)
+    return is_family and not are_years and not re.search(r"# #|\b[pq] #|^column #$", stems.pop())
 
 
 def _unit(

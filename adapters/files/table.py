@@ -31,7 +31,7 @@ from service.domain.series import Floats, Ints
 
 Cells = NDArray[Any]
 _TEXT = np.dtypes.StringDType()
-_CELLS_AT_ONCE = 200_000
+_CELLS_AT_ONCE = 20_000
 _SAMPLE_ROWS = 200
 _MAX_FOOTER_ROWS = 30
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)")
@@ -150,6 +150,7 @@ def read_table(path: Path, hints: Hints, *, dated: bool = True, data: bytes | No
     above = [[cell.strip() for cell in cells] for _, cells in islice(rows, start)]
     first = next(islice(source.rows(), start, None))[1]
     titles, names = _header(above, len(first))
+    check_size(path, rows=0, cells=0, columns=len(names))
     repeated = above[len(titles) :]
     lines, columns, overlong = _columns(rows, len(names), repeated, path)
     table = Table(
@@ -181,6 +182,7 @@ def _header(above: list[list[str]], width: int) -> tuple[list[list[str]], list[s
     index = wide[-1]
     names = above[index]
     has_units = any(map(is_unit, names)) or all(name[:1] in "[(" or len(name) < 2 for name in names)
+    has_units |= not names[0]
     if has_units and index and sum(map(bool, above[index - 1])) >= max(2, len(names) - 1):
         index -= 1
         units = names + [""] * len(above[index])

@@ -160,7 +160,7 @@ def _steps_s(spacing_s: Ints) -> Ints:
         found_s, often = np.unique(spacing_s.clip(max=HOUR_S), return_counts=True)
         changes[0] = found_s[often.argmax()]
     since = np.searchsorted(list(changes), np.arange(len(spacing_s) + 1), side="right") - 1
-    return np.array(list(changes.values()), dtype=np.int64)[since.clip(0)]
+    return np.take(list(changes.values()), since.clip(0)).astype(np.int64)
 
 
 def _lengths_s(table: Table, times_s: Ints) -> Ints:

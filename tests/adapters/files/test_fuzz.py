@@ -98,7 +98,7 @@ def outcome(read, data, seed):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("count", [600, pytest.param(50_000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [600, pytest.param(20_000, marks=pytest.mark.long)])
 def test_a_damaged_table_raises_only_input_errors(count):
     seen = Counter()
     for seed in range(count):

@@ -4,7 +4,8 @@ import pytest
 from adapters.files.hints import PowerUnit
 from adapters.files.power import Flow
 from service.domain.errors import InputError
-from tests.adapters.files.support import kw, lines, power, unix
+from service.domain.series import Series
+from tests.adapters.files.support import AMSTERDAM, assert_same, kw, lines, power, times, unix
 
 
 @pytest.mark.parametrize(
@@ -86,6 +87,12 @@ def test_households_with_numbers_for_names_keep_their_header():
     assert kw(lines("101,102,103", ["1,2,3", "3,4,7"]), PowerUnit.KW) == [6, 14]
 
 
+@pytest.mark.parametrize("header", ["p10_kw,p90_kw", "demand_2022_kw,demand_2023_kw"])
+def test_quantiles_and_years_are_not_households(header):
+    with pytest.raises(InputError, match="--column"):
+        kw(lines(header, ["1,2", "3,4"]))
+
+
 def test_other_columns_are_summed_only_when_asked():
     rows = lines("Smit kW,Jansen kW,Vos W", ["1,2,3000", "3,4,5000"])
     with pytest.raises(InputError, match=r"'Smit kW', 'Jansen kW'.*--column all"):
@@ -127,3 +134,12 @@ def test_standby_draw_is_zero_but_an_error_code_is_refused():
     assert kw(lines("pv_kw", [-0.02, 50]), flow=Flow.GENERATION) == [0, 50]
     with pytest.raises(InputError, match="line 2: '-9999'"):
         kw(lines("pv_kw", [-9999, 50]), flow=Flow.GENERATION)
+
+
+@pytest.mark.long
+def test_ten_years_of_local_quarter_hours_read_whole():
+    count = 350_640
+    moments = (each.astimezone(AMSTERDAM) for each in times("2014-12-31T23:00Z", count, 15))
+    rows = [f"{moment:%d.%m.%Y %H:%M};{n},5" for n, moment in enumerate(moments)]
+    right = Series.regular(unix("2014-12-31T23:00Z"), 900, np.arange(count) + 0.5)
+    assert_same(power(["time;demand_kw", *rows]).series, right)

@@ -34,6 +34,7 @@ LAYOUTS = {
     "trailing separator": each(lambda line: line + ","),
     "numbered rows": [f",{HEADER}", *(f"{n},{row}" for n, row in enumerate(ROWS))],
     "a column of remarks": [f"{HEADER},remark", *(f'{row},"a, b;\nc"' for row in ROWS)],
+    "a remark that ends a line": [f"{HEADER},remark", f'{ROWS[0]},"a\n"', *ROWS[1:]],
     "title": ["Meter readings, north", "", *CLEAN],
     "export details": ["Exported,2024-01-05 10:00", "Meter,871234", "From,01.06.2023", *CLEAN],
     "details just above": ["Meter,871234,made,2024-01-05", *CLEAN],
@@ -145,9 +146,19 @@ def test_a_file_past_the_size_limit_is_refused_unread():
         kw(Path("file.csv"))
 
 
-def test_too_many_rows_are_refused_before_they_are_parsed():
-    with pytest.raises(InputError, match="limit of 6,000,000 rows"):
-        kw("x\n" * (limits.MAX_ROWS + 1))
+@pytest.mark.parametrize(
+    ("piece", "count", "cause"),
+    [
+        ("x\n", limits.MAX_ROWS + 1, "6,000,000 rows"),
+        ("," * 999 + "\n", 41_000, "40,000,000 cells"),
+        ("2023-06-01 00:00" + ",1" * 20_000 + "\n", 2, "16,384 columns"),
+        ("x", 3_000_000, "longer than 1,000,000 bytes"),
+    ],
+    ids=["rows", "cells", "columns", "line"],
+)
+def test_a_table_past_a_limit_is_refused(piece, count, cause):
+    with pytest.raises(InputError, match=cause):
+        kw(piece * count)
 
 
 def test_a_workbook_that_unpacks_huge_is_refused_unopened():

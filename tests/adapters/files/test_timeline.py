@@ -105,6 +105,17 @@ def test_a_value_in_the_skipped_hour_points_to_another_time_zone():
     assert_same(power(rows, zone=UTC).series, right(SPRING))
 
 
+def test_a_title_that_mentions_utc_is_not_passed_over_in_silence():
+    rows = ["All times in UTC", *spelled(lambda t: f"{t:%Y-%m-%d %H:%M}", count=3)]
+    assert "--file-timezone UTC" in power(rows).warnings[0]
+    assert not power(rows, zone=UTC).warnings
+
+
+def test_a_zone_in_the_header_counts_above_a_row_of_units():
+    rows = ["Date (UTC),Demand", ",Mean power (kW)", "2023-06-01 00:00,1", "2023-06-01 01:00,2"]
+    assert power(rows).series.starts_s[0] == unix("2023-06-01T00:00Z")
+
+
 def test_day_and_month_that_could_swap_need_a_flag():
     rows = ["time,demand_kw", "03/04/2023 00:00,1", "03/04/2023 01:00,2"]
     with pytest.raises(InputError, match=r"'03/04/2023'.*--date-order"):
