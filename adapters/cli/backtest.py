@@ -100,7 +100,7 @@ def _run(
     with progress("Replaying days", len(case.dates)) as advance:
         done = replayed(case, tariff, capacity_kwh, strategy, advance)
     result: results.Result = {"tariff": tariff.label, **results.period(case)}
-    if isinstance(tariff, MarketTariff):
+    if is_market:
         result |= results.market_outcome(done.outcome)
         report = market_report(case, tariff, done)
     else:

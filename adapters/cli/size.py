@@ -28,7 +28,9 @@ def size(
     tariff: Annotated[
         list[str] | None, flag(f"{TARIFF_FORMS}; repeat for more.", "flat:0.4:0", "TARIFF")
     ] = None,
-    step_kwh: Annotated[float, typer.Option(help="Try multiples of this capacity.")] = 20.0,
+    step_kwh: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Try multiples of this capacity.")
+    ] = 20.0,
     capacity_kwh: Annotated[
         list[float] | None, flag("Price only this share; repeat for more.", "search")
     ] = None,
@@ -36,7 +38,7 @@ def size(
         str | None, flag("The community's.", "greedy on flat tariffs, else lp-l1-l2", "NAME")
     ] = None,
     market_round_trip_efficiency: Annotated[
-        float, typer.Option(help="For the profit that the owner gives up.")
+        float, typer.Option(metavar="NUMBER", help="For the profit that the owner gives up.")
     ] = 0.87,
     plant: CoSizeFlags,
     who: CommunityFlags,

@@ -86,7 +86,7 @@ class CoSizeFlags:
         Plant | None, typer.Option(help="Also find the cheapest amount of this generation.")
     ] = None
     generation_coefficient: Annotated[
-        list[float] | None, flag("Generation over demand; repeat for more.", "0 to 3, by 0.25")
+        list[float] | None, flag("Generation over demand; repeat for more.", "0 to 4, by 0.25")
     ] = None
     generator_kw: Annotated[
         float | None, flag("The rated power behind --generation.", "330 for wind")

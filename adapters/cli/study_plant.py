@@ -12,7 +12,7 @@ from service.forecast.solar import solar_kw
 from service.forecast.wind import wind_kw
 from service.study.cosizing import Choices, Generator
 
-_COEFFICIENTS = [step / 4 for step in range(13)]
+_COEFFICIENTS = [step / 4 for step in range(17)]
 _PEAK_OVER_RATED = (0.9, 1.05)
 
 

@@ -2,9 +2,9 @@
 
 from adapters.report.operation import cumulative_plots, week_plot
 from adapters.report.page import KeyFigure, Section, Table
-from adapters.report.study import MARKET_BASIS, Report, foresight, market_fees, titled
+from adapters.report.study import MARKET_BASIS, Report, foresight, tariff_in_words, titled
 from adapters.report.words import days, eur, kwh, money, number, percent
-from service.domain.tariff import MarketTariff, Tariff
+from service.domain.tariff import Tariff
 from service.study.backtest import Backtest, Meter, Outcome
 from service.study.case import Case
 
@@ -24,6 +24,7 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
         lead=f"A share of {kwh(outcome.capacity_kwh)} run by {outcome.strategy} {effect} before "
         f"rent in {days(case.days)}, on the tariff {tariff.label}.",
         basis=foresight(case),
+        assumptions=[tariff_in_words(tariff)],
         key_figures=[
             KeyFigure(label="Savings", value=eur(saved_eur), note="before rent"),
             KeyFigure(
@@ -47,7 +48,7 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
     )
 
 
-def market_report(case: Case, tariff: MarketTariff, done: Backtest) -> Report:
+def market_report(case: Case, tariff: Tariff, done: Backtest) -> Report:
     outcome, battery = done.outcome, case.battery
     profit_eur, traded = outcome.savings_eur, outcome.after
     trade = Table(
@@ -66,7 +67,7 @@ def market_report(case: Case, tariff: MarketTariff, done: Backtest) -> Report:
         f"in {days(case.days)}, at efficiencies of {battery.charge_efficiency:g} and "
         f"{battery.discharge_efficiency:g}.",
         basis=MARKET_BASIS,
-        assumptions=[market_fees(tariff)],
+        assumptions=[tariff_in_words(tariff)],
         key_figures=[
             KeyFigure(label="Profit", value=eur(profit_eur), note="before wear and imbalance"),
             KeyFigure(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from adapters.report.operation import cumulative_plots
 from adapters.report.page import Plot, Section, Table
 from adapters.report.plots import AMBER, GREEN, GREY, axis, colour, line, plot
-from adapters.report.study import Report, foresight, titled
+from adapters.report.study import Report, foresight, tariff_in_words, titled
 from adapters.report.words import days, eur, kwh, money, number, percent, size
 from service.domain.tariff import Tariff
 from service.study.backtest import Outcome
@@ -40,6 +40,7 @@ def strategies_report(name: str, case: Case, tariff: Tariff, comparison: Compari
         f"{winner.outcome.strategy} saves most: {eur(winner.outcome.savings_eur)} before rent in "
         f"{days(case.days)}{of_bound}.",
         basis=foresight(case),
+        assumptions=[tariff_in_words(tariff)],
         sections=sections,
     )
 
@@ -136,21 +137,7 @@ def milp_report(
         ],
         text_columns=2,
     )
-    plots = [
-        plot(
-            f"{each.strategy} on {each.tariff.label}",
-            [
-                line("LP", dates, each.lp_cost_eur, GREEN),
-                line("MILP", dates, each.milp_cost_eur, GREY, dash="dot"),
-                line("Gap", dates, each.gap_eur, AMBER),
-            ],
-            wide=True,
-            height=280,
-            xaxis=axis(""),
-            yaxis=axis("The day's cost (EUR)"),
-        )
-        for each in models
-    ]
+    plots = [one for each in models for one in _optima_plots(dates, each)]
     exceptions = f", except on {' and on '.join(apart)}" if apart else ""
     explanation = (
         "The MILP forbids charging while discharging and importing while exporting. Where the LP "
@@ -167,3 +154,17 @@ def milp_report(
             Section(heading="Day by day", plots=plots),
         ],
     )
+
+
+def _optima_plots(dates: Sequence[str], optima: DailyOptima) -> list[Plot]:
+    costs = [
+        line("LP", dates, optima.lp_cost_eur, GREEN),
+        line("MILP", dates, optima.milp_cost_eur, AMBER, dash="dot"),
+    ]
+    gaps = [line("MILP less LP", dates, optima.gap_eur, GREY)]
+    axes = {"xaxis": axis(""), "yaxis": axis("EUR")}
+    title = f"Each day's cost: {optima.strategy} on {optima.tariff.label}"
+    return [
+        plot(title, costs, wide=False, height=260, **axes),
+        plot("The gap", gaps, wide=False, height=260, **axes),
+    ]

@@ -37,13 +37,15 @@ def cumulative_plots(
 
 
 def week_plot(case: Case, done: Backtest, *, market: bool = False) -> Plot:
-    """Opens on the week in the middle of the history, with some weeks on either side to drag to."""
+    """Opens on the busiest week, with some weeks on either side to zoom out to."""
     slots, days = case.history.slots, case.history.slots.days()
-    first = max(0, (len(days) - _MAX_DAYS_SHOWN) // 2)
+    moved_kw = np.add.reduceat(np.abs(done.replay.power_kw), [day.start for day in days])
+    busiest = int(np.convolve(moved_kw, np.ones(min(_WEEK_DAYS, len(days))), "valid").argmax())
+    first = max(0, busiest - (_MAX_DAYS_SHOWN - _WEEK_DAYS) // 2)
     shown = slice(days[first].start, days[first:][:_MAX_DAYS_SHOWN][-1].stop)
     starts_ms = 1000 * slots.local_s[shown]
     ends_ms = starts_ms + 1000 * np.diff(slots[shown].edges_s)
-    week_ms = 1000 * int(slots.local_s[days[max(0, (len(days) - _WEEK_DAYS) // 2)].start])
+    week_ms = 1000 * int(slots.local_s[days[busiest].start])
 
     def steps(name: str, values: Floats, color: str, y_axis: str = "y") -> dict[str, object]:
         style = {"color": color, "width": 1.4, "shape": "hv"}
@@ -75,7 +77,7 @@ def week_plot(case: Case, done: Backtest, *, market: bool = False) -> Plot:
         }
     span_ms = [week_ms, min(week_ms + 1000 * _WEEK_DAYS * DAY_S, int(ends_ms[-1]))]
     return plot(
-        "A week of operation (drag to zoom in, double-click to zoom out)",
+        "The busiest week (drag to zoom in, double-click to zoom out)",
         traces,
         wide=True,
         height=500,

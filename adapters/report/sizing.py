@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from adapters.report.operation import cumulative_plots, week_plot
 from adapters.report.page import KeyFigure, Section, Table
 from adapters.report.sizing_sections import co_sizing_section, plant, rent_section
-from adapters.report.study import Report, forecast_origin, market_fees, titled
+from adapters.report.study import Report, forecast_origin, tariff_in_words, titled
 from adapters.report.words import days, eur, kwh, money, percent, size
 from service.study.advice import LIVE_STRATEGY, Advice, Trial
 from service.study.case import Case
@@ -23,47 +23,54 @@ _HOW_TO_READ = (
 def sizing_report(
     name: str, case: Case, question: Question, market: MarketValue, advice: Sequence[Advice]
 ) -> Report:
-    top = max(advice, key=lambda each: each.sizing.best.gain_eur_per_year)
+    top = max(advice, key=lambda each: (each.sizing.best.pays, each.as_run.gain_eur_per_year))
     sections = [
         rent_section([each.sizing for each in advice]),
         Section(heading="The deal", paragraphs=[_HOW_TO_READ], tables=[_deal_table(advice)]),
     ]
+    lead = _lead(top, advice)
     if top.co_sizing:
         sections.append(co_sizing_section(advice))
+        lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}."
     if top.sizing.best.pays:
         sections.append(_operation_section(case, top))
     return Report(
         title=titled("how much to rent, and at what price", name),
         case=case,
-        lead=_lead(top, advice),
+        lead=lead,
         basis=_basis(case),
         key_figures=_key_figures(top),
         sections=sections,
-        assumptions=_market_assumptions(market),
+        assumptions=[*map(tariff_in_words, question.tariffs), *_market_assumptions(market)],
         cautions=[*_input_cautions(case, question, market), *_deal_cautions(advice)],
     )
 
 
 def _lead(top: Advice, advice: Sequence[Advice]) -> str:
-    best, label = top.sizing.best, top.sizing.tariff.label
+    best, label, as_run = top.sizing.best, top.sizing.tariff.label, top.as_run
     if not best.pays:
         where = f"the tariff {label}" if len(advice) == 1 else f"any of the {len(advice)} tariffs"
-        lead = f"No deal pays on {where}: every share tried earns more on the market than it saves."
-    else:
-        paying = sum(each.sizing.best.pays for each in advice)
-        count = f"A deal pays on {paying} of {len(advice)} tariffs, most on {label}: rent"
-        lead = (
-            f"{count if len(advice) > 1 else 'Rent'} {kwh(best.capacity_kwh)}, for between "
-            f"{money(best.min_rent_eur_per_year)} and {eur(best.max_rent_eur_per_year)} a year."
+        return f"No deal pays on {where}: no share tried saves more than it earns on the market."
+    lead = f"Rent {kwh(best.capacity_kwh)}"
+    if as_run.pays:
+        lead += (
+            f" for {eur(as_run.fair_rent_eur_per_year)} a year: any rent from "
+            f"{money(as_run.min_rent_eur_per_year)} to {eur(as_run.max_rent_eur_per_year)} pays "
+            "for both sides"
         )
-        fair = f"{eur(top.as_run.fair_rent_eur_per_year)} splits the gain evenly."
-        if not top.on_forecasts:
-            lead += f" A rent of {fair}"
-        else:
-            saved = f" Run on forecasts it saves {eur(top.as_run.max_rent_eur_per_year)}"
-            lead += f"{saved}, so {fair}" if top.as_run.pays else f"{saved}, too little for a deal."
-    if top.co_sizing:
-        lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}."
+        hindsight = (
+            f"when run on forecasts (with hindsight, up to {eur(best.max_rent_eur_per_year)})"
+        )
+        lead += f" {hindsight}." if top.on_forecasts else ", with hindsight."
+    else:
+        lead = (
+            f"The best share, {kwh(best.capacity_kwh)}, pays only with hindsight: it costs the "
+            f"owner {eur(best.min_rent_eur_per_year)} a year, and saves "
+            f"{eur(best.max_rent_eur_per_year)} with hindsight but "
+            f"{eur(as_run.max_rent_eur_per_year)} when run on forecasts."
+        )
+    if len(advice) > 1:
+        lead += f" This is on {label}, which gains most of the {len(advice)} tariffs."
     return lead
 
 
@@ -164,7 +171,7 @@ def _market_assumptions(market: MarketValue) -> list[str]:
         f"Trading {kwh(market.tradable_kwh)} day by day, at a round-trip efficiency of "
         f"{percent(market.case.battery.charge_efficiency)}, earns "
         f"{eur(market.profit_eur_per_year())} a year. {worth}.",
-        market_fees(market.tariff),
+        tariff_in_words(market.tariff),
     ]
 
 
@@ -189,9 +196,11 @@ def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iter
 
 
 def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
-    for each in advice:
-        label = each.sizing.tariff.label
-        if each.on_forecasts and not each.as_run.pays:
-            yield f"On {label} the deal pays only with hindsight, not when run on forecasts."
-        if each.co_sizing and each.co_sizing.best_is_largest_tried:
-            yield f"On {label} the most generation tried costs least, so more may cost less still."
+    fragile = [each for each in advice if each.on_forecasts and not each.as_run.pays]
+    unbounded = [each for each in advice if each.co_sizing and each.co_sizing.best_is_largest_tried]
+    for found, caution in (
+        (fragile, "the deal pays only with hindsight, not when run on forecasts"),
+        (unbounded, "the most generation tried costs least, so more may cost less still"),
+    ):
+        if found:
+            yield f"On {', '.join(each.sizing.tariff.label for each in found)} {caution}."

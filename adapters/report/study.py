@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from adapters.report import words
 from adapters.report.page import KeyFigure, Section, render_page
-from service.domain.tariff import MarketTariff
+from service.domain.tariff import DynamicTariff, FlatTariff, MarketTariff, Tariff
 from service.study.case import Case
 from service.study.forecasts import learned_quantities
 
@@ -64,11 +64,24 @@ def forecast_origin(case: Case) -> str:
     return f"{' and '.join(learned)} {verb} forecast from past readings alone{weather}"
 
 
-def market_fees(tariff: MarketTariff) -> str:
-    return (
-        f"The market's share pays fees of {tariff.import_fee_eur_per_mwh:g} EUR/MWh to import and "
-        f"{tariff.export_fee_eur_per_mwh:g} to export."
-    )
+def tariff_in_words(tariff: Tariff) -> str:
+    match tariff:
+        case MarketTariff():
+            return (
+                f"The market's share pays fees of {tariff.import_fee_eur_per_mwh:g} EUR/MWh to "
+                f"import and {tariff.export_fee_eur_per_mwh:g} to export."
+            )
+        case FlatTariff(buy_eur_per_kwh=buy, sell_eur_per_kwh=sell):
+            terms = f"buys at {buy:g} EUR/kWh and sells at {sell:g}"
+        case DynamicTariff(label="dynamic:export" | "dynamic:no-export"):
+            paid = f"{tariff.export_fraction:g} times that, up to {tariff.export_cap_eur_per_kwh:g}"
+            terms = (
+                f"buys at the day-ahead price plus {tariff.markup_eur_per_kwh:g} EUR/kWh, never "
+                f"below zero, and sells for {'nothing' if tariff.export == 'none' else paid}"
+            )
+        case _:
+            terms = "buys and sells as its settings say"
+    return f"On the tariff {tariff.label} the community {terms}."
 
 
 def _assumptions(case: Case) -> list[str]:

@@ -9,7 +9,7 @@ from service.domain.series import Floats
 from service.domain.tariff import MarketTariff, Tariff
 from service.operation.wear import Wear, life_used_by_step, rainflow_wear
 from service.study.case import Case
-from service.study.forecasts import ForecastError, forecaster_for
+from service.study.forecasts import ForecastError, forecaster_for, given_surplus_kw
 from service.study.foresight import rates_of
 from service.study.replay import Replay, replay, whole_year_bound
 
@@ -76,13 +76,16 @@ def backtest(
         case = replace(case, on_forecasts=False)
         replayed = whole_year_bound(case.history, storage, tariff, market=market)
     else:
+        forecaster = forecaster_for(case.history) if case.on_forecasts else None
+        all_given = case.on_forecasts and forecaster is None
         replayed = replay(
             case.history,
             storage,
             tariff,
             strategy,
             market=market,
-            forecaster=forecaster_for(case.history) if case.on_forecasts else None,
+            forecast_kw=given_surplus_kw(case.history) if all_given else None,
+            forecaster=forecaster,
             end_target_kwh=case.market_end_ratio * capacity_kwh if market else 0.0,
             on_day=on_day,
         )

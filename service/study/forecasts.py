@@ -6,9 +6,9 @@ import numpy as np
 
 from service.domain.history import History, MeterHistory
 from service.domain.plant import Weather
-from service.domain.series import Floats
+from service.domain.series import DAY_S, Floats
 from service.domain.slots import Slots
-from service.forecast.community import GivenForecaster, LearningForecaster
+from service.forecast.community import HISTORY_DAYS, LearningForecaster
 from service.ports import Forecaster
 
 
@@ -36,40 +36,52 @@ def learned_quantities(history: History) -> tuple[str, ...]:
     return (*demand, "generation") if unknown else demand
 
 
-def forecaster_for(history: History) -> Forecaster:
-    """The forecasts that came with the history, and the daemon's own forecaster for the rest."""
-    learned, profile = learned_quantities(history), history.profile
+def given_surplus_kw(history: History) -> Floats:
+    """The part of the surplus forecast that came with the history."""
     given_kw = np.zeros(len(history.slots))
     if history.demand_forecast_kw is not None:
         given_kw -= history.demand_forecast_kw
-        profile = replace(profile, annual_demand_mwh=0.0)
     if history.generation_forecast_kw is not None:
         given_kw += history.generation_forecast_kw
+    return given_kw
+
+
+def forecaster_for(history: History) -> Forecaster | None:
+    """The daemon's own forecaster, for what has no forecast. None if everything has one."""
+    learned, profile = learned_quantities(history), history.profile
+    if not learned:
+        return None
+    if "demand" not in learned:
+        profile = replace(profile, annual_demand_mwh=0.0)
     if "generation" not in learned:
         profile = replace(profile, wind=None, solar=None)
     return _GivenAndLearned(
-        given=GivenForecaster(history.slots.series(given_kw)),
+        slots=history.slots,
+        given_kw=given_surplus_kw(history),
         learned=learned,
         learner=LearningForecaster(profile, history.calendar),
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class _GivenAndLearned:
-    given: Forecaster
+    slots: Slots
+    given_kw: Floats
     learned: tuple[str, ...]
     learner: Forecaster
 
     def surplus_kw(self, slots: Slots, history: MeterHistory, weather: Weather | None) -> Floats:
-        given_kw = self.given.surplus_kw(slots, history, weather)
-        if not self.learned:
-            return given_kw
-        # The learner sees a community in which the given quantity has always been zero.
-        demand_kw = history.demand_kw.values * ("demand" in self.learned)
-        generation_kw = history.generation_kw.values * ("generation" in self.learned)
-        rest = MeterHistory(
-            net_kw=replace(history.net_kw, values=demand_kw - generation_kw),
-            demand_kw=replace(history.demand_kw, values=demand_kw),
-            generation_kw=replace(history.generation_kw, values=generation_kw),
+        """The learner sees a community in which the given quantity has always been zero."""
+        start_s = int(slots.edges_s[0])
+        since_s = start_s - (HISTORY_DAYS + 1) * DAY_S
+        demand, generation = (
+            each.between(since_s, start_s) for each in (history.demand_kw, history.generation_kw)
         )
+        rest = MeterHistory(
+            demand_kw=replace(demand, values=demand.values * ("demand" in self.learned)),
+            generation_kw=replace(
+                generation, values=generation.values * ("generation" in self.learned)
+            ),
+        )
+        given_kw = self.given_kw[self.slots.starts_s.searchsorted(start_s) :][: len(slots)]
         return given_kw + self.learner.surplus_kw(slots, rest, weather)

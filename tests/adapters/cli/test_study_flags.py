@@ -1,0 +1,80 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from adapters.cli.study_output import replacing
+from adapters.cli.study_tariff import parse_tariff
+from tests.support.cli import stackwatt
+from tests.support.environment import ROOT
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("flat:0.40:0.10", "flat:0.4:0.1"),
+        (" Flat : 0,4 : -0,05", "flat:0.4:-0.05"),
+        ("dynamic:export", "dynamic:export"),
+        ("dynamic:no-export", "dynamic:no-export"),
+    ],
+)
+def test_a_tariff_is_read_as_people_type_it(text, label):
+    assert parse_tariff(text).label == label
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("backtest community --tariff flat:0.4", "write flat:BUY:SELL"),
+        ("backtest community --tariff flat:40:10", "euros, not cents"),
+        ("backtest community --tariff flat:nan:0", "'nan' is not a number"),
+        ("backtest community --capacity-kwh nan", "--capacity-kwh nan: should be"),
+        ("backtest community --capacity-kwh 0", "--capacity-kwh 0: should be"),
+        ("backtest community --strategy best", "should be one of adaptive"),
+        ("backtest community --charge-efficiency 90", "write 0.9 for 90 %"),
+        ("backtest community --slot-minutes 20", "15, 30 or 60"),
+        ("backtest community --timezone Europe/Amsterdm", "did you mean Europe/Amsterdam"),
+        ("backtest community --report nowhere/r.html", "cannot write there"),
+        ("backtest community --slots-out .", "is a folder"),
+        ("backtest community --slots-out ./missing.csv", "overwrite the file of --demand"),
+        ("backtest community --slots-out a --report a", "overwrite"),
+        ("backtest market --strategy greedy", "should be one of adaptive, lp"),
+        (
+            "backtest market --c-rate inf --max-cycles-per-day -1",
+            "inf: should be from 0.001 to 20\n  --max",
+        ),
+        ("compare --capacity-kwh 5 --capacity-kwh -5", "--capacity-kwh -5"),
+        ("compare --study milp --strategy rolling", "should be one of lp,"),
+        ("compare --study milp --capacity-kwh 5 --capacity-kwh 6", "takes one --capacity-kwh"),
+        ("compare --workers 0", "--workers 0"),
+        ("size --capacity-kwh 8000", "only 7,500 kWh"),
+        ("size --step-kwh 0.01 --battery-capacity-kwh 1e6", "past the limit"),
+        ("size --generation-coefficient 1", "needs --co-size"),
+        ("size --co-size wind --generation-coefficient -1", "--generation-coefficient -1"),
+        ("size --market-round-trip-efficiency 87", "write 0.87"),
+    ],
+)
+def test_a_bad_flag_is_named_before_any_file_is_read(line, cause):
+    result = stackwatt(*line.split(), "--demand", "missing.csv")
+    assert (result.code, result.out) == (2, "")
+    assert cause in result.err
+
+
+def test_an_interrupted_write_leaves_the_old_file_and_nothing_else():
+    def interrupted_write():
+        with replacing(Path("report.html")) as file:
+            file.write("new")
+            raise KeyboardInterrupt
+
+    Path("report.html").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        interrupted_write()
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {"report.html": "old"}
+
+
+def test_the_study_commands_load_no_heavy_library_until_they_run():
+    code = "import sys, adapters.cli.backtest, adapters.cli.compare, adapters.cli.size"
+    code += "; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
+    assert not {"numpy", "pandas", "pydantic", "ortools", "jinja2"} & set(loaded)

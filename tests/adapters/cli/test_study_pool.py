@@ -1,0 +1,82 @@
+import contextlib
+import multiprocessing
+import os
+import pty
+import signal
+import subprocess
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from adapters.cli.study_pool import Pool
+from adapters.cli.study_tariff import parse_tariff
+from service.domain.errors import InputError, StackwattError
+from service.study.case import Case
+from tests.support.cli import STACKWATT, stackwatt
+from tests.support.studies import EXAMPLE_DAYS, PAPER_BATTERY, half_hours
+
+CASE = Case(history=half_hours(2), battery=PAPER_BATTERY)
+
+
+def test_several_processes_give_the_same_answer_as_one():
+    flags = [
+        "size",
+        *EXAMPLE_DAYS,
+        "--tariff=dynamic:export",
+        "--tariff=flat:0.4:0",
+        "--format=json",
+    ]
+    assert stackwatt(*flags, "--workers=2").json == stackwatt(*flags, "--workers=1").json
+    assert multiprocessing.active_children() == []
+
+
+def test_a_jobs_own_error_reaches_the_user():
+    with pytest.raises(InputError, match="write flat"), Pool(2, CASE) as run:
+        run("", [partial(parse_tariff, "cheap"), signal.pause])
+
+
+def test_a_worker_that_dies_is_an_error_not_a_hang():
+    with pytest.raises(StackwattError, match="worker process died"), Pool(2, CASE) as run:
+        run("", [partial(os._exit, 1)] * 2)
+
+
+def read_terminal(terminal, until=None):
+    """Without `until`, it returns only when every process that holds the terminal has gone."""
+    seen = b""
+    with contextlib.suppress(OSError):
+        while not (until and until in seen) and (more := os.read(terminal, 4096)):
+            seen += more
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("command", "under_way"),
+    [
+        ("compare --strategy=greedy --strategy=adaptive --strategy=milp --workers=2", b"1/4"),
+        ("backtest community", b"0:00:01"),
+    ],
+)
+def test_a_long_run_shows_a_bar_and_stops_cleanly_on_ctrl_c(command, under_way):
+    terminal, its_end = pty.openpty()
+    flags = ["--example", "--tariff=dynamic:export", "--slot-minutes=15", "--report=r.html"]
+    with subprocess.Popen(
+        [*STACKWATT, *command.split(), *flags],
+        stdout=subprocess.PIPE,
+        stderr=its_end,
+        env=os.environ | {"TERM": "xterm", "NO_COLOR": "1"},
+        start_new_session=True,
+        # A shell's background jobs inherit an ignored Ctrl-C.
+        preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(its_end)
+        shown = read_terminal(terminal, until=under_way)
+        os.killpg(process.pid, signal.SIGINT)
+        shown += read_terminal(terminal)
+        os.close(terminal)
+        assert process.stdout.read() == b""
+    assert process.returncode == 130
+    assert b"Replaying" in shown
+    assert b"Traceback" not in shown
+    assert b"Warning" not in shown
+    assert list(Path().iterdir()) == []
