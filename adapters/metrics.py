@@ -127,10 +127,7 @@ def _of_battery(snapshot: Snapshot) -> Iterator[_Family]:
 def _of_shares(snapshot: Snapshot) -> Iterator[_Family]:
     shares, by = snapshot.shares, ("share",)
     yield _Family(
-        "share_soc_ratio",
-        "How full a share is.",
-        {s.name: s.soc_ratio for s in shares},
-        by,
+        "share_soc_ratio", "How full a share is.", {s.name: s.soc_ratio for s in shares}, by
     )
     yield _Family(
         "share_capacity_joules",
@@ -208,7 +205,7 @@ def _of_ledger(snapshot: Snapshot) -> Iterator[_Family]:
     )
     yield _Family(
         "reconciliation_euros",
-        "The owner's gain on energy that no share asked for, since the ledger began.",
+        "The owner's gain from flows that cancel and from drift, since the ledger began.",
         earnings[OWNER].earned_eur,
     )
 
