@@ -6,7 +6,12 @@ import typer
 
 from adapters.cli.backtest import backtest
 from adapters.cli.compare import compare
+from adapters.cli.demo import demo, simulate
+from adapters.cli.ledger import import_readings, statement
+from adapters.cli.override import override
+from adapters.cli.plan import plan
 from adapters.cli.prices import prices
+from adapters.cli.run import backup, check, init, run
 from adapters.cli.size import size
 from adapters.cli.wear import wear
 from service.domain.errors import InputError, StackwattError
@@ -25,11 +30,21 @@ def _root() -> None:
     pass
 
 
+app.command("demo")(demo)
+app.command("init")(init)
+app.command("check")(check)
+app.command("run")(run)
+app.command("plan")(plan)
 app.command("prices")(prices)
 app.add_typer(backtest, name="backtest")
 app.command("compare")(compare)
 app.command("size")(size)
 app.command("wear")(wear)
+app.command("statement")(statement)
+app.command("import")(import_readings)
+app.command("override")(override)
+app.command("backup")(backup)
+app.command("simulate")(simulate)
 
 
 def main() -> None:

@@ -56,7 +56,7 @@ def bidding_zone(flag: str | None, settings: Settings) -> Zone | None:
 
 def days_from(start: str | None, end: str | None) -> tuple[date | None, date | None]:
     """The first day and the last."""
-    first, last = _day(start, "--start"), _day(end, "--end")
+    first, last = day_from(start, "--start"), day_from(end, "--end")
     if first and last and last < first:
         raise InputError(f"--end {last} is before --start {first}")
     return first, last
@@ -77,7 +77,7 @@ def told(reading: Reading) -> Reading:
     return reading
 
 
-def _day(text: str | None, flag: str) -> date | None:
+def day_from(text: str | None, flag: str) -> date | None:
     if text is None:
         return None
     try:

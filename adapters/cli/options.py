@@ -46,3 +46,14 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     grouped.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     grouped.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return grouped
+
+
+def in_range(low: float, high: float) -> Callable[[float | None], float | None]:
+    """A callback for a number flag. Unlike typer's own limits it also refuses NaN."""
+
+    def check(value: float | None) -> float | None:
+        if value is not None and not low <= value <= high:
+            raise typer.BadParameter(f"{value:g} should be from {low:g} to {high:g}")
+        return value
+
+    return check

@@ -18,6 +18,8 @@ from service.forecast.solar import solar_kw
 from service.forecast.wind import wind_kw
 
 EXAMPLE_YEAR = 2025
+EXAMPLE_START = date(EXAMPLE_YEAR, 4, 14)
+"""Of the few days that the demo shows."""
 _LOCATION = Location(latitude_deg=52.93, longitude_deg=4.78)
 EXAMPLE_PROFILE = CommunityProfile(
     annual_demand_mwh=840.0,

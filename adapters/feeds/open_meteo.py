@@ -59,6 +59,10 @@ def fetch_archive(
     raise NotPublishedError(f"{SERVICE} has no past weather for {span_text(start_s, end_s)}")
 
 
+def on_free_host(settings: OpenMeteoSettings) -> bool:
+    return not (settings.url or settings.api_key or settings.api_key_file)
+
+
 def forecast_url(settings: OpenMeteoSettings) -> str:
     return _full(settings.url or _their_host(settings, "api"), "/v1/forecast")
 

@@ -46,13 +46,14 @@ def _http(url: str) -> str:
     return url
 
 
-Number = Annotated[float, BeforeValidator(_not_a_switch), Field(ge=-1e9, le=1e9)]
+not_a_switch = BeforeValidator(_not_a_switch)
+Number = Annotated[float, not_a_switch, Field(ge=-1e9, le=1e9)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Percent = Annotated[Number, Field(ge=0, le=100)]
 Fraction = Annotated[Number, AfterValidator(_fraction)]
 EurPerKwh = Annotated[Number, AfterValidator(_rate)]
-Port = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=1, le=65535)]
+Port = Annotated[int, not_a_switch, Field(ge=1, le=65535)]
 Url = Annotated[str, AfterValidator(_http)]
 Secret = Annotated[
     SecretStr | None, BeforeValidator(lambda value: None if value in ("", None) else str(value))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import Floats, Series
 from service.domain.slots import Calendar, Slots
@@ -36,3 +38,14 @@ class History:
     sources: tuple[str, ...] = ()
     """Where each input came from and how it was read, a sentence each."""
     generated: bool = False
+
+    def as_metered(self) -> MeterHistory:
+        """What the community's meter would have reported."""
+        nothing = np.zeros(len(self.slots))
+        demand_kw = nothing if self.demand_kw is None else self.demand_kw
+        generation_kw = nothing if self.generation_kw is None else self.generation_kw
+        return MeterHistory(
+            net_kw=self.slots.series(demand_kw - generation_kw),
+            demand_kw=self.slots.series(demand_kw),
+            generation_kw=self.slots.series(generation_kw),
+        )

@@ -40,7 +40,7 @@ def billed(
     """The entry with its bill, as if the share sat behind the community's own meter."""
     if entry.account in (MARKET, OWNER):
         entry = replace(entry, net_import_kwh=0.0 if telemetry_s else None)
-    elif meter:
+    elif meter and meter.net_kw is not None:
         covered = meter.known_s >= _METER_MUST_COVER * telemetry_s
         own_kwh = meter.net_kw * meter.known_s / HOUR_S if covered else None
         entry = replace(entry, meter_s=meter.known_s, net_import_kwh=own_kwh)

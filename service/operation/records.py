@@ -77,7 +77,8 @@ class MeterRecord:
     start_s: int
     end_s: int
     known_s: float
-    net_kw: float
+    net_kw: float | None
+    """None where only the demand or only the generation was imported."""
     demand_kw: float | None = None
     generation_kw: float | None = None
     forecast_surplus_kw: float | None = None

@@ -1,0 +1,187 @@
+"""Tries everything that the daemon will need, and says what to fix."""
+
+import os
+import queue
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import Literal
+
+from adapters.feeds.errors import FeedError
+from adapters.feeds.open_meteo import FREE_HOST_TERMS, fetch_forecast, on_free_host
+from adapters.feeds.prices import price_sources
+from adapters.mqtt import topics
+from adapters.mqtt.link import Listener
+from adapters.runtime.clock import real_clock
+from adapters.settings.model import Settings
+from adapters.store.database import FILE_NAME, open_database
+from service.domain.errors import StackwattError
+from service.domain.series import iso, utc
+from service.domain.site import Site
+from service.forecast.weather import weather_covers
+from service.operation.events import BatteryReading, BrokerChanged, MessageRejected, MeterReading
+from service.operation.operator import Event
+from service.operation.telemetry import Stream, impossible_battery_reading, impossible_meter_reading
+
+_CONNECT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Literal["ok", "note", "FIX"]
+    subject: str
+    text: str
+
+
+def findings(settings: Settings, *, wait_s: float) -> Iterator[Finding]:
+    site = settings.to_site()
+    shares = ", ".join(
+        f"{name} {each.capacity_kwh:,.0f} kWh" for name, each in site.storages().items()
+    )
+    yield Finding("ok", "settings", f"site {site.name}; shares: {shares}")
+    yield _data_folder(settings)
+    yield _http_port(settings)
+    yield from _prices(settings, site)
+    yield from _weather(settings, site)
+    yield from _broker(settings, site, wait_s)
+
+
+def _data_folder(settings: Settings) -> Finding:
+    folder = settings.data_dir.absolute()
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        return Finding("FIX", "data", f"cannot write in {folder}: check data_dir and its owner")
+    if (folder / FILE_NAME).exists():
+        try:
+            open_database(folder, create=False).close()
+        except StackwattError as error:
+            return Finding("FIX", "data", str(error))
+    return Finding("ok", "data", f"the ledger goes in {folder}")
+
+
+def _http_port(settings: Settings) -> Finding:
+    host, port = settings.http.host, settings.http.port
+    try:
+        socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        ).close()
+    except OSError as error:
+        return Finding(
+            "note",
+            "page",
+            f"cannot listen on {host} port {port}, which is right only if the daemon is running "
+            f"({error.strerror})",
+        )
+    return Finding("ok", "page", f"{host} port {port} is free")
+
+
+def _prices(settings: Settings, site: Site) -> Iterator[Finding]:
+    now_s, calendar = time.time(), site.calendar
+    span = (
+        utc(calendar.day_start_s(calendar.date_at(now_s))),
+        utc(calendar.day_end_s(now_s, days_ahead=1)),
+    )
+    have_prices = False
+    for source in price_sources(settings):
+        subject = f"prices from {source.name}"
+        try:
+            prices = source.fetch(*span)
+        except FeedError as error:
+            yield Finding("note" if have_prices else "FIX", subject, str(error))
+            continue
+        if until_s := prices.series.known_until_s(now_s):
+            have_prices = True
+            now = f"{prices.series.at(now_s):,.2f} EUR/MWh now in {settings.market.zone}"
+            yield Finding("ok", subject, f"{now}, known until {iso(until_s)}. {prices.licence}")
+        else:
+            yield Finding("note" if have_prices else "FIX", subject, "it has no price for now")
+
+
+def _weather(settings: Settings, site: Site) -> Iterator[Finding]:
+    today = site.calendar.slots_of(site.calendar.date_at(time.time()))
+    communities = [each for each in site.communities if each.profile.wind or each.profile.solar]
+    for community in communities:
+        subject = f"weather for {community.name}"
+        try:
+            weather = fetch_forecast(settings.open_meteo, community.profile)
+        except FeedError as error:
+            yield Finding("FIX", subject, str(error))
+        else:
+            covered = weather_covers(community.profile, weather, today)
+            yield Finding(
+                "ok" if covered else "note",
+                subject,
+                "today is covered" if covered else "today has holes",
+            )
+    if communities and on_free_host(settings.open_meteo):
+        yield Finding("note", "weather", FREE_HOST_TERMS)
+
+
+def _broker(settings: Settings, site: Site, wait_s: float) -> Iterator[Finding]:
+    events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+    with closing(Listener(settings, events.put, real_clock)) as listener:
+        listener.start()
+        first: Event = BrokerChanged(problem=f"no answer within {_CONNECT_S:g} s")
+        with suppress(queue.Empty):
+            first = events.get(timeout=_CONNECT_S)
+        if isinstance(first, BrokerChanged) and first.problem:
+            yield Finding("FIX", "broker", first.problem)
+            return
+        yield Finding("ok", "broker", f"connected to {settings.mqtt.host}:{settings.mqtt.port}")
+        events.put(first)
+        yield from _listen(settings, site, events, wait_s)
+
+
+def _listen(
+    settings: Settings, site: Site, events: "queue.SimpleQueue[Event]", wait_s: float
+) -> Iterator[Finding]:
+    mapped = {topics.BATTERY: settings.controller.telemetry} | {
+        topics.meter_of(name): community.meter for name, community in settings.communities.items()
+    }
+    heard = {}
+    for source, values in mapped.items():
+        named = (
+            {value.topic for _, value in values if value}
+            if values
+            else {topics.Topics(site.name)(source)}
+        )
+        heard[source] = Finding(
+            "FIX",
+            source,
+            f"no whole reading came within {wait_s:g} s on {', '.join(sorted(named))}",
+        )
+    until_s = time.monotonic() + wait_s
+    while (
+        any(finding.verdict != "ok" for finding in heard.values())
+        and (left_s := until_s - time.monotonic()) > 0
+    ):
+        with suppress(queue.Empty):
+            finding = _judged(events.get(timeout=left_s), site)
+            if finding and heard[finding.subject].verdict != "ok":
+                heard[finding.subject] = finding
+    yield from heard.values()
+
+
+def _judged(event: Event, site: Site) -> Finding | None:
+    control, now = site.control, real_clock()
+    if isinstance(event, MessageRejected):
+        return Finding("FIX", event.source, f"a message was refused: {event.detail}")
+    if isinstance(event, BatteryReading):
+        source, stale_s = topics.BATTERY, control.telemetry_stale_s
+        objection = impossible_battery_reading(event, site.battery)
+        text = f"{event.soc_percent:g} % charged, {event.power_kw:+,.1f} kW (positive charges)"
+        text += "" if event.available else ", and says that it is unavailable"
+    elif isinstance(event, MeterReading):
+        source, stale_s = topics.meter_of(event.community), control.meter_stale_s
+        objection = impossible_meter_reading(
+            event, next(c for c in site.communities if c.name == event.community)
+        )
+        text = f"{event.net_kw:+,.1f} kW net (positive imports)"
+    else:
+        return None
+    stream: Stream[BatteryReading | MeterReading] = Stream(stale_s=stale_s, usable_s=stale_s)
+    if objection := objection or stream.objection(event, now):
+        return Finding("FIX", source, f"a reading was refused: {objection[1]}")
+    return Finding("ok", source, text)

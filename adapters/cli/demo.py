@@ -1,0 +1,98 @@
+"""`stackwatt demo` and `stackwatt simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.options import ConfigOption, Format, FormatOption, in_range, with_flag_groups
+from adapters.cli.site_flags import SiteFlags
+from service.domain.errors import InputError
+
+NoiseOption = Annotated[
+    float,
+    typer.Option(callback=in_range(0, 100), help="Make the meters flicker by so many per cent."),
+]
+DelayOption = Annotated[
+    float,
+    typer.Option(callback=in_range(0, 3600), help="Make the meters report so many seconds late."),
+]
+
+
+@with_flag_groups
+def demo(
+    *,
+    days: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=3660, help="Stop after so many days.  [default: 3, or all of the files]"
+        ),
+    ] = None,
+    speed: Annotated[str, typer.Option(metavar="NUMBER|max", help="Times real time.")] = "3600",
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65535, help="For the page; a free one if it is busy.  [default: 9740]"
+        ),
+    ] = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(help="Keep the ledger in this new folder, to try `statement` on it."),
+    ] = None,
+    meter_noise_percent: NoiseOption = 0.0,
+    meter_delay_s: DelayOption = 0.0,
+    format: FormatOption = Format.TABLE,
+    site: SiteFlags,
+    inputs: InputFlags,
+) -> None:
+    """Watch the whole daemon run a simulated battery on a fast clock."""
+    times = _speed(speed)
+    from adapters.cli.demo_run import run_demo
+    from adapters.demo.meter import MeterFlaws
+
+    flaws = MeterFlaws(noise_percent=meter_noise_percent, delay_s=meter_delay_s)
+    run_demo(
+        site,
+        inputs,
+        days=days,
+        speed=times,
+        port=port,
+        data_dir=data_dir,
+        flaws=flaws,
+        output=format,
+    )
+
+
+def simulate(
+    *,
+    config: ConfigOption = None,
+    soc_percent: Annotated[
+        float, typer.Option(callback=in_range(0, 100), help="The charge to start with.")
+    ] = 50.0,
+    meter_noise_percent: NoiseOption = 0.0,
+    meter_delay_s: DelayOption = 0.0,
+) -> None:
+    """Play the battery and the meters on the configured broker, to rehearse."""
+    from adapters.demo.meter import MeterFlaws
+    from adapters.demo.rehearsal import rehearse
+    from adapters.logs import configure
+    from adapters.settings.load import load_settings
+
+    settings = load_settings(config, whole_site=True)
+    configure(level=settings.log.level, as_json=settings.log.format == "json")
+    rehearse(
+        settings,
+        soc_percent=soc_percent,
+        flaws=MeterFlaws(noise_percent=meter_noise_percent, delay_s=meter_delay_s),
+    )
+
+
+def _speed(text: str) -> float:
+    try:
+        speed = float("inf" if text.lower() == "max" else text)
+    except ValueError:
+        speed = 0.0
+    if not speed >= 1:
+        raise InputError(f"--speed should be a number of 1 or more, or max, not {text!r}")
+    return speed

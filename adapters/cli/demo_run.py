@@ -1,0 +1,172 @@
+"""Running the demo at a terminal: its progress, and what each share earned."""
+
+import logging
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from adapters import logs
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.input_support import days_from
+from adapters.cli.options import Format
+from adapters.cli.output import note, print_json, print_table, write_csv
+from adapters.cli.site_flags import SiteFlags
+from adapters.cli.site_setup import scenario_from
+from adapters.cli.study_flags import Foresight
+from adapters.demo.broker import HOST, embedded_broker
+from adapters.demo.example import EXAMPLE_START
+from adapters.demo.fast_run import FastRun
+from adapters.demo.meter import MeterFlaws
+from adapters.demo.scenario import Scenario
+from adapters.report.words import number
+from adapters.runtime.signals import stop_request
+from adapters.settings.connections import MqttSettings
+from adapters.store.database import FILE_NAME
+from adapters.web.server import WebServer
+from service.domain.errors import InputError
+from service.domain.series import DAY_S, HOUR_S, iso
+from service.domain.site import MARKET, OWNER
+from service.operation.snapshot import Snapshot
+
+_EXAMPLE_DAYS = 3
+_LINE_EVERY_S = 6 * HOUR_S
+
+
+def run_demo(
+    flags: SiteFlags,
+    inputs: InputFlags,
+    *,
+    days: int | None,
+    speed: float,
+    port: int | None,
+    data_dir: Path | None,
+    flaws: MeterFlaws,
+    output: Format,
+) -> None:
+    if data_dir and (data_dir / FILE_NAME).exists():
+        raise InputError(
+            f"--data-dir: {data_dir} holds a ledger already, and the demo needs its own"
+        )
+    scenario = _scenario(flags, inputs, days)
+    logs.configure(level="warning", as_json=False)
+    logging.getLogger("adapters.runtime.journal").setLevel(logging.ERROR)
+    with ExitStack() as stack:
+        stopping = stack.enter_context(stop_request())
+        folder = data_dir or Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="stackwatt-"))
+        )
+        broker = MqttSettings(
+            host=HOST, port=stack.enter_context(embedded_broker()), protocol="3.1.1"
+        )
+        run = FastRun(scenario, broker, folder, speed=speed, flaws=flaws)
+        http = scenario.settings.http
+        web = WebServer(
+            http.host,
+            http.port if port is None else port,
+            snapshot=lambda: run.loop.snapshot,
+            turning=run.loop.is_turning,
+            any_port_if_busy=True,
+            demo=True,
+        )
+        web.start()
+        stack.callback(web.stop)
+        note(
+            "A simulated battery on "
+            f"{'generated example data' if scenario.generated else 'your data'}. Ctrl-C stops it."
+        )
+        note(f"Watch it at {web.url} (metrics at /metrics; MQTT on {HOST} port {broker.port}).")
+        _show_progress(scenario, run.steps(stopping.is_set))
+    assert run.loop.snapshot
+    _print_earnings(scenario, run.loop.snapshot, output)
+
+
+def _scenario(flags: SiteFlags, inputs: InputFlags, days: int | None) -> Scenario:
+    first, last = days_from(inputs.start, inputs.end)
+    first = first or min(EXAMPLE_START, last or date.max)
+    span_days = days or (min((last - first).days + 1, 3660) if last else _EXAMPLE_DAYS)
+    # One day more, so that the last evening plans as any other does.
+    scenario = scenario_from(
+        flags, inputs, example_start=first, example_days=span_days + 1, foresight=Foresight.FORECAST
+    )
+    if days or scenario.generated:
+        end_s = scenario.site.calendar.day_end_s(scenario.start_s, days_ahead=span_days - 1)
+        return replace(scenario, end_s=min(scenario.end_s, end_s))
+    return scenario
+
+
+def _show_progress(scenario: Scenario, steps: Iterator[Snapshot]) -> None:
+    """A bar on a terminal, and above it or instead of it a line every so often."""
+    span_s = scenario.end_s - scenario.start_s
+    every_s = _LINE_EVERY_S if span_s <= 14 * DAY_S else 7 * DAY_S
+    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task, said_s = bar.add_task("", total=span_s), float("-inf")
+        for snapshot in steps:
+            moment = datetime.fromtimestamp(snapshot.taken_s, scenario.site.calendar.zone)
+            charge = f"{snapshot.reading.soc_percent:3.0f} %" if snapshot.reading else "  ? %"
+            state = f"{moment:%a %d %b %H:%M}  {charge}"
+            bar.update(task, completed=snapshot.taken_s - scenario.start_s, description=state)
+            if snapshot.setpoint and said_s + every_s <= snapshot.taken_s < scenario.end_s:
+                said_s = snapshot.taken_s
+                console.print(f"{state}  {snapshot.setpoint.reason}")
+
+
+def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> None:
+    end_s = snapshot.recent_slots[-1].end_s if snapshot.recent_slots else scenario.start_s
+    capacities = {share.name: share.capacity_kwh for share in snapshot.shares}
+    rent_eur = sum(earnings.rent_eur for earnings in snapshot.earnings.values())
+    rows = []
+    for name in [*capacities, OWNER]:
+        earnings = snapshot.earnings[name]
+        rent = rent_eur if name == OWNER else -earnings.rent_eur
+        rows.append(
+            {
+                "account": name,
+                "capacity_kwh": capacities.get(name),
+                "earned_eur": round(earnings.earned_eur, 2) + 0.0,
+                "rent_eur": round(rent, 2) + 0.0,
+                "net_gain_eur": round(earnings.earned_eur + rent, 2) + 0.0,
+            }
+        )
+    if output is Format.JSON:
+        span = {"start": iso(scenario.start_s), "end": iso(end_s), "generated": scenario.generated}
+        print_json(
+            span | {"accounts": rows, "cycles": snapshot.cycles, "life_used": snapshot.life_used}
+        )
+    elif output is Format.CSV:
+        write_csv(rows)
+    else:
+        _print_table(rows, (end_s - scenario.start_s) / DAY_S, snapshot)
+
+
+def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) -> None:
+    sources = {MARKET: "trading", OWNER: "reconciliation and rent"}
+    print_table(
+        ["Account", "From", "kWh", "Earned EUR", "Rent EUR", "Net gain EUR"],
+        (
+            [
+                row["account"],
+                sources.get(row["account"], "a lower bill"),
+                number(row["capacity_kwh"]),
+            ]
+            + [number(row[key], 2) for key in ("earned_eur", "rent_eur", "net_gain_eur")]
+            for row in rows
+        ),
+        title=f"What each share earned in {days:.3g} days",
+        text_columns=2,
+    )
+    print(
+        f"The battery made {snapshot.cycles:.2f} cycles, which used {snapshot.life_used:.4%} of "
+        "its life."
+    )

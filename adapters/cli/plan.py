@@ -1,0 +1,38 @@
+"""`stackwatt plan`."""
+
+from typing import Annotated
+
+import typer
+
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.options import Format, FormatOption, in_range, with_flag_groups
+from adapters.cli.site_flags import SiteFlags
+
+
+@with_flag_groups
+def plan(
+    *,
+    date: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="[default: today, or the first day in the files]"),
+    ] = None,
+    soc_percent: Annotated[
+        float | None,
+        typer.Option(
+            callback=in_range(0, 100), help="The charge as the day starts.  [default: empty]"
+        ),
+    ] = None,
+    format: FormatOption = Format.TABLE,
+    site: SiteFlags,
+    inputs: InputFlags,
+) -> None:
+    """Print one day's plan for every share, from the feeds or from files."""
+    from adapters.cli.input_support import day_from
+    from adapters.cli.plan_inputs import day_from_feeds, day_from_files
+    from adapters.cli.plan_output import print_plan
+    from service.operation.day_plan import plan_day
+
+    day = (day_from_files if inputs.given else day_from_feeds)(
+        site, inputs, day_from(date, "--date")
+    )
+    print_plan(day, plan_day(day, soc_percent), format)

@@ -1,0 +1,51 @@
+"""The simulator alone, in real time, on whatever broker the settings name."""
+
+import logging
+import time
+from contextlib import closing
+
+from adapters.demo.battery import SimulatedBattery
+from adapters.demo.example import example_history
+from adapters.demo.meter import MeterFlaws, SimulatedMeter
+from adapters.demo.simulator import Simulator
+from adapters.runtime.clock import real_clock
+from adapters.runtime.signals import stop_request
+from adapters.settings.model import Settings
+
+log = logging.getLogger(__name__)
+
+_REPORT_EVERY_S = 2.0
+_LOG_EVERY_S = 60.0
+
+
+def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws) -> None:
+    site = settings.to_site()
+    day = site.calendar.date_at(time.time())
+    battery = SimulatedBattery(site.battery, real_clock(), soc_percent=soc_percent)
+    meters = {
+        c.name: SimulatedMeter(example_history(site.calendar, day, 1, c.profile), flaws, c.name)
+        for c in site.communities
+    }
+    log.info("Simulating the battery of site %s, and its meters with generated data.", site.name)
+    with (
+        stop_request() as stopping,
+        closing(Simulator(settings, battery, meters, real_clock)) as simulator,
+    ):
+        simulator.start()
+        simulator.wait_until_connected(_REPORT_EVERY_S)
+        logged_s, problem = time.monotonic(), None
+        while not stopping.is_set():
+            if (today := site.calendar.date_at(time.time())) != day:
+                day = today
+                for community in site.communities:
+                    meters[community.name].history = example_history(
+                        site.calendar, day, 1, community.profile
+                    )
+            simulator.report()
+            if simulator.problem and simulator.problem != problem:
+                log.warning("No connection to the broker: %s.", simulator.problem)
+            problem = simulator.problem
+            if time.monotonic() - logged_s >= _LOG_EVERY_S:
+                logged_s = time.monotonic()
+                log.info("%+.0f kW, %.0f kWh stored.", battery.power_kw, battery.stored_kwh)
+            time.sleep(_REPORT_EVERY_S)

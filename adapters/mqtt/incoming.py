@@ -1,0 +1,143 @@
+"""Payloads that come in, read strictly. Unknown fields are ignored."""
+
+import codecs
+import json
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from adapters.settings.base import Number, Percent, not_a_switch
+from service.domain.errors import InputError
+from service.operation.events import (
+    BatteryReading,
+    MeterReading,
+    OverrideCommand,
+    OverrideMode,
+    Rejection,
+)
+
+_OUT_OF_RANGE = {"less_than_equal", "greater_than_equal"}
+
+Unsigned = Annotated[float, not_a_switch, Field(ge=0, le=1e15)]
+Sequence = Annotated[int, not_a_switch, Field(ge=0, le=2**53)]
+Time = Annotated[AwareDatetime, Field(strict=False)]
+
+
+class PayloadError(InputError):
+    def __init__(self, detail: str, reason: Rejection = "malformed") -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class _Payload(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+P = TypeVar("P", bound=_Payload)
+
+
+class _Battery(_Payload):
+    time: Time
+    soc_percent: Percent
+    power_kw: Number
+    setpoint_sequence: Sequence | None = None
+    available: bool | None = None
+    soh_percent: Number | None = None
+    max_charge_kw: Unsigned | None = None
+    max_discharge_kw: Unsigned | None = None
+    charged_kwh: Unsigned | None = None
+    discharged_kwh: Unsigned | None = None
+
+
+class _Meter(_Payload):
+    time: Time
+    demand_kw: Number | None = None
+    generation_kw: Number | None = None
+    net_kw: Number | None = None
+    imported_kwh: Unsigned | None = None
+    exported_kwh: Unsigned | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.net_kw is None and None in (self.demand_kw, self.generation_kw):
+            raise ValueError("needs demand_kw and generation_kw, or else net_kw")
+        return self
+
+
+class _Override(_Payload):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    id: Annotated[str, Field(min_length=1, max_length=128)]
+    issued_at: Time
+    mode: OverrideMode
+    power_kw: Number | None = None
+    until: Time | None = None
+
+
+class _Setpoint(_Payload):
+    sequence: Sequence
+
+
+def read_json(payload: bytes) -> Any:
+    if not payload.strip():
+        raise PayloadError("it is empty")
+    try:
+        return json.loads(payload.removeprefix(codecs.BOM_UTF8))
+    except (ValueError, RecursionError):
+        raise PayloadError("it is not JSON") from None
+
+
+def battery_reading(fields: Any, *, oldest_value_s: float | None = None) -> BatteryReading:
+    sent = _validated(_Battery, fields)
+    return BatteryReading(
+        time_s=sent.time.timestamp(),
+        oldest_value_s=oldest_value_s,
+        **sent.model_dump(exclude={"time"}, exclude_none=True),
+    )
+
+
+def meter_reading(
+    community: str, fields: Any, *, oldest_value_s: float | None = None
+) -> MeterReading:
+    sent = _validated(_Meter, fields)
+    values = sent.model_dump(exclude={"time"})
+    if sent.demand_kw is not None and sent.generation_kw is not None:
+        values["net_kw"] = sent.demand_kw - sent.generation_kw
+    else:
+        values |= {"demand_kw": None, "generation_kw": None}
+    return MeterReading(
+        community=community, time_s=sent.time.timestamp(), oldest_value_s=oldest_value_s, **values
+    )
+
+
+def override_command(fields: Any) -> OverrideCommand:
+    sent = _validated(_Override, fields)
+    return OverrideCommand(
+        id=sent.id,
+        issued_s=sent.issued_at.timestamp(),
+        mode=sent.mode,
+        power_kw=sent.power_kw if sent.mode == "power" else None,
+        until_s=sent.until.timestamp() if sent.until else None,
+    )
+
+
+def setpoint_sequence(fields: Any) -> int:
+    return _validated(_Setpoint, fields).sequence
+
+
+def _validated(model: type[P], fields: Any) -> P:
+    if not isinstance(fields, dict):
+        raise PayloadError("it is not a JSON object")
+    try:
+        return model.model_validate(fields)
+    except ValidationError as invalid:
+        errors = invalid.errors()
+    causes = []
+    for error in errors:
+        cause = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        shown = (
+            f", not {error['input']!a:.40}" if error["loc"] and error["type"] != "missing" else ""
+        )
+        causes.append(f"{'.'.join(map(str, error['loc'])) or 'it'}: {cause}{shown}")
+    impossible = all(error["type"] in _OUT_OF_RANGE for error in errors)
+    raise PayloadError("; ".join(causes), "impossible" if impossible else "malformed")

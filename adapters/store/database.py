@@ -1,0 +1,126 @@
+"""Opening, upgrading and copying the database file."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import IO
+
+from adapters.store.schema import APPLICATION_ID, MIGRATIONS
+from service.domain.errors import InputError, StackwattError
+
+FILE_NAME = "stackwatt.db"
+_LOCK_NAME = "stackwatt.lock"
+
+
+class FolderInUseError(StackwattError):
+    pass
+
+
+def lock_folder(data_dir: Path) -> IO[str]:
+    """Held until the file is closed or the process ends, however it ends."""
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+        lock = (data_dir / _LOCK_NAME).open("a")
+    except OSError as error:
+        raise StackwattError(f"cannot write in {data_dir}: {error.strerror}") from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        lock.close()
+        raise FolderInUseError(
+            f"another Stackwatt daemon is already running on {data_dir}"
+        ) from None
+    return lock
+
+
+def open_database(
+    data_dir: Path, *, create: bool, wait_s: float = 30.0, migrations: Sequence[str] = MIGRATIONS
+) -> sqlite3.Connection:
+    """A file that is damaged, foreign or newer is refused before anything is written to it."""
+    path = data_dir / FILE_NAME
+    if not create and not os.path.exists(path):
+        raise InputError(f"there is no ledger at {path}: `stackwatt run` has not run there yet")
+    try:
+        version = _version_if_sound(path, len(migrations)) if path.exists() else 0
+        data_dir.mkdir(parents=True, exist_ok=True)
+        connection = sqlite3.connect(path, timeout=wait_s, isolation_level=None)
+        connection.row_factory = sqlite3.Row
+        if version < len(migrations):
+            _upgrade(connection, path, version, migrations)
+        connection.execute("PRAGMA synchronous = FULL")
+    except (sqlite3.Error, OSError) as error:
+        raise StackwattError(f"cannot use {path}: {error}") from None
+    return connection
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection, *, writes: bool = True) -> Iterator[None]:
+    connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+    try:
+        yield
+        connection.execute("COMMIT")
+    finally:
+        connection.rollback()
+
+
+def back_up(connection: sqlite3.Connection, target: Path) -> None:
+    """A whole, consistent copy in one file, also while the daemon writes."""
+    partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
+    try:
+        with closing(sqlite3.connect(partial)) as copy:
+            connection.backup(copy)
+        partial.replace(target)
+    except (sqlite3.Error, OSError) as error:
+        raise StackwattError(f"cannot write {target}: {error}") from None
+    finally:
+        if os.path.exists(partial):
+            partial.unlink()
+
+
+def _version_if_sound(path: Path, newest: int) -> int:
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as peek:
+            version: int = peek.execute("PRAGMA user_version").fetchone()[0]
+            ours = peek.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
+            tables = peek.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+            finding = peek.execute("PRAGMA quick_check(1)").fetchone()[0]
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError as error:
+        raise damaged(path, str(error)) from None
+    if version > newest:
+        raise StackwattError(
+            f"{path} has format {version}, from a newer Stackwatt; this one reads up to {newest}. "
+            "It is left as it is: upgrade Stackwatt."
+        )
+    if tables and not ours:
+        raise StackwattError(f"{path} is not a Stackwatt database. It is left as it is.")
+    if finding != "ok":
+        raise damaged(path, finding)
+    return version
+
+
+def damaged(path: Path | str, finding: str) -> StackwattError:
+    return StackwattError(
+        f"{path} is damaged ({' '.join(finding.split())}). It is left as it is: "
+        "move it away and put a backup in its place."
+    )
+
+
+def _upgrade(
+    connection: sqlite3.Connection, path: Path, version: int, migrations: Sequence[str]
+) -> None:
+    if version:
+        back_up(connection, path.with_name(f"{path.name}.format-{version}"))
+    connection.execute("PRAGMA journal_mode = WAL")
+    steps = "".join(migrations[version:])
+    try:
+        connection.executescript(
+            f"BEGIN IMMEDIATE; {steps}; PRAGMA application_id = {APPLICATION_ID}; "
+            f"PRAGMA user_version = {len(migrations)}; COMMIT;"
+        )
+    finally:
+        connection.rollback()

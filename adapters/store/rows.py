@@ -1,0 +1,89 @@
+"""Records to table rows and back. A column has the name of its record's field."""
+
+import dataclasses
+import sqlite3
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from service.domain.series import Series
+from service.operation.records import Entry, MeterRecord, OverrideRecord, SlotRecord
+
+Row = TypeVar("Row", Entry, SlotRecord, MeterRecord, OverrideRecord)
+
+_TABLES = {
+    Entry: "entries",
+    SlotRecord: "slots",
+    MeterRecord: "meter_slots",
+    OverrideRecord: "overrides",
+}
+_FLAGS = {"billable", "accepted"}
+
+
+def insert(connection: sqlite3.Connection, record: Entry | SlotRecord | OverrideRecord) -> None:
+    """A slot that is there already stays as it is, should a commit have failed only in name."""
+    fields = vars(record)
+    connection.execute(
+        f"INSERT INTO {_TABLES[type(record)]} ({', '.join(fields)}) "
+        f"VALUES ({', '.join(':' + name for name in fields)}) ON CONFLICT DO NOTHING",
+        fields,
+    )
+
+
+def select(connection: sqlite3.Connection, kind: type[Row], where: str, *values: Any) -> list[Row]:
+    """`where` is fixed SQL from our own code; all values go in as parameters."""
+    names = [field.name for field in dataclasses.fields(kind)]
+    rows = connection.execute(
+        f"SELECT {', '.join(names)} FROM {_TABLES[kind]} WHERE {where}", values
+    )
+    return [kind(**_fields(names, row)) for row in rows]
+
+
+def _fields(names: list[str], row: sqlite3.Row) -> dict[str, Any]:
+    return {name: bool(row[name]) if name in _FLAGS else row[name] for name in names}
+
+
+def put_meter_slots(
+    connection: sqlite3.Connection, records: Iterable[MeterRecord], *, imported: bool
+) -> int:
+    """Returns how many were new or changed. An import never replaces a fully measured slot."""
+    before = connection.total_changes
+    connection.executemany(
+        """
+        INSERT INTO meter_slots VALUES (:community, :start_s, :end_s, :known_s, :net_kw,
+            :demand_kw, :generation_kw, :forecast_surplus_kw, :imported)
+        ON CONFLICT (community, start_s) DO UPDATE SET
+            end_s = :end_s, known_s = :known_s, net_kw = :net_kw, demand_kw = :demand_kw,
+            generation_kw = :generation_kw, imported = :imported,
+            forecast_surplus_kw = coalesce(forecast_surplus_kw, :forecast_surplus_kw)
+        WHERE :known_s > known_s OR (:known_s = known_s AND imported >= :imported AND (
+            (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw)))
+        """,
+        (vars(record) | {"imported": imported} for record in records),
+    )
+    return connection.total_changes - before
+
+
+def prices_between(
+    connection: sqlite3.Connection, zone: str, start_s: float, end_s: float
+) -> Series:
+    rows = connection.execute(
+        "SELECT start_s, end_s, eur_per_mwh FROM prices WHERE zone = ? "
+        "AND start_s > ? - 86400 AND end_s > ? AND start_s < ?",
+        (zone, start_s, start_s, end_s),
+    ).fetchall()
+    return Series.of(*([row[column] for row in rows] for column in range(3)))
+
+
+def put_prices(connection: sqlite3.Connection, zone: str, newer: Series) -> None:
+    """Nothing known is lost, however little `newer` holds."""
+    span_s = int(newer.starts_s[0]), int(newer.ends_s[-1])
+    held = prices_between(connection, zone, *span_s)
+    connection.executemany(
+        "DELETE FROM prices WHERE zone = ? AND start_s = ?",
+        ((zone, start_s) for start_s in held.starts_s.tolist()),
+    )
+    merged = held.updated_with(newer)
+    rows = zip(
+        merged.starts_s.tolist(), merged.ends_s.tolist(), merged.values.tolist(), strict=True
+    )
+    connection.executemany("INSERT INTO prices VALUES (?, ?, ?, ?)", ((zone, *row) for row in rows))

@@ -1,0 +1,63 @@
+"""The stored format, as the steps that lead to it. A released step never changes: add another."""
+
+APPLICATION_ID = 0x53574154
+
+MIGRATIONS = (
+    """
+    CREATE TABLE state (only INTEGER PRIMARY KEY CHECK (only = 1), json TEXT NOT NULL);
+    CREATE TABLE instance (id TEXT NOT NULL);
+    INSERT INTO instance VALUES (lower(hex(randomblob(4))));
+
+    CREATE TABLE prices (
+        zone TEXT NOT NULL, start_s INTEGER NOT NULL, end_s INTEGER NOT NULL,
+        eur_per_mwh REAL NOT NULL,
+        PRIMARY KEY (zone, start_s)
+    ) WITHOUT ROWID;
+    CREATE TABLE weather (community TEXT PRIMARY KEY, json TEXT NOT NULL);
+    CREATE TABLE readings (
+        time_s INTEGER PRIMARY KEY, soc_percent REAL NOT NULL, power_kw REAL NOT NULL,
+        available INTEGER NOT NULL, setpoint_sequence INTEGER,
+        charged_kwh REAL, discharged_kwh REAL
+    );
+    CREATE TABLE meter_slots (
+        community TEXT NOT NULL, start_s INTEGER NOT NULL, end_s INTEGER NOT NULL,
+        known_s REAL NOT NULL, net_kw REAL, demand_kw REAL, generation_kw REAL,
+        forecast_surplus_kw REAL, imported INTEGER NOT NULL,
+        PRIMARY KEY (community, start_s)
+    ) WITHOUT ROWID;
+    CREATE TABLE overrides (
+        received_s REAL NOT NULL, id TEXT, accepted INTEGER NOT NULL, reason TEXT NOT NULL,
+        mode TEXT, power_kw REAL, until_s REAL
+    );
+
+    CREATE TABLE months (month TEXT PRIMARY KEY, site TEXT NOT NULL, timezone TEXT NOT NULL);
+    CREATE TABLE slots (
+        start_s INTEGER PRIMARY KEY, end_s INTEGER NOT NULL, month TEXT NOT NULL,
+        billable INTEGER NOT NULL, telemetry_s REAL NOT NULL, available_s REAL NOT NULL,
+        charged_kwh REAL, discharged_kwh REAL, stored_kwh REAL, soc_percent REAL,
+        planned_kw REAL, price_eur_per_mwh REAL, cycles REAL NOT NULL, life_used REAL NOT NULL
+    );
+    CREATE INDEX slots_by_month ON slots (month);
+    CREATE TABLE entries (
+        number INTEGER PRIMARY KEY, kind TEXT NOT NULL, account TEXT NOT NULL,
+        time_s INTEGER NOT NULL, month TEXT NOT NULL, booked_s INTEGER NOT NULL,
+        billable INTEGER NOT NULL, charged_kwh REAL, discharged_kwh REAL, stored_kwh REAL,
+        transfer_kwh REAL NOT NULL, capacity_kwh REAL, rent_eur REAL NOT NULL,
+        buy_eur_per_kwh REAL, sell_eur_per_kwh REAL, net_import_kwh REAL, meter_s REAL,
+        bill_without_share_eur REAL, bill_eur REAL, position_kwh REAL, note TEXT NOT NULL
+    );
+    CREATE UNIQUE INDEX each_slot_once ON entries (time_s, account) WHERE kind = 'slot';
+    CREATE INDEX entries_by_time ON entries (time_s);
+    CREATE INDEX entries_by_month ON entries (month);
+
+    CREATE TABLE totals (
+        account TEXT PRIMARY KEY, earned_eur REAL NOT NULL, rent_eur REAL NOT NULL
+    );
+    CREATE TRIGGER keep_totals AFTER INSERT ON entries WHEN NEW.billable BEGIN
+        INSERT INTO totals VALUES (
+            NEW.account, coalesce(NEW.bill_without_share_eur - NEW.bill_eur, 0), NEW.rent_eur
+        ) ON CONFLICT (account) DO UPDATE SET
+            earned_eur = earned_eur + excluded.earned_eur, rent_eur = rent_eur + excluded.rent_eur;
+    END;
+    """,
+)

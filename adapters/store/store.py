@@ -1,0 +1,159 @@
+"""What the daemon keeps. The state and its rows are written together or not at all."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+
+from pydantic import TypeAdapter, ValidationError
+
+from adapters.store.database import FILE_NAME, damaged, transaction
+from adapters.store.late import settle
+from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
+from service.domain.plan import PAST_DAYS
+from service.domain.plant import Weather
+from service.domain.series import DAY_S, Series
+from service.domain.site import Site
+from service.forecast.community import HISTORY_DAYS
+from service.forecast.weather import merge_weather
+from service.operation.events import BatteryReading, HistoryLoaded, PricesArrived, WeatherArrived
+from service.operation.metering import history_of
+from service.operation.records import MeterRecord, Record, SlotRecord
+from service.operation.snapshot import Earnings
+from service.operation.state import State
+
+Kept = Record | PricesArrived | WeatherArrived
+
+_STATE = TypeAdapter(State)
+_WEATHER_SERIES = ("wind_m_per_s", "irradiance_w_per_m2", "temperature_c")
+_RECENT_S = 2 * DAY_S
+
+
+class Store:
+    def __init__(
+        self, connection: sqlite3.Connection, site: Site, *, zone: str, keep_readings_days: int
+    ) -> None:
+        self._connection = connection
+        self._site = site
+        self._zone = zone
+        self._keep_readings_s = keep_readings_days * DAY_S
+        self._data_version = self._current_data_version()
+
+    @property
+    def instance_id(self) -> str:
+        return str(self._connection.execute("SELECT id FROM instance").fetchone()[0])
+
+    def load_state(self) -> State:
+        row = self._connection.execute("SELECT json FROM state").fetchone()
+        try:
+            return _STATE.validate_json(row[0]) if row else State()
+        except ValidationError as error:
+            raise damaged(FILE_NAME, f"its state: {error.errors()[0]['msg']}") from None
+
+    def prices(self, now_s: float) -> Series:
+        since_s = now_s - (PAST_DAYS + 1) * DAY_S
+        return prices_between(self._connection, self._zone, since_s, float("inf"))
+
+    def weathers(self) -> Iterator[WeatherArrived]:
+        for community in self._site.communities:
+            if weather := self._weather(community.name):
+                yield WeatherArrived(feed=None, community=community.name, weather=weather)
+
+    def histories(self, now_s: float) -> Iterator[HistoryLoaded]:
+        for community in self._site.communities:
+            # An import may end long before now, and is still better than nothing.
+            where = (
+                "community = ?1 AND start_s >= (SELECT max(start_s) FROM meter_slots "
+                "WHERE community = ?1 AND start_s < ?2) - ?3 AND start_s < ?2 ORDER BY start_s"
+            )
+            records = select(
+                self._connection, MeterRecord, where, community.name, now_s, HISTORY_DAYS * DAY_S
+            )
+            history, forecast_kw = history_of(records)
+            yield HistoryLoaded(
+                community=community.name, history=history, forecast_surplus_kw=forecast_kw
+            )
+
+    def earnings(self) -> dict[str, Earnings]:
+        rows = self._connection.execute("SELECT account, earned_eur, rent_eur FROM totals")
+        return {row[0]: Earnings(earned_eur=row[1], rent_eur=row[2]) for row in rows}
+
+    def recent_slots(self, now_s: float) -> tuple[SlotRecord, ...]:
+        where = "start_s BETWEEN ? AND ? ORDER BY start_s"
+        return tuple(select(self._connection, SlotRecord, where, now_s - _RECENT_S, now_s))
+
+    def changed_by_another(self) -> bool:
+        """Whether another process, such as `import`, has written since the last call."""
+        before, self._data_version = self._data_version, self._current_data_version()
+        return before != self._data_version
+
+    def save(self, state: State, kept: Sequence[Kept], now_s: float) -> None:
+        connection = self._connection
+        closed_s = {item.end_s for item in kept if isinstance(item, SlotRecord)}
+        with transaction(connection):
+            connection.execute(
+                "REPLACE INTO state VALUES (1, ?)", (_STATE.dump_json(state).decode(),)
+            )
+            for item in kept:
+                self._put(item)
+            for item in kept:
+                if span_s := _late_span_s(item, closed_s):
+                    settle(connection, self._site, self._zone, span_s, now_s)
+            if closed_s:
+                connection.execute(
+                    "DELETE FROM readings WHERE time_s < ?",
+                    (max(closed_s) - self._keep_readings_s,),
+                )
+
+    def _put(self, item: Kept) -> None:
+        connection = self._connection
+        match item:
+            case BatteryReading():
+                connection.execute(
+                    "REPLACE INTO readings VALUES (:second, :soc_percent, :power_kw, :available, "
+                    ":setpoint_sequence, :charged_kwh, :discharged_kwh)",
+                    vars(item) | {"second": int(item.time_s)},
+                )
+            case MeterRecord():
+                put_meter_slots(connection, [item], imported=False)
+            case PricesArrived():
+                put_prices(connection, self._zone, item.eur_per_mwh)
+            case WeatherArrived():
+                merged = merge_weather(self._weather(item.community) or Weather(), item.weather)
+                connection.execute(
+                    "REPLACE INTO weather VALUES (?, ?)", (item.community, _weather_json(merged))
+                )
+            case SlotRecord():
+                named = (item.month, self._site.name, self._site.calendar.zone.key)
+                connection.execute("INSERT OR IGNORE INTO months VALUES (?, ?, ?)", named)
+                insert(connection, item)
+            case _:
+                insert(connection, item)
+
+    def _weather(self, community: str) -> Weather | None:
+        row = self._connection.execute(
+            "SELECT json FROM weather WHERE community = ?", (community,)
+        ).fetchone()
+        if not row:
+            return None
+        stored = json.loads(row[0])
+        series = {name: Series.of(*stored[name]) for name in _WEATHER_SERIES}
+        return Weather(wind_height_m=stored["wind_height_m"], **series)
+
+    def _current_data_version(self) -> int:
+        return int(self._connection.execute("PRAGMA data_version").fetchone()[0])
+
+
+def _late_span_s(item: Kept, closed_s: set[int]) -> tuple[int, int] | None:
+    if isinstance(item, PricesArrived):
+        return int(item.eur_per_mwh.starts_s[0]), int(item.eur_per_mwh.ends_s[-1])
+    if isinstance(item, MeterRecord) and {item.end_s} != closed_s:
+        return item.start_s, item.end_s
+    return None
+
+
+def _weather_json(weather: Weather) -> str:
+    series: dict[str, Series] = {name: getattr(weather, name) for name in _WEATHER_SERIES}
+    columns = {
+        n: [s.starts_s.tolist(), s.ends_s.tolist(), s.values.tolist()] for n, s in series.items()
+    }
+    return json.dumps({"wind_height_m": weather.wind_height_m, **columns})

@@ -1,0 +1,100 @@
+"""One day planned as the daemon would plan it at midnight, and what it should earn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from service.domain.errors import InputError, StackwattError
+from service.domain.history import MeterHistory
+from service.domain.plant import Weather
+from service.domain.series import Series, iso
+from service.domain.site import MARKET, OWNER, Site
+from service.operation.planner import Planner, PlanRequest, ShareRequest
+from service.operation.schedule import Schedule, combine
+from service.operation.situation import with_owners_drift
+from service.ports import Forecaster
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Day:
+    site: Site
+    date: date
+    prices: Series
+    forecasters: Mapping[str, Forecaster] = field(default_factory=dict)
+    histories: Mapping[str, MeterHistory] = field(default_factory=dict)
+    weathers: Mapping[str, Weather] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayPlan:
+    schedule: Schedule
+    start_soc_percent: float
+    expected_eur: Mapping[str, float]
+    """The market's profit and each community's savings, if the forecast comes true."""
+    target_missed_kwh: Mapping[str, float]
+
+
+def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
+    """Every share starts as full as the battery is."""
+    site, battery = day.site, day.site.battery
+    slots = site.calendar.slots_of(day.date)
+    start_s, end_s = int(slots.edges_s[0]), int(slots.edges_s[-1])
+    price = day.prices.mean_over(slots.edges_s)
+    if np.isnan(price).any():
+        raise InputError(
+            f"there is no price for {iso(slots.edges_s[np.isnan(price).argmax()])}, so {day.date} "
+            "cannot be planned"
+        )
+    soc_percent = battery.min_soc_percent if soc_percent is None else soc_percent
+    battery_kwh, storages = battery.stored_kwh(soc_percent), site.storages()
+    fill = min(max(battery_kwh / battery.usable_kwh(), 0.0), 1.0)
+    stored_kwh = {name: fill * storage.capacity_kwh for name, storage in storages.items()}
+    stored_kwh[OWNER] = battery_kwh - sum(stored_kwh.values())
+    storages[MARKET], stored_kwh[MARKET] = with_owners_drift(
+        site, MARKET, storages[MARKET], stored_kwh
+    )
+    shares = {
+        name: ShareRequest(
+            storage=storage,
+            stored_kwh=stored_kwh[name],
+            history=day.histories.get(name, MeterHistory()),
+            weather=day.weathers.get(name),
+        )
+        for name, storage in storages.items()
+    }
+    request = PlanRequest(start_s=start_s, prices=day.prices.between(-np.inf, end_s), shares=shares)
+    made = Planner(site, day.forecasters).plan(request)
+    if made.failures:
+        raise StackwattError(" ".join(f"{name}: {why}" for name, why in made.failures.items()))
+    plans = {name: plan for name, plan in made.plans.items() if plan}
+    schedule = combine(
+        site,
+        plans,
+        day.prices,
+        start_s=start_s,
+        health=1.0,
+        battery_kwh=battery_kwh,
+        stored_kwh=stored_kwh,
+        throughput_today_kwh=0.0,
+    )
+    expected_eur = {}
+    for share in site.shares:
+        parts = [slot.shares[share.name] for slot in schedule.slots]
+        own_kwh = -np.array([part.forecast_surplus_kw for part in parts]) * slots.hours
+        share_kwh = np.array([part.power_kw for part in parts]) * slots.hours
+        rates = share.tariff.rates(slots, price)
+        expected_eur[share.name] = float(
+            (rates.bill_eur(own_kwh) - rates.bill_eur(own_kwh + share_kwh)).sum()
+        )
+    return DayPlan(
+        schedule=schedule,
+        start_soc_percent=soc_percent,
+        expected_eur=expected_eur,
+        target_missed_kwh={
+            n: each.plan.target_missed_kwh
+            for n, each in plans.items()
+            if each.plan.target_missed_kwh
+        },
+    )

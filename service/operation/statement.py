@@ -1,0 +1,149 @@
+"""A month's statement, from the ledger's rows alone, so that a closed month never changes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from service.domain.site import MARKET, OWNER
+from service.operation.records import Entry, SlotRecord
+
+_WHOLE_WITHIN_S = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Month:
+    month: str
+    site: str
+    timezone: str
+    closed: bool
+    slots: Sequence[SlotRecord]
+    entries: Sequence[Entry]
+
+    @property
+    def billable_slots(self) -> list[SlotRecord]:
+        return [slot for slot in self.slots if slot.billable]
+
+    @property
+    def communities(self) -> list[str]:
+        return sorted({entry.account for entry in self.entries} - {MARKET, OWNER})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """One account in one slot, with the month's own adjustments worked in."""
+
+    slot: SlotRecord
+    entry: Entry
+    buy_eur_per_kwh: float | None
+    sell_eur_per_kwh: float | None
+    bill_without_share_eur: float | None
+    bill_eur: float | None
+    unknown: tuple[str, ...]
+    """What is missing, wholly or in part: `telemetry`, `meter` or `price`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccountMonth:
+    account: str
+    lines: Sequence[Line]
+    notes: Sequence[Entry]
+    """Corrections and changes of share."""
+    adjustments: Sequence[Entry]
+    """For slots of earlier months."""
+    bill_without_share_eur: float
+    bill_eur: float
+    rent_eur: float
+    charged_kwh: float
+    discharged_kwh: float
+    availability_ratio: float | None
+    cycles: float
+    """Energy in plus energy out, over twice the capacity."""
+    life_used: float
+    """The battery's wear in each slot, shared out by the energy that each share moved."""
+    deviation_kwh: float | None
+    """From the position, each slot's counted whichever way it went."""
+
+    @property
+    def earned_eur(self) -> float:
+        return self.bill_without_share_eur - self.bill_eur
+
+    @property
+    def adjustments_eur(self) -> float:
+        return sum(entry.earned_eur for entry in self.adjustments)
+
+
+def account_month(month: Month, account: str) -> AccountMonth:
+    slots = {slot.start_s: slot for slot in month.billable_slots}
+    own = [entry for entry in month.entries if entry.account == account and entry.billable]
+    late: dict[int, list[Entry]] = defaultdict(list)
+    for entry in own:
+        if entry.kind == "adjustment":
+            late[entry.time_s].append(entry)
+    lines = [_line(slots[e.time_s], [e, *late.pop(e.time_s, [])]) for e in own if e.kind == "slot"]
+    moved_kwh: dict[int, float] = defaultdict(float)
+    for entry in month.entries:
+        if entry.kind == "slot":
+            moved_kwh[entry.time_s] += _moved_kwh(entry)
+    held = [
+        line.entry
+        for line in lines
+        if line.entry.position_kwh is not None and line.slot.telemetry_s
+    ]
+    return AccountMonth(
+        account=account,
+        lines=lines,
+        notes=[entry for entry in own if entry.kind in ("correction", "share_change")],
+        adjustments=[entry for entries in late.values() for entry in entries],
+        bill_without_share_eur=_total(line.bill_without_share_eur for line in lines),
+        bill_eur=_total(line.bill_eur for line in lines),
+        rent_eur=_total(line.entry.rent_eur for line in lines),
+        charged_kwh=_total(line.entry.charged_kwh for line in lines),
+        discharged_kwh=_total(line.entry.discharged_kwh for line in lines),
+        availability_ratio=availability_ratio([line.slot for line in lines]),
+        cycles=_total(_cycles(line.entry) for line in lines),
+        life_used=_total(
+            line.slot.life_used * _moved_kwh(line.entry) / moved_kwh[line.slot.start_s]
+            for line in lines
+            if _moved_kwh(line.entry)
+        ),
+        deviation_kwh=_total(abs(e.net_kwh - (e.position_kwh or 0.0)) for e in held)
+        if held
+        else None,
+    )
+
+
+def availability_ratio(slots: Sequence[SlotRecord]) -> float | None:
+    seconds = sum(slot.end_s - slot.start_s for slot in slots)
+    return sum(slot.available_s for slot in slots) / seconds if seconds else None
+
+
+def _line(slot: SlotRecord, rows: list[Entry]) -> Line:
+    entry, newest = rows[0], rows[-1]
+    whole_s = slot.end_s - slot.start_s - _WHOLE_WITHIN_S
+    billed = newest.bill_eur is not None
+    lacks = {
+        "telemetry": slot.telemetry_s < whole_s,
+        "meter": entry.account not in (MARKET, OWNER) and (newest.meter_s or 0) < whole_s,
+        "price": newest.buy_eur_per_kwh is None,
+    }
+    return Line(
+        slot=slot,
+        entry=entry,
+        buy_eur_per_kwh=newest.buy_eur_per_kwh,
+        sell_eur_per_kwh=newest.sell_eur_per_kwh,
+        bill_without_share_eur=_total(r.bill_without_share_eur for r in rows) if billed else None,
+        bill_eur=_total(row.bill_eur for row in rows) if billed else None,
+        unknown=tuple(what for what, lacking in lacks.items() if lacking),
+    )
+
+
+def _moved_kwh(entry: Entry) -> float:
+    return (entry.charged_kwh or 0.0) + (entry.discharged_kwh or 0.0)
+
+
+def _cycles(entry: Entry) -> float:
+    return _moved_kwh(entry) / 2 / entry.capacity_kwh if entry.capacity_kwh else 0.0
+
+
+def _total(values: Iterable[float | None]) -> float:
+    return sum((value or 0.0 for value in values), 0.0)
