@@ -7,7 +7,7 @@ from service.domain.slots import Slots
 from service.domain.storage import Storage
 
 _TOLERANCE = 1e-6
-"""Of the capacity, or of 1 kWh if that is more; likewise for power."""
+"""Of the capacity, the charge or 1 kWh, whichever is most; likewise for power."""
 
 
 def violations(
@@ -31,7 +31,7 @@ def violations(
 
     found = []
     full_kwh = storage.capacity_kwh
-    slack_kwh = _TOLERANCE * max(full_kwh, 1.0)
+    slack_kwh = _TOLERANCE * max(full_kwh, abs(stored_kwh), 1.0)
     most_kw = storage.max_charge_kw + _TOLERANCE * max(storage.max_charge_kw, 1.0)
     least_kw = -storage.max_discharge_kw - _TOLERANCE * max(storage.max_discharge_kw, 1.0)
     into, out_of = storage.charge_efficiency, 1 / storage.discharge_efficiency

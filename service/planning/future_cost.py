@@ -83,11 +83,11 @@ class FutureCost:
         shape = (len(errors.states), steps + 1, max(1, math.ceil(a_day)) + 1)
         column, right = _between(np.array(a_day), shape[2])
         most_in, most_out = (
-            np.minimum(self._in_steps(each), min(shape[1:]) - 1).tolist()
+            np.minimum(self._in_steps(each), min(shape[1:]) - 1).astype(int).tolist()
             for each in most_moved_kwh(storage, slots.hours)
         )
         reach = max(most_in + most_out)
-        move_cost = self._move_costs(outlook, np.arange(-reach, reach + 1))
+        move_cost = self._move_costs(outlook, np.arange(-reach, reach + 1, dtype=np.float64))
         next_error = errors.chances(errors.correlation * errors.states).astype(np.float32)
         day = slots.day.tolist()
 
@@ -102,20 +102,18 @@ class FutureCost:
             tables.append((next_error @ best.reshape(shape[0], -1)).reshape(shape))
         return tables
 
-    def _move_costs(self, outlook: Outlook, moves: Ints) -> Table:
+    def _move_costs(self, outlook: Outlook, moves: Floats) -> Table:
         """By slot, move and error: what a move of so many steps adds to the bill."""
         storage, slots, errors = self._storage, outlook.slots, self.uncertainty
         surplus_kw = errors.surplus_kw(slots.starts_s, outlook.surplus_kw, errors.states[:, None])
         own = self._in_steps(stored_change_kwh(storage, surplus_kw * slots.hours))
-        cost = move_cost_eur(
-            storage, outlook.rates, moves[:, None, None] * 1.0, grid_kwh(storage, own * 1.0)
-        )
+        cost = move_cost_eur(storage, outlook.rates, moves[:, None, None], grid_kwh(storage, own))
         return cost.transpose(2, 0, 1).astype(np.float32)
 
-    def _in_steps(self, energy_kwh: Floats) -> Ints:
+    def _in_steps(self, energy_kwh: Floats) -> Floats:
         """Round slot by slot, carrying the remainder on, so that small flows are not lost."""
         total = np.round(energy_kwh.cumsum(axis=-1) / self._step_kwh)
-        return np.diff(total, prepend=0).astype(np.int64)
+        return np.asarray(np.diff(total, prepend=0))
 
 
 def move_cost_eur(storage: Storage, rates: Rates, change_kwh: Floats, own_kwh: Floats) -> Floats:

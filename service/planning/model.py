@@ -28,7 +28,7 @@ Row: TypeAlias = Any
 
 # The solvers' tolerances are absolute, so every store is scaled to one size, and costs are scaled
 # until the L1 penalty stands well clear of them.
-_UNITS_PER_CAPACITY = 1000.0
+_UNITS_PER_SIZE = 1000.0
 _COST_SCALE = 1000.0
 
 
@@ -78,14 +78,14 @@ class _Loaded:
 
     def __init__(self, setters: Sequence[Callable[[float], None]]) -> None:
         self._setters = setters
-        self._values = np.zeros(len(setters))
+        self.values = np.zeros(len(setters))
 
     def set(self, values: Floats) -> None:
-        changed = (values != self._values).nonzero()[0]
+        changed = (values != self.values).nonzero()[0]
         setters = self._setters
         for index, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
             setters[index](value)
-        self._values = values
+        self.values = values
 
 
 class StorageModel:
@@ -112,10 +112,14 @@ class StorageModel:
         """Places that the problem does not fill get no flow, and so pass their energy on."""
         size = self.days * self.width
         self._places = places = self._places_of(problem.days)
-        self._unit_kwh = unit_kwh = (problem.capacity_kwh or 1.0) / _UNITS_PER_CAPACITY
+        self._unit_kwh = unit_kwh = problem.size_kwh / _UNITS_PER_SIZE
 
-        costs = np.zeros((len(DIRECTION), size))
-        costs[:, places] = problem.cost_eur_per_kwh * _COST_SCALE
+        # A flow that is shut may as well keep the cost that it has.
+        costs = self._costs.values.reshape(-1, size).copy()
+        is_open = problem.limit_kwh > 0
+        costs[:, places] = np.where(
+            is_open, problem.cost_eur_per_kwh * _COST_SCALE, costs[:, places]
+        )
         self._costs.set(costs.ravel())
         self._objective.SetCoefficient(self._end, -problem.end_eur_per_kwh * _COST_SCALE)
 
@@ -148,7 +152,7 @@ class StorageModel:
         self.solver.FillSolutionResponseProto(response)
         size = self.days * self.width
         flows = np.array(response.variable_value[: len(DIRECTION) * size]).reshape(-1, size)
-        return flows[:, self._places] * self._unit_kwh
+        return np.asarray(flows[:, self._places] * self._unit_kwh)
 
     def _places_of(self, days: list[slice]) -> Ints:
         """The first day is set against its end, so a slot keeps its place from plan to plan."""

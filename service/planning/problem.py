@@ -44,6 +44,11 @@ class Problem:
     end_eur_per_kwh: float
     capacity_kwh: float
 
+    @property
+    def size_kwh(self) -> float:
+        """What tolerances are relative to. A share can have no capacity and yet hold energy."""
+        return max(self.capacity_kwh, abs(self.start_kwh), 1.0)
+
     def cost_eur(self, change_kwh: Floats) -> Floats:
         """What each slot's change really costs: one direction, and the own flow first."""
         in_kwh, out_kwh = np.maximum(change_kwh, 0), np.maximum(-change_kwh, 0)
@@ -55,7 +60,7 @@ class Problem:
 
 def pose(storage: Storage, outlook: Outlook, penalties: Penalties) -> Problem:
     """A problem that always has a solution, wherever it starts and whatever the end target."""
-    hours, start_kwh = outlook.slots.hours, outlook.stored_kwh
+    hours, start_kwh = outlook.slots.hours, float(outlook.stored_kwh)
     most_in_kwh, most_out_kwh = most_moved_kwh(storage, hours)
     days = outlook.slots.days()
     throughput_kwh = np.full(len(days), storage.daily_throughput_kwh, dtype=np.float64)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from ortools.linear_solver import pywraplp
+from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from service.domain.series import Floats
 from service.planning.errors import PlanningError
@@ -18,10 +18,13 @@ from service.planning.problem import (
 )
 
 _WARM = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
-_COLD = "use_dual_simplex:true"
+# The primal simplex: it fails in other ways than the dual, and solves a year twice as fast.
+_COLD = (
+    "use_preprocessing:false use_scaling:false feasibility_rule:DANTZIG optimization_rule:DANTZIG"
+)
 _SCIP = "numerics/feastol = 1e-8"
 _NO_GAIN_EUR_PER_KWH = 1e-10
-"""Per kWh of capacity: rounding, not overlap."""
+"""Per kWh of the store's size: rounding, not overlap."""
 
 
 class Optimiser:
@@ -36,26 +39,17 @@ class Optimiser:
 
     def solve(self, problem: Problem) -> Floats:
         """The best plan that a real battery and meter can follow."""
-        relaxed = self.relaxed(problem)
+        relaxed = self._relaxed_warm(problem)
         if not overlaps(problem, relaxed):
             return relaxed
         return self.with_binaries(problem, everywhere=False)
 
     def relaxed(self, problem: Problem) -> Floats:
-        """The plain LP's optimum, which may overlap."""
-        days, width = _shape(problem)
-        if self._warm:
-            days, width = max(days, self._warm.days), max(width, self._warm.width)
-        if not self._warm or (days, width) != (self._warm.days, self._warm.width):
-            self._warm = self._model("GLOP", _WARM, days, width)
-        self._warm.load(problem)
-        if self._warm.solver.Solve() == pywraplp.Solver.OPTIMAL:
-            return self._warm.flows_kwh()
-        self._warm = None
+        """The plain LP's optimum, which may overlap, from a model built for it alone."""
         cold = self._model("GLOP", _COLD, *_shape(problem))
         cold.load(problem)
-        if cold.solver.Solve() != pywraplp.Solver.OPTIMAL:
-            raise self._failure()
+        if (status := cold.solver.Solve()) != pywraplp.Solver.OPTIMAL:
+            raise self._failure(status)
         return cold.flows_kwh()
 
     def with_binaries(self, problem: Problem, *, everywhere: bool) -> Floats:
@@ -70,9 +64,22 @@ class Optimiser:
         )
         exact = pywraplp.MPSolverParameters()
         exact.SetDoubleParam(exact.RELATIVE_MIP_GAP, 1e-7)
-        if model.solver.Solve(exact) not in (pywraplp.Solver.OPTIMAL, pywraplp.Solver.FEASIBLE):
-            raise self._failure()
+        status = model.solver.Solve(exact)
+        if status not in (pywraplp.Solver.OPTIMAL, pywraplp.Solver.FEASIBLE):
+            raise self._failure(status)
         return model.flows_kwh()
+
+    def _relaxed_warm(self, problem: Problem) -> Floats:
+        days, width = _shape(problem)
+        if self._warm:
+            days, width = max(days, self._warm.days), max(width, self._warm.width)
+        if not self._warm or (days, width) != (self._warm.days, self._warm.width):
+            self._warm = self._model("GLOP", _WARM, days, width)
+        self._warm.load(problem)
+        if self._warm.solver.Solve() == pywraplp.Solver.OPTIMAL:
+            return self._warm.flows_kwh()
+        self._warm = None
+        return self.relaxed(problem)
 
     def _model(self, backend: str, parameters: str, days: int, width: int) -> StorageModel:
         model = StorageModel(backend, days=days, width=width)
@@ -80,9 +87,10 @@ class Optimiser:
         model.solver.SetTimeLimit(max(1, math.ceil(self._time_limit_s * 1000)))  # 0 is no limit.
         return model
 
-    def _failure(self) -> PlanningError:
+    def _failure(self, status: int) -> PlanningError:
+        name = linear_solver_pb2.MPSolverResponseStatus.Name(status).removeprefix("MPSOLVER_")
         return PlanningError(
-            f"The solver found no plan (its time limit is {self._time_limit_s:g} s)."
+            f"The solver found no plan ({name}; its time limit is {self._time_limit_s:g} s)."
         )
 
 
@@ -93,7 +101,7 @@ def overlaps(problem: Problem, flows_kwh: Floats) -> bool:
     """
     claimed_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
     gain_eur = problem.cost_eur(DIRECTION @ flows_kwh).sum() - claimed_eur
-    return bool(gain_eur > _NO_GAIN_EUR_PER_KWH * max(problem.capacity_kwh, 1.0))
+    return bool(gain_eur > _NO_GAIN_EUR_PER_KWH * problem.size_kwh)
 
 
 def _shape(problem: Problem) -> tuple[int, int]:

@@ -103,10 +103,13 @@ class Uncertainty:
             return forecast_kw + 0 * error
         numbers = starts_s // self.slot_s
         logit = self._logit(numbers, forecast_kw) + self.deviation * error
-        return self.floor_kw[numbers % len(self.floor_kw)] + self.range_kw / (1 + np.exp(-logit))
+        return np.asarray(self._floor_at_kw(numbers) + self.range_kw / (1 + np.exp(-logit)))
+
+    def _floor_at_kw(self, numbers: Ints) -> Floats:
+        return self.floor_kw[numbers % len(self.floor_kw)]
 
     def _logit(self, numbers: Ints, surplus_kw: Floats) -> Floats:
-        place = (surplus_kw - self.floor_kw[numbers % len(self.floor_kw)]) / self.range_kw
+        place = (surplus_kw - self._floor_at_kw(numbers)) / self.range_kw
         place = np.minimum(np.maximum(place, _MARGIN / 2), 1 - _MARGIN / 2)
         return np.asarray(np.log(place / (1 - place)))
 

@@ -86,8 +86,6 @@ class Foresight:
             past=Past(
                 surplus_kw=self.surplus_kw[before],
                 forecast_error_kw=self.surplus_kw[before] - self.forecast_kw[before],
-                buy_eur_per_kwh=self._rates.buy_eur_per_kwh[before],
-                sell_eur_per_kwh=self._rates.sell_eur_per_kwh[before],
             ),
         )
 

@@ -47,7 +47,7 @@ def replay(
     known = Foresight(
         history, tariff, market=market, forecast_kw=forecast_kw, forecaster=forecaster
     )
-    slots = history.slots
+    slots, hindsight = history.slots, forecast_kw is None and forecaster is None
     if strategy == "greedy":
         # Its band never changes, so there is nothing to plan.
         powers, stores = greedy_run(known.surplus_kw, slots.hours, [storage], 0.0)
@@ -59,7 +59,8 @@ def replay(
     for day in slots.days():
         known.begin_day(day.start)
         moved = 0.0
-        for first, stop, horizon_s in _replans(planner, slots, day, market=market):
+        replans = _replans(planner, slots, day, market=market, hindsight=hindsight)
+        for first, stop, horizon_s in replans:
             outlook = known.outlook(
                 first,
                 known.index_at(horizon_s),
@@ -87,7 +88,8 @@ def whole_year_bound(
     """One solve over the whole history with everything known. Nothing within the cap beats it.
 
     It is a bound and not a plan: at negative prices the LP charges and discharges at once, and
-    the power here is then what the meter would see of the two.
+    the power here is then what the meter would see of the two. Where selling pays more than
+    buying costs, the bill for this power is above the LP's value, and so may be no bound.
     """
     outlook = Outlook(
         slots=history.slots,
@@ -106,29 +108,25 @@ def whole_year_bound(
 
 
 def _replans(
-    planner: Strategy, slots: Slots, day: slice, *, market: bool
+    planner: Strategy, slots: Slots, day: slice, *, market: bool, hindsight: bool
 ) -> list[tuple[int, int, int]]:
     """For each plan of a day: its first slot, the next plan's, and its horizon in Unix seconds."""
     if planner.name == "greedy":
         return []
     if planner.replan == "day":
         return [(day.start, day.stop, int(slots.edges_s[day.stop]))]
-    starts_s = dict(enumerate(slots.starts_s[day].tolist(), day.start))
-    if planner.replan == "hour":
-        horizons_s = {
-            index: start_s + DAY_S
-            for index, start_s in starts_s.items()
-            if index == day.start or slots.local_s[index] % HOUR_S == 0
-        }
-    else:
-        horizons_s = {index: published_until_s(start_s) for index, start_s in starts_s.items()}
-        if market:
-            # The rest of a best plan stays the best until more prices come.
-            horizons_s = {
-                index: until_s
-                for index, until_s in horizons_s.items()
-                if until_s != horizons_s.get(index - 1)
-            }
+    horizons_s: dict[int, int] = {}
+    for index, start_s in enumerate(slots.starts_s[day].tolist(), day.start):
+        until_s = published_until_s(start_s)
+        if planner.replan == "hour":
+            due = start_s % HOUR_S == 0
+            # With hindsight it is the paper's, which always sees a full day of prices.
+            until_s = start_s + DAY_S if hindsight else until_s
+        else:
+            # On the market, the rest of a best plan stays the best until more prices come.
+            due = not market or until_s not in horizons_s.values()
+        if due or index == day.start:
+            horizons_s[index] = until_s
     stops = [*list(horizons_s)[1:], day.stop]
     return list(zip(horizons_s, stops, horizons_s.values(), strict=True))
 
