@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from adapters.cli.input_flags import InputFlags
+from adapters.cli.input_support import hints_from
 from adapters.cli.inputs import load_history
 from adapters.cli.study_flags import CommunityFlags, Foresight, StudyFlags, check_numbers
 from adapters.cli.study_output import check_outputs
@@ -86,11 +87,15 @@ def set_up(
     check_numbers(given)
     check_outputs(given | vars(inputs))
     settings = _with_calendar(load_settings(flags.config), flags)
+    battery = _battery(settings, flags)
+    if flags.cycle_life:
+        hints = hints_from(inputs, settings.to_calendar())
+        battery = replace(battery, cycle_life=read_cycle_life(flags.cycle_life, hints))
     return Setup(
         flags=flags,
         inputs=inputs,
         settings=settings,
-        battery=_battery(settings, flags),
+        battery=battery,
         community=_community(settings, community),
         export_limit_kw=first_given(given.get("export_limit_kw"), math.inf),
     )
@@ -125,7 +130,6 @@ def _battery(settings: Settings, flags: StudyFlags) -> Battery:
         battery,
         max_import_kw=min(limit_kw, first_given(flags.grid_max_import_kw, battery.max_import_kw)),
         max_export_kw=min(limit_kw, first_given(flags.grid_max_export_kw, battery.max_export_kw)),
-        cycle_life=read_cycle_life(flags.cycle_life) if flags.cycle_life else battery.cycle_life,
     )
 
 

@@ -39,7 +39,7 @@ def sizing_report(
         case=case,
         lead=lead,
         basis=_basis(case),
-        key_figures=_key_figures(top),
+        key_figures=_key_figures(top, question),
         sections=sections,
         assumptions=[*map(tariff_in_words, question.tariffs), *_market_assumptions(market)],
         cautions=[*_input_cautions(case, question, market), *_deal_cautions(advice)],
@@ -74,12 +74,14 @@ def _lead(top: Advice, advice: Sequence[Advice]) -> str:
     return lead
 
 
-def _key_figures(top: Advice) -> list[KeyFigure]:
+def _key_figures(top: Advice, question: Question) -> list[KeyFigure]:
     offer, sizing = top.as_run, top.sizing
     if not sizing.best.pays:
         return []
     how = "run on forecasts" if top.on_forecasts else "with hindsight"
     reach = f"a deal pays up to {kwh(sizing.paying[-1].capacity_kwh)}"
+    if question.try_all:
+        reach = "of the capacities given"
     figures = [
         KeyFigure(
             label=f"Best share on {sizing.tariff.label}", value=kwh(offer.capacity_kwh), note=reach
