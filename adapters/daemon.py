@@ -16,6 +16,7 @@ from adapters.feeds.open_meteo import FREE_HOST_TERMS, fetch_forecast, on_free_h
 from adapters.feeds.poller import PricePoller, WeatherPoller
 from adapters.feeds.prices import price_sources
 from adapters.mqtt.link import Link, Listener
+from adapters.pause import pause
 from adapters.runtime.clock import real_clock
 from adapters.runtime.loop import Loop, Mailbox
 from adapters.runtime.solving import ThreadedSolver
@@ -30,7 +31,7 @@ from service.operation.planner import Planner
 log = logging.getLogger(__name__)
 
 _TICK_S = 1.0
-_SHORTEST_TURN_S = 0.05
+_TURN_EVERY_S = 0.25
 _POLL_EVERY_S = 5
 _WAIT_FOR_LOCK_S = 0.5
 
@@ -88,9 +89,8 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
         while not stopping.is_set():
             loop.turn()
             fetches.follow_clock()
-            time.sleep(_SHORTEST_TURN_S)
             # Waking on the second sends each slot's first setpoint as the slot starts.
-            mailbox.wait(_TICK_S - time.time() % _TICK_S)
+            pause(_TURN_EVERY_S - time.time() % _TURN_EVERY_S)
     log.info("Stopped.")
     if solver.busy:
         # Tearing the interpreter down under a running solver can abort the process.
@@ -133,11 +133,13 @@ class _Fetches:
         self._scheduler.start()
 
     def follow_clock(self) -> None:
-        """After a backward step APScheduler would sit out the time that it thinks is to come."""
+        """APScheduler sleeps through a step of the clock, and sits out a backward one."""
         last, self._last = self._last, real_clock()
         if self._last.wall_s < last.wall_s:
             for job in self._scheduler.get_jobs():
                 job.modify(next_run_time=utc(self._last.wall_s))
+        elif self._last.wall_s // _POLL_EVERY_S != last.wall_s // _POLL_EVERY_S:
+            self._scheduler.wakeup()
 
     def stop(self) -> None:
         self._scheduler.shutdown()

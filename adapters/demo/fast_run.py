@@ -15,6 +15,7 @@ from adapters.demo.meter import MeterFlaws, SimulatedMeter
 from adapters.demo.scenario import Scenario
 from adapters.demo.simulator import Simulator
 from adapters.mqtt.link import Link
+from adapters.pause import pause
 from adapters.runtime.clock import ManualClock
 from adapters.runtime.loop import Loop, Mailbox
 from adapters.runtime.solving import InlineSolver
@@ -108,7 +109,7 @@ class FastRun:
                     return
                 clock.advance(self._step_s)
                 if (ahead_s := began_s + clock.steady_s / self._speed - time.monotonic()) > 0:
-                    time.sleep(min(ahead_s, 1.0))
+                    pause(min(ahead_s, 1.0))
 
     def _step(self) -> Snapshot:
         published_s = published_until_s(self._clock.wall_s)

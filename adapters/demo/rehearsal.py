@@ -8,6 +8,7 @@ from adapters.demo.battery import SimulatedBattery
 from adapters.demo.example import example_history
 from adapters.demo.meter import MeterFlaws, SimulatedMeter
 from adapters.demo.simulator import Simulator
+from adapters.pause import pause
 from adapters.runtime.clock import real_clock
 from adapters.runtime.signals import stop_request
 from adapters.settings.model import Settings
@@ -48,4 +49,4 @@ def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws) -> No
             if time.monotonic() - logged_s >= _LOG_EVERY_S:
                 logged_s = time.monotonic()
                 log.info("%+.0f kW, %.0f kWh stored.", battery.power_kw, battery.stored_kwh)
-            time.sleep(_REPORT_EVERY_S)
+            pause(_REPORT_EVERY_S)

@@ -4,10 +4,14 @@ import json
 import os
 import signal
 import subprocess
+import threading
+import time
 import urllib.error
 import urllib.request
+from datetime import datetime
 from pathlib import Path
 
+from adapters.mqtt.outgoing import instant
 from tests.support.cli import STACKWATT
 from tests.support.environment import ROOT, free_port, program
 from tests.support.mosquitto import PATIENCE_S, wait_until
@@ -43,23 +47,58 @@ def write_settings(folder, broker, feeds, *, top="", battery="", market="", mqtt
     return path, f"http://127.0.0.1:{port}"
 
 
-def faked_clock(specification):
-    """Variables for libfaketime, such as `+3600` (seconds) or `+0 x10`.
+class FakedClock:
+    """A clock for other processes, through libfaketime, that runs on and can be set."""
 
-    The `faketime` command itself would stand between the test and the process's signals.
-    """
-    found = subprocess.run(
-        [program("faketime"), "-m", "-f", "+0", "printenv", "LD_PRELOAD"],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return {
-        "LD_PRELOAD": found.stdout.strip(),
-        "FAKETIME": specification,
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-        "FAKETIME_FORCE_MONOTONIC_FIX": "0",
-    }
+    def __init__(self, folder, now_s, *, monotonic_too=False):
+        self._file = Path(folder) / "faketime"
+        self.set(now_s)
+        # The `faketime` command itself would stand between the test and the process's signals.
+        probe = [program("faketime"), "-m", "-f", "+0", "printenv", "LD_PRELOAD"]
+        self.environment = {
+            "LD_PRELOAD": subprocess.check_output(probe, text=True).strip(),
+            "FAKETIME_TIMESTAMP_FILE": str(self._file),
+            "FAKETIME_NO_CACHE": "1",
+            "FAKETIME_DONT_FAKE_MONOTONIC": "0" if monotonic_too else "1",
+        }
+
+    def __call__(self):
+        return time.time() + self._offset_s
+
+    def set(self, now_s):
+        self._offset_s = round(now_s - time.time())
+        draft = self._file.with_suffix(".new")
+        draft.write_text(f"{self._offset_s:+d}\n")
+        draft.replace(self._file)
+
+
+class Reporter:
+    """Publishes the battery's telemetry a few times a second, with `fields` as they then are."""
+
+    def __init__(self, bystander, clock=time.time, **fields):
+        self.fields = {"soc_percent": 50, "power_kw": 0} | fields
+        self.silent = False
+        self._bystander, self._clock = bystander, clock
+        self._stopping = threading.Event()
+
+    def __enter__(self):
+        self._thread = threading.Thread(target=self._report, daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stopping.set()
+        self._thread.join()
+
+    def _report(self):
+        while not self._stopping.wait(0.2):
+            if not self.silent:
+                reading = {"time": instant(self._clock())} | self.fields
+                self._bystander.client.publish(topic("battery"), json.dumps(reading))
+
+
+def seconds(text):
+    return datetime.fromisoformat(text).timestamp()
 
 
 class Process:
@@ -111,7 +150,9 @@ class Process:
 
     def metric(self, name, *labels):
         """The sum of the samples that hold all the labels, such as `reason="old"`; else None."""
-        lines = [line for line in self.get("/metrics")[1].splitlines() if line.startswith(name + "{")]
+        lines = [
+            line for line in self.get("/metrics")[1].splitlines() if line.startswith(name + "{")
+        ]
         values = [float(line.split()[-1]) for line in lines if all(x in line for x in labels)]
         return sum(values) if values else None
 
