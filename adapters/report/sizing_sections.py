@@ -150,7 +150,7 @@ def plant(option: Option) -> str:
     mix, offer = option.mix, option.offer
     kinds = {"wind": mix.wind_kw, "solar": mix.solar_kw}
     built = " and ".join(f"{number(kw)} kW of {kind}" for kind, kw in kinds.items() if kw)
-    share = kwh(offer.capacity_kwh) if offer.pays else "no share"
+    share = f"a share of {kwh(offer.capacity_kwh)}" if offer.pays else "no share"
     if not built:
         return f"no generation and {share}"
     return f"{built} ({mix.generation_coefficient:g} times demand) and {share}"
