@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from service.domain.plan import Past
 from service.planning.strategies import make_strategy
@@ -26,8 +25,8 @@ def test_on_a_flat_tariff_it_is_greedy(buy, sell):
     ahead = outlook(buy, sell, WAVE_KW, stored_kwh=50)
     loose = replace(STORE, max_cycles_per_day=4)
     made = plan("adaptive", ahead, loose)
-    assert made.power_kw == approx(plan("greedy", ahead, loose).power_kw, abs=1e-6)
-    assert (made.low_kw[0], made.high_kw[0]) == approx((-50, 50))
+    assert made.power_kw == pytest.approx(plan("greedy", ahead, loose).power_kw, abs=1e-6)
+    assert (made.low_kw[0], made.high_kw[0]) == pytest.approx((-50, 50))
 
 
 def test_it_stores_nothing_when_the_losses_exceed_the_spread():
@@ -36,13 +35,13 @@ def test_it_stores_nothing_when_the_losses_exceed_the_spread():
 
 def test_it_buys_before_a_dear_deficit_whatever_the_meter_says():
     made = plan("adaptive", outlook([0.1, 0.9, 0.9], 0, -30))
-    assert made.low_kw[0] == approx(50)
+    assert made.low_kw[0] == pytest.approx(50)
 
 
 def test_it_saves_its_charge_for_the_dearer_deficit():
     made = plan("adaptive", outlook([0.38, 0.4, 0.1], 0, [-30, -50, 0], stored_kwh=20))
     assert made.low_kw[0] == 0
-    assert made.low_kw[1] == approx(-20 * 0.97 * 2)
+    assert made.low_kw[1] == pytest.approx(-20 * 0.97 * 2)
 
 
 def test_there_is_no_band_where_selling_pays_more_than_buying_costs():
@@ -62,7 +61,7 @@ def test_the_latest_error_fades_into_the_next_hours(errors_kw):
 @pytest.mark.parametrize("correlation", [0.3, 0.9])
 def test_how_long_errors_last_is_learned(correlation):
     ahead = outlook(0.4, 0, WAVE_KW, past=noisy_past(correlation=correlation))
-    assert Uncertainty.learned_from(ahead).correlation == approx(correlation, abs=0.08)
+    assert Uncertainty.learned_from(ahead).correlation == pytest.approx(correlation, abs=0.08)
 
 
 def test_the_first_slots_alone_are_those_of_the_whole_plan():
@@ -94,5 +93,5 @@ def test_news_is_never_answered_from_an_old_solve(news):
         strategy.plan(storage, outlook(**known)),
         plan("adaptive", outlook(**known), storage),
     )
-    assert again.low_kw == approx(fresh.low_kw)
-    assert again.high_kw == approx(fresh.high_kw)
+    assert again.low_kw == pytest.approx(fresh.low_kw)
+    assert again.high_kw == pytest.approx(fresh.high_kw)

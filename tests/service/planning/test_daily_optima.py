@@ -2,7 +2,6 @@
 
 import pandas as pd
 import pytest
-from pytest import approx
 
 from service.domain.plan import Outlook
 from service.domain.tariff import MarketTariff
@@ -18,7 +17,7 @@ MARKET = paper_storage(7500, charge_efficiency=0.87, discharge_efficiency=1.0)
 def expected(column):
     values = pd.read_csv(shared("reference-year/daily_optima.csv"))[column].tolist()
     assert len(values) == 365
-    return approx(values, abs=0.01)
+    return pytest.approx(values, abs=0.01)
 
 
 def days(tariff, *, market):

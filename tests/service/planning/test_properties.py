@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 
 from service.domain.plan import Past
 from service.domain.storage import Storage
@@ -72,7 +72,7 @@ def test_binaries_only_where_needed_cost_the_same_as_binaries_everywhere(case):
     storage, ahead = case
     best_eur = daily_optimum_eur(storage, ahead, "lp", market=False, binaries=True)
     paid_eur = cost_eur(ahead, plan("rolling", ahead, storage).power_kw, storage)
-    assert paid_eur == approx(best_eur, abs=10 * slack(storage, ahead))
+    assert paid_eur == pytest.approx(best_eur, abs=10 * slack(storage, ahead))
 
 
 @settings(max_examples=200)
@@ -83,7 +83,7 @@ def test_any_start_and_target_gets_a_plan_that_never_moves_further_out(case, nam
     changes = map(storage.stored_change_kwh, made.power_kw, ahead.slots.hours)
     path_kwh = np.cumsum([ahead.stored_kwh, *changes])
     slack_kwh = slack(storage, ahead)
-    assert made.stored_kwh == approx(path_kwh[1:], abs=slack_kwh)
+    assert made.stored_kwh == pytest.approx(path_kwh[1:], abs=slack_kwh)
     assert np.diff(np.abs(path_kwh - path_kwh.clip(0, storage.capacity_kwh))).max() <= slack_kwh
     assert (made.low_kw <= made.power_kw).all()
     assert (made.power_kw <= made.high_kw).all()
@@ -95,7 +95,7 @@ def test_adaptive_gets_as_near_to_a_target_as_the_lp(case, target_ratio):
     storage, ahead = case
     ahead = replace(ahead, end_target_kwh=target_ratio * storage.capacity_kwh)
     ours, best = (plan(name, ahead, storage).target_missed_kwh for name in ("adaptive", "rolling"))
-    assert ours == approx(best, abs=slack(storage, ahead))
+    assert ours == pytest.approx(best, abs=slack(storage, ahead))
 
 
 @settings(max_examples=30)
@@ -107,4 +107,4 @@ def test_a_warm_model_keeps_nothing_of_its_last_problem(several):
             cost_eur(ahead, made.power_kw, storage)
             for made in (warm.plan(storage, ahead), plan("rolling", ahead, storage))
         ]
-        assert costs[0] == approx(costs[1], abs=10 * slack(storage, ahead))
+        assert costs[0] == pytest.approx(costs[1], abs=10 * slack(storage, ahead))

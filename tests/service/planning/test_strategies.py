@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ortools.linear_solver import pywraplp
-from pytest import approx
 
 from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
@@ -19,27 +18,27 @@ SWINGS = [0.0, 0.0, 1.0, 1.0] * 12
 @pytest.mark.parametrize("name", COMMUNITY_STRATEGIES)
 def test_a_battery_below_its_floor_is_charged_back_not_refused(name):
     made = plan(name, outlook([5.0] * 4, 0, -10, stored_kwh=-30, throughput_today_kwh=999))
-    assert made.stored_kwh == approx([-7.5, 0, 0, 0], abs=1e-6)
+    assert made.stored_kwh == pytest.approx([-7.5, 0, 0, 0], abs=1e-6)
 
 
 @pytest.mark.parametrize("name", COMMUNITY_STRATEGIES)
 def test_a_battery_above_its_ceiling_is_discharged_even_at_a_negative_price(name):
     made = plan(name, outlook([-0.5] * 3, None, 10, stored_kwh=130, throughput_today_kwh=999))
-    assert made.stored_kwh == approx([130 - 25 / 0.97, 100, 100])
+    assert made.stored_kwh == pytest.approx([130 - 25 / 0.97, 100, 100])
 
 
 @pytest.mark.parametrize("name", CAPPED)
 @pytest.mark.parametrize(("used_kwh", "reached_kwh"), [(0, 45), (250, 10)])
 def test_a_target_out_of_reach_is_approached_and_reported(name, used_kwh, reached_kwh):
     made = plan(name, outlook([0.4] * 2, 0, end_target_kwh=100, throughput_today_kwh=used_kwh))
-    assert made.stored_kwh[-1] == approx(reached_kwh)
-    assert made.target_missed_kwh == approx(100 - reached_kwh)
+    assert made.stored_kwh[-1] == pytest.approx(reached_kwh)
+    assert made.target_missed_kwh == pytest.approx(100 - reached_kwh)
 
 
 @pytest.mark.parametrize(("name", "end_kwh"), [("lp", 0), ("lp-end-50", 50), ("lp-end-100", 100)])
 def test_an_end_target_holds_at_each_midnight(name, end_kwh):
     made = plan(name, outlook([0.4] * 96, 0, -10))
-    assert made.stored_kwh[[47, 95]] == approx([end_kwh] * 2)
+    assert made.stored_kwh[[47, 95]] == pytest.approx([end_kwh] * 2)
     assert made.target_missed_kwh == 0
 
 
@@ -50,7 +49,7 @@ def test_energy_is_not_burnt_at_minus_500(name):
     burning, exact = (
         daily_optimum_eur(STORE, ahead, name, market=True, binaries=each) for each in (False, True)
     )
-    assert cost_eur(ahead, made.power_kw) == approx(exact)
+    assert cost_eur(ahead, made.power_kw) == pytest.approx(exact)
     assert burning < exact - 0.5
     assert np.array_equal(made.low_kw, made.power_kw)
     assert np.array_equal(made.high_kw, made.power_kw)
@@ -59,7 +58,7 @@ def test_energy_is_not_burnt_at_minus_500(name):
 def test_a_meter_cannot_import_and_export_at_once_when_selling_pays_more():
     # Only the 30 kW beyond the surplus comes cheap; the LP alone would take just that.
     ahead = outlook([0.1, 0.0], [0.5, 0.2], [20, 0])
-    assert plan("lp", ahead).power_kw == approx([0, 0])
+    assert plan("lp", ahead).power_kw == pytest.approx([0, 0])
     assert daily_optimum_eur(STORE, ahead, "lp", market=False, binaries=False) < -5.5
 
 
@@ -76,15 +75,15 @@ def test_a_spread_below_losses_and_wear_is_not_traded(name, wear, cycles):
 def test_charge_and_discharge_limits_differ(name):
     weak = replace(STORE, max_charge_kw=30, max_discharge_kw=10)
     made = plan(name, outlook([0.0] + [1.0] * 40 + [0.0] * 7), weak)
-    assert (made.power_kw.max(), made.power_kw.min()) == approx((30, -10))
+    assert (made.power_kw.max(), made.power_kw.min()) == pytest.approx((30, -10))
 
 
 @pytest.mark.parametrize("name", ["lp-l1-l2", "adaptive"])
 @pytest.mark.parametrize("seconds", [13 * 60, 5])
 def test_a_short_first_slot_stores_only_its_share(name, seconds):
     made = plan(name, outlook([0.0, 1.0, 1.0], start_s=MIDNIGHT_S + 1800 - seconds))
-    assert made.power_kw[0] == approx(50)
-    assert made.stored_kwh[0] == approx(50 * 0.9 * seconds / 3600)
+    assert made.power_kw[0] == pytest.approx(50)
+    assert made.stored_kwh[0] == pytest.approx(50 * 0.9 * seconds / 3600)
 
 
 @pytest.mark.parametrize("name", ["lp", "adaptive"])
@@ -112,18 +111,18 @@ def test_a_store_with_no_capacity_or_no_power_idles(name, storage):
 def test_the_end_value_keeps_a_surplus_that_the_plain_lp_sells():
     ahead = outlook([0.4] * 2, 0.1, 20)
     assert plan("lp", ahead).stored_kwh[-1] == 0
-    assert plan("lp-l2", ahead).stored_kwh[-1] == approx(18)
+    assert plan("lp-l2", ahead).stored_kwh[-1] == pytest.approx(18)
     assert plan("lp-l2", ahead, market=True).stored_kwh[-1] == 0
 
 
 def test_rolling_looks_24_hours_ahead_across_midnight():
     made = plan("rolling", outlook([0.0] + [1.0] * 60, start_s=MIDNIGHT_S - 1800))
-    assert (len(made.slots), made.power_kw[0]) == (48, approx(50))
+    assert (len(made.slots), made.power_kw[0]) == (48, pytest.approx(50))
 
 
 def test_greedy_needs_no_rates_and_always_follows_the_meter():
     made = plan("greedy", outlook(np.nan, None, [80, 20, -80, -80]))
-    assert made.power_kw == approx([50, 20, -50, 50 - 31.5 * 0.97 * 2])
+    assert made.power_kw == pytest.approx([50, 20, -50, 50 - 31.5 * 0.97 * 2])
     assert (set(made.low_kw), set(made.high_kw)) == ({-50}, {50})
 
 
@@ -131,7 +130,7 @@ def test_greedy_across_capacities_is_each_of_them_alone():
     ahead = outlook(np.nan, None, np.random.default_rng(1).normal(0, 60, 96))
     storages = [paper_storage(kwh) for kwh in (0, 20, 300)]
     alone = np.column_stack([plan("greedy", ahead, each).power_kw for each in storages])
-    assert greedy_power_kw(ahead.surplus_kw, ahead.slots.hours, storages) == approx(alone)
+    assert greedy_power_kw(ahead.surplus_kw, ahead.slots.hours, storages) == pytest.approx(alone)
 
 
 @pytest.mark.parametrize(("name", "market"), [("fastest", False), ("greedy", True)])
@@ -174,7 +173,7 @@ def failures(monkeypatch):
 
 def test_a_failed_warm_solve_is_retried_cold(failures):
     failures.append(pywraplp.Solver.ABNORMAL)
-    assert plan("lp", outlook([0.0, 1.0])).power_kw[0] == approx(50)
+    assert plan("lp", outlook([0.0, 1.0])).power_kw[0] == pytest.approx(50)
 
 
 def test_a_solver_that_fails_twice_is_an_error_and_then_recovers(failures):
@@ -182,7 +181,7 @@ def test_a_solver_that_fails_twice_is_an_error_and_then_recovers(failures):
     failures += [pywraplp.Solver.NOT_SOLVED] * 2
     with pytest.raises(PlanningError, match="no plan"):
         strategy.plan(STORE, outlook([0.0, 1.0]))
-    assert strategy.plan(STORE, outlook([0.0, 1.0])).power_kw[0] == approx(50)
+    assert strategy.plan(STORE, outlook([0.0, 1.0])).power_kw[0] == pytest.approx(50)
 
 
 def test_a_solve_that_runs_out_of_time_is_an_error():

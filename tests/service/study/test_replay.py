@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from service.domain.errors import InputError
 from service.domain.history import History
@@ -91,7 +90,7 @@ def test_the_forecaster_is_asked_each_midnight_for_two_days_and_sees_only_the_pa
     )
     assert [len(slots) for slots, _ in forecaster.asked] == [96, 96, 96, 96, 48]
     assert [len(past.demand_kw) for _, past in forecaster.asked] == [0, 48, 96, 144, 192]
-    assert done.forecast_kw[48:] == approx((history.generation_kw - history.demand_kw)[:-48])
+    assert done.forecast_kw[48:] == pytest.approx((history.generation_kw - history.demand_kw)[:-48])
     assert len(days) == 5
 
 
@@ -104,13 +103,13 @@ def test_every_strategy_keeps_its_limits_from_mid_day_through_a_clock_change(nam
     cap = name != "greedy"
     assert violations(history.slots, done.power_kw, STORE, stored_kwh=0, cycle_cap=cap) == []
     changes = map(STORE.stored_change_kwh, done.power_kw, history.slots.hours)
-    assert done.stored_kwh == approx(np.cumsum(list(changes)), abs=1e-5)
+    assert done.stored_kwh == pytest.approx(np.cumsum(list(changes)), abs=1e-5)
     assert done.stored_kwh.max() > 0
 
 
 def test_a_market_end_target_holds_every_midnight():
     done = replay(generated(1), STORE, MarketTariff(), "lp", market=True, end_target_kwh=80)
-    assert done.stored_kwh[47::48].min() == approx(80)
+    assert done.stored_kwh[47::48].min() == pytest.approx(80)
 
 
 def test_only_a_tariff_that_needs_prices_asks_for_them():

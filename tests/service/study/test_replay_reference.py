@@ -4,7 +4,6 @@ from functools import cache
 
 import pandas as pd
 import pytest
-from pytest import approx
 
 from service.domain.tariff import FlatTariff, MarketTariff
 from service.planning.checker import violations
@@ -43,8 +42,10 @@ def saved_eur(tariff, strategy, capacity_kwh=280, *, on_forecasts=False, year=re
 @pytest.mark.parametrize(("label", "capacity_kwh"), CASES)
 def test_greedy_and_the_papers_proposal_save_what_they_should(label, capacity_kwh):
     right, tariff = expected(label, capacity_kwh), TARIFFS[label]
-    assert saved_eur(tariff, "greedy", capacity_kwh) == approx(right["greedy"], abs=0.05)
-    assert saved_eur(tariff, "lp-l1-l2", capacity_kwh) == approx(right["lp-l1-l2"], rel=0.005)
+    assert saved_eur(tariff, "greedy", capacity_kwh) == pytest.approx(right["greedy"], abs=0.05)
+    assert saved_eur(tariff, "lp-l1-l2", capacity_kwh) == pytest.approx(
+        right["lp-l1-l2"], rel=0.005
+    )
 
 
 @pytest.mark.parametrize(("label", "capacity_kwh"), CASES)
@@ -64,7 +65,7 @@ def test_the_whole_year_bound_matches(label, capacity_kwh):
     year, tariff = reference_year(), TARIFFS[label]
     power_kw = whole_year_bound(year, paper_storage(capacity_kwh), tariff).power_kw
     right_eur = expected(label, capacity_kwh)["whole_year_bound"]
-    assert savings_eur(year, tariff, power_kw) == approx(right_eur, abs=0.05)
+    assert savings_eur(year, tariff, power_kw) == pytest.approx(right_eur, abs=0.05)
 
 
 @pytest.mark.parametrize(("into", "out_of", "daily_eur", "bound_eur"), MARKETS)
@@ -74,7 +75,7 @@ def test_the_market_earns_what_it_should(into, out_of, daily_eur, bound_eur):
     daily = replay(year, storage, tariff, "lp", market=True)
     bound = whole_year_bound(year, storage, tariff, market=True)
     earned = [savings_eur(year, tariff, each.power_kw, market=True) for each in (daily, bound)]
-    assert earned == approx([daily_eur, bound_eur], rel=0.0005)
+    assert earned == pytest.approx([daily_eur, bound_eur], rel=0.0005)
 
 
 def test_the_market_earns_more_by_planning_over_all_published_prices():
