@@ -5,7 +5,9 @@ import {
   UNKNOWN, ago, amount, capital, date, direction, euros, inZone, lineUp, moment, number,
 } from "./format.js";
 
-const FEEDS = { entsoe: "ENTSO-E", energy_charts: "Energy-Charts", open_meteo: "Open-Meteo" };
+const FEEDS = {
+  entsoe: "ENTSO-E", energy_charts: "Energy-Charts", open_meteo: "Open-Meteo", demo: "Prices",
+};
 
 export const byId = (id) => document.getElementById(id);
 
@@ -172,7 +174,7 @@ function showInputs({ time, broker_connected, battery, communities, feeds }) {
       fact(`Meter of ${name}`, ago(meter_at, time), { bad: surplus_kw === null }),
     ),
     ...feeds.map(({ name, success_at }) =>
-      fact(FEEDS[name] ?? capital(name), ago(success_at, time), { bad: success_at === null }),
+      fact(FEEDS[name] ?? name, ago(success_at, time), { bad: success_at === null }),
     ),
   );
 }
