@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from adapters.feeds.errors import FeedError, NotPublishedError
 from adapters.feeds.source import PriceSource
@@ -30,6 +31,18 @@ def _backoff_s(tries: int, longest_s: float) -> float:
     return float(min(_FIRST_WAIT_S * 2 ** min(tries - 1, 10), longest_s))
 
 
+@contextmanager
+def _only_feed_errors() -> Iterator[None]:
+    """A fault in one reader must cost neither the fallback nor the back-off."""
+    try:
+        yield
+    except FeedError:
+        raise
+    except Exception as error:
+        # Only its type: the text of an error from an HTTP library can hold the token.
+        raise FeedError(f"an unexpected {type(error).__name__}") from None
+
+
 class PricePoller:
     def __init__(
         self,
@@ -40,6 +53,7 @@ class PricePoller:
     ) -> None:
         self._sources, self._calendar, self._held, self._post = sources, calendar, held, post
         self._tries = 0
+        self._complete: tuple[int, int] | None = None
         self._tried_steady_s = -math.inf
         self._not_before_s = {source.name: -math.inf for source in sources}
 
@@ -67,10 +81,11 @@ class PricePoller:
         """Whether the source is in working order, even if it has nothing new."""
         self._not_before_s[source.name] = now.steady_s + _SPACING_S.get(source.name, 0.0)
         try:
-            prices = source.fetch(
-                utc(self._wanted_from_s(now)),
-                utc(published_until_s(now.wall_s + DAY_S / 2 + HOUR_S)),
-            )
+            with _only_feed_errors():
+                prices = source.fetch(
+                    utc(self._wanted_from_s(now)),
+                    utc(published_until_s(now.wall_s + DAY_S / 2 + HOUR_S)),
+                )
         except FeedError as error:
             if isinstance(error, NotPublishedError) and self._reach_s(now) > now.wall_s:
                 log.info("Tomorrow's prices are not at %s yet.", source.name)
@@ -104,7 +119,11 @@ class PricePoller:
         return self._held.known_until_s(self._calendar.slot_start_s(now.wall_s)) or -math.inf
 
     def _is_complete(self, now: Now) -> bool:
-        return self._reach_s(now) >= published_until_s(now.wall_s + _RESULTS_COME_EARLY_S)
+        due_s = published_until_s(now.wall_s + _RESULTS_COME_EARLY_S)
+        basis = self._calendar.slot_start_s(now.wall_s), due_s
+        if basis != self._complete:
+            self._complete = basis if self._reach_s(now) >= due_s else None
+        return basis == self._complete
 
 
 class WeatherPoller:
@@ -128,10 +147,15 @@ class WeatherPoller:
     def _ask(self, community: Community, now: Now) -> float:
         """Returns how long to wait before asking again."""
         try:
-            weather = self._fetch(community.profile, now)
+            with _only_feed_errors():
+                weather = self._fetch(community.profile, now)
         except FeedError as error:
             log.warning("No weather for %s: %s", community.name, error)
-            self._post(FeedFailed(feed=WEATHER_FEED, about="weather", cause=str(error)))
+            self._post(
+                FeedFailed(
+                    feed=WEATHER_FEED, about="weather", cause=str(error), community=community.name
+                )
+            )
             self._tries[community.name] += 1
             asked_s = min(error.retry_after_s or 0.0, HOUR_S)
             return max(asked_s, _backoff_s(self._tries[community.name], _LONGEST_WAIT_S))

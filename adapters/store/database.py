@@ -4,7 +4,7 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -47,10 +47,13 @@ def open_database(
         version = _version_if_sound(path, len(migrations)) if path.exists() else 0
         data_dir.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(path, timeout=wait_s, isolation_level=None)
-        connection.row_factory = sqlite3.Row
-        if version < len(migrations):
-            _upgrade(connection, path, version, migrations)
-        connection.execute("PRAGMA synchronous = FULL")
+        with ExitStack() as on_failure:
+            on_failure.callback(connection.close)
+            connection.row_factory = sqlite3.Row
+            connection.execute("PRAGMA synchronous = FULL")
+            if version < len(migrations):
+                _upgrade(connection, path, version, migrations)
+            on_failure.pop_all()
     except (sqlite3.Error, OSError) as error:
         raise StackwattError(f"cannot use {path}: {error}") from None
     return connection
@@ -91,13 +94,13 @@ def _version_if_sound(path: Path, newest: int) -> int:
         raise
     except sqlite3.DatabaseError as error:
         raise damaged(path, str(error)) from None
+    if (tables or version) and not ours:
+        raise StackwattError(f"{path} is not a Stackwatt database. It is left as it is.")
     if version > newest:
         raise StackwattError(
             f"{path} has format {version}, from a newer Stackwatt; this one reads up to {newest}. "
             "It is left as it is: upgrade Stackwatt."
         )
-    if tables and not ours:
-        raise StackwattError(f"{path} is not a Stackwatt database. It is left as it is.")
     if finding != "ok":
         raise damaged(path, finding)
     return version

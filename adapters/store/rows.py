@@ -39,13 +39,14 @@ def select(connection: sqlite3.Connection, kind: type[Row], where: str, *values:
 
 
 def _fields(names: list[str], row: sqlite3.Row) -> dict[str, Any]:
-    return {name: bool(row[name]) if name in _FLAGS else row[name] for name in names}
+    fields = dict(zip(names, row, strict=True))
+    return fields | {name: bool(fields[name]) for name in _FLAGS if name in fields}
 
 
 def put_meter_slots(
     connection: sqlite3.Connection, records: Iterable[MeterRecord], *, imported: bool
 ) -> int:
-    """Returns how many were new or changed. An import never replaces a fully measured slot."""
+    """Returns how many were new or changed. Only a fuller record replaces a measured one."""
     before = connection.total_changes
     connection.executemany(
         """
@@ -55,8 +56,8 @@ def put_meter_slots(
             end_s = :end_s, known_s = :known_s, net_kw = :net_kw, demand_kw = :demand_kw,
             generation_kw = :generation_kw, imported = :imported,
             forecast_surplus_kw = coalesce(forecast_surplus_kw, :forecast_surplus_kw)
-        WHERE :known_s > known_s OR (:known_s = known_s AND imported >= :imported AND (
-            (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw)))
+        WHERE :known_s > known_s OR (:known_s = known_s AND imported AND
+            (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw))
         """,
         (vars(record) | {"imported": imported} for record in records),
     )

@@ -29,6 +29,7 @@ MIGRATIONS = (
         received_s REAL NOT NULL, id TEXT, accepted INTEGER NOT NULL, reason TEXT NOT NULL,
         mode TEXT, power_kw REAL, until_s REAL
     );
+    CREATE INDEX refused_overrides ON overrides (received_s) WHERE NOT accepted;
 
     CREATE TABLE months (month TEXT PRIMARY KEY, site TEXT NOT NULL, timezone TEXT NOT NULL);
     CREATE TABLE slots (

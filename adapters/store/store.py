@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pydantic import TypeAdapter, ValidationError
 
 from adapters.store.database import FILE_NAME, damaged, transaction
-from adapters.store.late import settle
+from adapters.store.late import booked_until_s, settle
 from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
 from service.domain.plan import PAST_DAYS
 from service.domain.plant import Weather
@@ -44,6 +44,8 @@ class Store:
 
     def load_state(self) -> State:
         row = self._connection.execute("SELECT json FROM state").fetchone()
+        if not row and booked_until_s(self._connection):
+            raise damaged(FILE_NAME, "it has booked slots but no state")
         try:
             return _STATE.validate_json(row[0]) if row else State()
         except ValidationError as error:
@@ -99,10 +101,11 @@ class Store:
                 if span_s := _late_span_s(item, closed_s):
                     settle(connection, self._site, self._zone, span_s, now_s)
             if closed_s:
-                connection.execute(
-                    "DELETE FROM readings WHERE time_s < ?",
-                    (max(closed_s) - self._keep_readings_s,),
-                )
+                self._prune(max(closed_s) - self._keep_readings_s)
+
+    def _prune(self, before_s: int) -> None:
+        for rows in ("readings WHERE time_s", "overrides WHERE NOT accepted AND received_s"):
+            self._connection.execute(f"DELETE FROM {rows} < ?", (before_s,))
 
     def _put(self, item: Kept) -> None:
         connection = self._connection

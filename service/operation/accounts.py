@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from service.domain.site import MARKET, OWNER
 from service.domain.storage import Storage
 from service.operation.setpoint import Flow
-from service.operation.sharing import delivered, stored_change_kwh, within_share
+from service.operation.sharing import delivered, stored_change_kwh, throughput_kwh, within_share
 
 
 @dataclass(kw_only=True)
@@ -58,6 +58,11 @@ def share_out(
     traded_kwh = stored_kwh[MARKET] + stored_change_kwh(flows[MARKET], market)
     flows[OWNER] = Flow.of(measured.net_kwh - sum(flow.net_kwh for flow in flows.values()))
     return Shared(flows=flows, stored_kwh=after_kwh, transfer_kwh=after_kwh[MARKET] - traded_kwh)
+
+
+def add_throughput(used_kwh: dict[str, float], flows: Mapping[str, Flow], whole: Storage) -> None:
+    for name, flow in flows.items():
+        used_kwh[name] = used_kwh.get(name, 0.0) + throughput_kwh(flow, whole)
 
 
 def _between_empty_and_full(stored_kwh: float, storage: Storage) -> float:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from service.domain.series import iso
 from service.domain.site import MARKET
 from service.operation import guard
-from service.operation.books import BATTERY, Standing
+from service.operation.books import BATTERY
 from service.operation.events import BatteryReading, Now
 from service.operation.explain import plan_reason, sentence
 from service.operation.planner import SharePlan
 from service.operation.setpoint import HEARTBEAT_S, VALID_FOR_S, Flow, Mode, Setpoint
 from service.operation.sharing import fit
 from service.operation.situation import Situation
+from service.operation.standing import Standing
 from service.operation.steering import Damper, SlotSoFar, follow_meter_kw, within_own_limits_kw
 
 _SEQUENCE_MARGIN = 1000
@@ -194,11 +195,13 @@ class Dispatcher:
     def _guarded(
         self, wanted_kw: float, now: Now, reading: BatteryReading, accounts: Standing
     ) -> tuple[float, str | None]:
-        ramp_s = min(now.steady_s - self._sent_steady_s, self._tick_s)
+        waited_s = now.steady_s - self._sent_steady_s
+        ramp_s = min(waited_s, self._tick_s)
         ramp_kw_per_s = self._situation.site.battery.max_ramp_kw_per_s
         power_kw, cause = self._limits(now, reading, accounts).apply(
             wanted_kw,
-            last_kw=self._decision.power_kw,
+            # The battery has stopped by itself if the last setpoint ran out.
+            last_kw=self._decision.power_kw if waited_s <= VALID_FOR_S else 0.0,
             step_kw=ramp_kw_per_s if math.isinf(ramp_kw_per_s) else ramp_kw_per_s * ramp_s,
         )
         # To the watt, and toward zero so that rounding never passes a limit.
@@ -209,11 +212,12 @@ class Dispatcher:
     ) -> guard.Limits:
         situation = self._situation
         battery = situation.site.battery
+        measured_s = now.wall_s - situation.battery.age_s(reading, now)
         return guard.limits(
             battery,
             reading,
             health=situation.state.books.health,
-            since_reading=situation.trail.at_most(reading.as_of_s, now.wall_s, battery.power_kw),
+            since_reading=situation.trail.at_most(measured_s, now.wall_s, battery.power_kw),
             throughput_today_kwh=accounts.throughput_today_kwh[BATTERY],
             seconds=seconds,
         )

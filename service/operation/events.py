@@ -94,6 +94,8 @@ class FeedFailed:
     feed: str
     about: Literal["prices", "weather"]
     cause: str
+    community: str = ""
+    """Whose weather it was."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,6 +32,7 @@ from service.operation.scheduler import Scheduler
 from service.operation.setpoint import Setpoint
 from service.operation.situation import Situation
 from service.operation.snapshot import Earnings, Snapshot
+from service.operation.standing import Standing
 from service.operation.state import State
 from service.operation.telemetry import (
     Objection,
@@ -67,6 +68,7 @@ class Operator:
         self._dispatcher = Dispatcher(self._situation, tick_s=tick_s, started=now)
         self._records: list[Record] = []
         self._rejections: list[MessageRejected] = []
+        self._accounts: Standing | None = None
         self._last = now
 
     def handle(self, event: Event, now: Now) -> None:
@@ -97,13 +99,14 @@ class Operator:
     def step(self, now: Now) -> Effects:
         situation = self._situation
         self._catch_up(now)
-        situation.state.overrides.expire(now.wall_s)
-        if not situation.battery.fresh(now):
-            self._bookkeeper.telemetry_lapsed(now)
+        trusted_s = self._bookkeeper.trusted_s(now)
+        situation.state.overrides.expire(trusted_s)
         self._records += self._bookkeeper.close_slots(now)
-        accounts = situation.standing(now.wall_s)
+        self._accounts = accounts = situation.standing(now.wall_s)
+        clock_trusted = now.wall_s - trusted_s <= _CLOCK_STEP_S
         return self._effects(
-            self._dispatcher.step(now, accounts), self._scheduler.refresh(now, accounts)
+            self._dispatcher.step(now, accounts),
+            self._scheduler.refresh(now, accounts, clock_trusted=clock_trusted),
         )
 
     def stop(self, now: Now) -> Effects:
@@ -113,10 +116,12 @@ class Operator:
     def snapshot(
         self, now: Now, earnings: Mapping[str, Earnings], recent_slots: tuple[SlotRecord, ...]
     ) -> Snapshot:
+        """With the accounts as they stood at the last step."""
         return status.snapshot(
             self._situation,
             self._dispatcher,
             now,
+            accounts=self._accounts,
             schedule=self._scheduler.schedule,
             earnings=earnings,
             recent_slots=recent_slots,
@@ -151,10 +156,9 @@ class Operator:
             return self._object("battery", objection, now)
         before = stream.fresh(now)
         stream.accept(reading, now)
-        self._records += self._bookkeeper.confirm_clock(reading.time_s, now)
-        correction = situation.ledger.measured(reading)
+        self._records += self._bookkeeper.confirm_clock(now, battery_time_s=reading.time_s)
+        correction = self._bookkeeper.count(reading)
         self._records += [reading, correction] if correction else [reading]
-        situation.storages = situation.site.storages(books.health)
         situation.following.see(reading, situation.trail)
         situation.charge_watch.see(reading, books.health, after_gap=correction is not None)
         if before is None or reading.available > before.available:
@@ -170,7 +174,7 @@ class Operator:
             return self._object(f"community/{reading.community}/meter", objection, now)
         meter.accept(reading, now)
         if meter.stream.fresh(now):
-            self._records += self._bookkeeper.confirm_clock(reading.time_s, now)
+            self._records += self._bookkeeper.confirm_clock(now)
         return None
 
     def _override(self, command: OverrideCommand, now: Now) -> None:
@@ -206,7 +210,7 @@ class Operator:
             case WeatherArrived():
                 old = conditions.weather.get(news.community, Weather())
                 conditions.weather[news.community] = merge_weather(old, news.weather)
-                conditions.weather_problem = None
+                conditions.weather_problems.pop(news.community, None)
                 situation.desk.outdate([news.community])
             case FeedFailed():
                 state.fetch_failures[news.feed] = state.fetch_failures.get(news.feed, 0) + 1

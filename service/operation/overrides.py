@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from service.domain.series import DAY_S, iso
+from service.domain.series import DAY_S
 from service.operation.events import OverrideCommand
 from service.operation.records import OverrideRecord
 
 MAX_AGE_S = 300
 _MAX_AHEAD_S = 60
 _REMEMBERED_IDS = 100
+_LONGEST_TIMED_PAUSE_S = 366 * DAY_S
 
 
 @dataclass(kw_only=True)
@@ -34,7 +35,7 @@ class Overrides:
             reason=objection or "accepted",
             mode=command.mode,
             power_kw=command.power_kw,
-            until_s=command.until_s,
+            until_s=None if command.mode == "auto" else command.until_s,
         )
         return self.last
 
@@ -49,9 +50,9 @@ class Overrides:
 
     def _objection(self, command: OverrideCommand, now_s: float) -> str | None:
         if command.issued_s < now_s - MAX_AGE_S:
-            return f"issued at {iso(command.issued_s)}, more than {MAX_AGE_S} s ago"
+            return f"issued {now_s - command.issued_s:,.0f} s ago; the limit is {MAX_AGE_S} s"
         if command.issued_s > now_s + _MAX_AHEAD_S:
-            return f"issued at {iso(command.issued_s)}, which is in the future"
+            return f"issued {command.issued_s - now_s:,.0f} s in the future: check both clocks"
         # A command from before the clock stepped back must not lock out all that follow.
         if command.issued_s < self.newest_issued_s <= now_s + _MAX_AHEAD_S:
             return "older than the last command that was accepted"
@@ -62,4 +63,6 @@ class Overrides:
         latest_end_s = max(now_s, command.issued_s) + DAY_S
         if command.mode == "power" and (command.until_s or float("inf")) > latest_end_s:
             return "a fixed power must end, with `until`, within a day"
+        if command.mode == "pause" and (command.until_s or 0) > now_s + _LONGEST_TIMED_PAUSE_S:
+            return "a pause must end within a year, or have no `until`"
         return None

@@ -1,5 +1,6 @@
 """Which plans are in force, when each is due again, and what to do when a solve fails."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -40,8 +41,12 @@ class PlanDesk:
     def in_force(self, name: str, now_s: float) -> tuple[SharePlan, int] | None:
         """The share's plan and the present slot's place in it. A past slot is never used."""
         made = self.plans.get(name)
-        index = made.plan.slots.index_at(now_s) if made else None
-        return (made, index) if made and index is not None else None
+        if made is None or not made.edges_s[0] <= now_s < made.edges_s[-1]:
+            return None
+        return made, bisect_right(made.edges_s, now_s) - 1
+
+    def plans_in_force(self, now_s: float) -> dict[str, SharePlan]:
+        return {name: made for name, made in self.plans.items() if self.in_force(name, now_s)}
 
     def may_be_due(self, now: Now) -> bool:
         new_slot = self._site.calendar.slot_start_s(now.wall_s) != self._asked_slot_s

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -49,6 +50,11 @@ class SharePlan:
     strategy: Strategy
     surplus_kw: Floats
     weather_missing: bool = False
+
+    @cached_property
+    def edges_s(self) -> list[int]:
+        """As a list, which is far quicker to search on every turn than an array."""
+        return list(self.plan.slots.edges_s.tolist())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

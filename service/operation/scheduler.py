@@ -1,13 +1,14 @@
 """Asks for plans when they are due, takes them in, and keeps the combined schedule."""
 
 from service.domain.plan import PAST_DAYS
-from service.domain.series import DAY_S, Series
+from service.domain.series import DAY_S
 from service.domain.site import MARKET
-from service.operation.books import BATTERY, Standing
+from service.operation.books import BATTERY
 from service.operation.events import Now
 from service.operation.planner import PlanRequest, PlansMade, ShareRequest
-from service.operation.schedule import Schedule, combine
+from service.operation.schedule import Schedule, ScheduleSlot, combine
 from service.operation.situation import Situation
+from service.operation.standing import Standing
 
 
 class Scheduler:
@@ -19,7 +20,7 @@ class Scheduler:
         self._holds_position = situation.site.market.strategy == "lp"
         books = situation.state.books
         if not self._holds_position or books.live_since_s is None:
-            books.positions_kw.clear()
+            books.position.promises.clear()
 
     def request(self, now: Now) -> PlanRequest | None:
         situation = self._situation
@@ -50,14 +51,11 @@ class Scheduler:
         situation.conditions.solve_s = made.solve_s
         situation.state.solve_failures += len(made.failures)
         if self._holds_position and (market := made.plans.get(MARKET)):
-            positions = situation.state.books.positions_kw
-            taken_until_s = max((end_s for end_s, _ in positions.values()), default=0)
-            edges_s = market.plan.slots.edges_s.tolist()
-            for index, power_kw in enumerate(market.plan.power_kw.tolist()):
-                if edges_s[index] >= taken_until_s:
-                    positions[edges_s[index]] = (edges_s[index + 1], power_kw)
+            situation.state.books.position.extend(market.plan, now.wall_s)
 
-    def refresh(self, now: Now, accounts: Standing | None) -> Schedule | None:
+    def refresh(
+        self, now: Now, accounts: Standing | None, *, clock_trusted: bool
+    ) -> Schedule | None:
         """The schedule, if it has changed: with each new plan, and as each slot falls away."""
         situation = self._situation
         site, schedule = situation.site, self.schedule
@@ -68,7 +66,7 @@ class Scheduler:
         self._plans_changed = False
         self.schedule = combine(
             site,
-            situation.desk.plans,
+            situation.desk.plans_in_force(now.wall_s),
             situation.conditions.prices,
             start_s=int(now.wall_s),
             health=situation.state.books.health,
@@ -76,28 +74,28 @@ class Scheduler:
             stored_kwh={name: situation.share(name, accounts)[1] for name in situation.storages},
             throughput_today_kwh=accounts.throughput_today_kwh[BATTERY],
         )
-        for slot in self.schedule.slots[:1]:
-            situation.ledger.open_slot(
-                start_s, situation.conditions.prices
-            ).planned_kw = slot.power_kw
-            for name, meter in situation.meters.items():
-                if situation.desk.in_force(name, now.wall_s):
-                    meter.note_forecast(start_s, slot.shares[name].forecast_surplus_kw)
+        # A slot that only a wild clock has reached would stay open for good.
+        if self.schedule.slots and clock_trusted:
+            self._note_expected(self.schedule.slots[0], start_s, now)
         return self.schedule
+
+    def _note_expected(self, slot: ScheduleSlot, start_s: int, now: Now) -> None:
+        situation = self._situation
+        situation.ledger.open_slot(start_s, situation.conditions.prices).planned_kw = slot.power_kw
+        for name, meter in situation.meters.items():
+            if situation.desk.in_force(name, now.wall_s):
+                meter.note_forecast(start_s, slot.shares[name].forecast_surplus_kw)
 
     def _share_request(self, name: str, accounts: Standing, now: Now) -> ShareRequest:
         situation = self._situation
         storage, stored_kwh = situation.share(name, accounts)
         used_kwh = accounts.throughput_today_kwh[name]
         if name == MARKET:
-            positions = situation.state.books.positions_kw
-            ends_s, powers_kw = ([held[i] for held in positions.values()] for i in (0, 1))
-            held_kw = Series.of(list(positions), ends_s, powers_kw)
             return ShareRequest(
                 storage=storage,
                 stored_kwh=stored_kwh,
                 throughput_today_kwh=used_kwh,
-                held_kw=held_kw,
+                held_kw=situation.state.books.position.held_kw(now.wall_s),
             )
         start_s = situation.site.calendar.slot_start_s(now.wall_s)
         history, past_forecast_kw = situation.meters[name].history_until(start_s)

@@ -7,12 +7,13 @@ from service.domain.series import Series
 from service.domain.site import MARKET, OWNER, Site
 from service.domain.storage import Storage
 from service.operation.alerts import ChargeWatch, FollowingWatch
-from service.operation.books import Standing, standing
 from service.operation.events import BatteryReading, FeedFailed, Now
 from service.operation.ledger import Ledger
 from service.operation.metering import Meter, MeterState
 from service.operation.plan_desk import PlanDesk
+from service.operation.planner import priced_until_s
 from service.operation.setpoint import VALID_FOR_S, SetpointTrail
+from service.operation.standing import Standing, standing
 from service.operation.state import State
 from service.operation.telemetry import Stream
 
@@ -31,7 +32,7 @@ class Conditions:
     broker_problem: str | None = "it has not connected yet"
     store_problem: str | None = None
     price_problems: dict[str, str] = field(default_factory=dict)
-    weather_problem: str | None = None
+    weather_problems: dict[str, str] = field(default_factory=dict)
     rival_steady_s: float | None = None
     clock_step: tuple[float, float] | None = None
     """When it stepped, on the steady clock, and by how many seconds."""
@@ -39,7 +40,7 @@ class Conditions:
 
     def note_failure(self, failure: FeedFailed) -> None:
         if failure.about == "weather":
-            self.weather_problem = failure.cause
+            self.weather_problems[failure.community] = failure.cause
         else:
             self.price_problems[failure.feed] = failure.cause
 
@@ -53,7 +54,7 @@ class Situation:
         self.state = state
         self.read_only = read_only
         self.conditions = Conditions()
-        self.ledger = Ledger(site, state.books, read_only=read_only)
+        self.ledger = Ledger(site, state.books)
         self.desk = PlanDesk(site)
         self.trail = SetpointTrail()
         stale_s = site.control.telemetry_stale_s
@@ -63,6 +64,19 @@ class Situation:
         self.following = FollowingWatch(site.battery)
         self.charge_watch = ChargeWatch(site.battery)
         self.storages = site.storages(state.books.health)
+        self._priced: tuple[Series, int, int | None] | None = None
+
+    def resize_shares(self) -> None:
+        """After the battery's health or the communities' terms have changed."""
+        self.storages = self.site.storages(self.state.books.health)
+        self.ledger.storages = self.state.books.storages(self.site)
+
+    def priced_until_s(self, now_s: float) -> int | None:
+        """Asked on every turn, but it changes only with the slot or the prices."""
+        basis = self.conditions.prices, self.site.calendar.slot_start_s(now_s)
+        if self._priced is None or self._priced[:2] != basis:
+            self._priced = (*basis, priced_until_s(self.site, *basis))
+        return self._priced[2]
 
     def standing(self, now_s: float) -> Standing | None:
         """None until the battery has reported."""

@@ -6,14 +6,14 @@ from service.domain.series import HOUR_S, iso
 from service.domain.site import OWNER, Community, Market
 from service.domain.slots import published_until_s
 from service.operation.alerts import Alert
-from service.operation.books import BATTERY, Standing
+from service.operation.books import BATTERY
 from service.operation.dispatcher import Dispatcher
 from service.operation.events import Now
-from service.operation.planner import priced_until_s
 from service.operation.records import SlotRecord
 from service.operation.schedule import Schedule
 from service.operation.situation import Situation
 from service.operation.snapshot import Counters, Earnings, ShareView, Snapshot
+from service.operation.standing import Standing
 
 _PRICES_GRACE_S = 2 * HOUR_S
 _CLOCK_STEP_SHOWN_S = 900
@@ -27,6 +27,7 @@ def snapshot(
     dispatcher: Dispatcher,
     now: Now,
     *,
+    accounts: Standing | None,
     schedule: Schedule | None,
     earnings: Mapping[str, Earnings],
     recent_slots: tuple[SlotRecord, ...],
@@ -34,7 +35,6 @@ def snapshot(
     site, state, conditions = situation.site, situation.state, situation.conditions
     books, latest = state.books, situation.battery.latest
     reading = situation.battery.fresh(now)
-    accounts = situation.standing(now.wall_s)
     known = accounts if reading else None
     planned = any(situation.desk.in_force(share.name, now.wall_s) for share in site.shares)
     usable_kwh = site.battery.usable_kwh(books.health)
@@ -139,7 +139,8 @@ def _of_battery(situation: Situation, now: Now) -> Alerts:
 
 def _of_plans(situation: Situation, now: Now) -> Alerts:
     conditions, desk = situation.conditions, situation.desk
-    priced_s = priced_until_s(situation.site, conditions.prices, now.wall_s)
+    priced_s = situation.priced_until_s(now.wall_s)
+    plans = desk.plans_in_force(now.wall_s)
     causes = "".join(f" {feed}: {cause}" for feed, cause in conditions.price_problems.items())
     if priced_s is None:
         yield (
@@ -153,15 +154,16 @@ def _of_plans(situation: Situation, now: Now) -> Alerts:
             Alert.SOLVER_FAILED,
             " ".join(f"No new plan for {n}: {why}" for n, why in desk.failures.items()),
         )
-    if short := [name for name, made in desk.plans.items() if made.plan.target_missed_kwh]:
+    if short := [name for name, made in plans.items() if made.plan.target_missed_kwh]:
         yield Alert.TARGET_OUT_OF_REACH, f"The end target of {', '.join(short)} is out of reach."
-    if blind := [name for name, made in desk.plans.items() if made.weather_missing]:
+    if blind := [name for name, made in plans.items() if made.weather_missing]:
         yield (
             Alert.WEATHER_MISSING,
             f"No weather forecast for {', '.join(blind)}: using its history.",
         )
-    elif conditions.weather_problem:
+    elif conditions.weather_problems:
+        cause = next(iter(conditions.weather_problems.values()))
         yield (
             Alert.WEATHER_MISSING,
-            f"Using the last weather forecast. {conditions.weather_problem}",
+            f"Using the last weather forecast. {cause}",
         )

@@ -75,11 +75,12 @@ class Tally:
             self.lapse(sample.time_s, rules)
             registered = _register_flow(last, sample, rules)
             if self.held_kwh is None:
-                held = Flow.of(last.power_kw * (sample.time_s - self.counted_until_s) / HOUR_S)
+                held = Flow.of(self._held_until_kwh(last, sample.time_s))
                 self._count(registered or held, sample.time_s, rules)
             else:
-                missed = Flow.of(registered.net_kwh - self.held_kwh) if registered else None
-                gap = Gap(start_s=self.counted_until_s, end_s=sample.time_s, flow=missed)
+                missed = _less(registered, Flow.of(self.held_kwh)) if registered else None
+                start_s = min(self.counted_until_s, sample.time_s)
+                gap = Gap(start_s=start_s, end_s=sample.time_s, flow=missed)
         self.last, self.held_kwh = sample, None
         self.counted_until_s = max(self.counted_until_s, sample.time_s)
         return gap
@@ -88,7 +89,7 @@ class Tally:
         """Once the last reading has gone stale, count it up to then and no further."""
         if self.last and self.held_kwh is None and now_s > self.last.time_s + rules.hold_s:
             until_s = self.last.time_s + rules.hold_s
-            self.held_kwh = self.last.power_kw * (until_s - self.counted_until_s) / HOUR_S
+            self.held_kwh = self._held_until_kwh(self.last, until_s)
             self._count(Flow.of(self.held_kwh), until_s, rules)
 
     def lapsed(self, rules: TallyRules) -> "Tally":
@@ -101,6 +102,9 @@ class Tally:
         """Whether no reading is still expected that would change the time before `until_s`."""
         return self.last is None or self.held_kwh is not None or self.counted_until_s >= until_s
 
+    def _held_until_kwh(self, last: Sample, until_s: float) -> float:
+        return last.power_kw * max(0.0, until_s - self.counted_until_s) / HOUR_S
+
     def _count(self, flow: Flow, until_s: float, rules: TallyRules) -> None:
         span_s = until_s - self.counted_until_s
         parts = list(split_by_slot(self.counted_until_s, until_s, rules.slot_s))
@@ -110,6 +114,11 @@ class Tally:
             sums.flow += Flow(in_kwh=flow.in_kwh * part, out_kwh=flow.out_kwh * part)
             sums.known_s += seconds
         self.counted_until_s = max(self.counted_until_s, until_s)
+
+
+def _less(flow: Flow, counted: Flow) -> Flow:
+    """Each way by itself. What was counted too much comes back as a flow the other way."""
+    return Flow.of(flow.in_kwh - counted.in_kwh) + Flow.of(counted.out_kwh - flow.out_kwh)
 
 
 def _register_flow(before: Sample, after: Sample, rules: TallyRules) -> Flow | None:

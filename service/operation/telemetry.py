@@ -2,7 +2,6 @@
 
 from typing import Generic, TypeVar
 
-from service.domain.series import iso
 from service.domain.site import Battery, Community
 from service.operation.events import BatteryReading, MeterReading, Now, Reading, Rejection
 
@@ -30,7 +29,7 @@ class Stream(Generic[R]):
         if age_s < -CLOCK_TOLERANCE_S:
             return "future", f"its time is {-age_s:,.0f} s ahead of ours: check both clocks"
         if age_s > self._usable_s:
-            return "old", f"it was measured at {iso(reading.time_s)}, {age_s:,.0f} s ago"
+            return "old", f"its time is {age_s:,.0f} s behind ours"
         # After the clock has stepped back, the latest reading lies ahead and counts for nothing.
         if self.latest and reading.time_s < self.latest.time_s <= now.wall_s + CLOCK_TOLERANCE_S:
             return "old", "it is older than the one before it"
@@ -43,8 +42,11 @@ class Stream(Generic[R]):
     def fresh(self, now: Now) -> R | None:
         if self.latest is None or self.latest.time_s > now.wall_s + CLOCK_TOLERANCE_S:
             return None
-        age_s = max(now.wall_s - self.latest.as_of_s, now.steady_s - self._measured_steady_s)
-        return self.latest if age_s <= self._stale_s else None
+        return self.latest if self.age_s(self.latest, now) <= self._stale_s else None
+
+    def age_s(self, latest: R, now: Now) -> float:
+        """By whichever clock makes it older, so that a step back does not refresh it."""
+        return max(now.wall_s - latest.as_of_s, now.steady_s - self._measured_steady_s)
 
 
 def impossible_battery_reading(reading: BatteryReading, battery: Battery) -> Objection | None:

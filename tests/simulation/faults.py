@@ -1,0 +1,169 @@
+"""The faults. Each is a generator: it sets its fault, yields how long that lasts, and clears it."""
+
+import math
+
+from adapters.feeds.errors import FeedError
+from adapters.mqtt.outgoing import instant
+from service.domain.series import DAY_S, HOUR_S
+
+_YEAR_S = 365 * DAY_S
+
+
+def _minutes(chance, most):
+    """In seconds; short spells are as likely as long ones."""
+    return 10 * (6 * most) ** chance.random()
+
+
+def prices_down(rig, chance):
+    for source in chance.choice([rig.sources, rig.sources, rig.sources[:1]]):
+        source.error = chance.choice([FeedError("HTTP 503"), FeedError("HTTP 429", 60), KeyError()])
+    yield 14 * HOUR_S if chance.random() < 0.2 else _minutes(chance, 240)
+    for source in rig.sources:
+        source.error = None
+
+
+def prices_late(rig, chance):
+    for source in rig.sources:
+        source.late_s = chance.choice([1, 3, 12]) * HOUR_S
+    yield _minutes(chance, 720)
+    for source in rig.sources:
+        source.late_s = 0
+
+
+def weather_down(rig, chance):
+    rig.weather.error = chance.choice([FeedError("timed out"), None])
+    rig.weather.has_nulls = True
+    yield _minutes(chance, 720)
+    rig.weather.error, rig.weather.has_nulls = None, False
+
+
+def bad_messages(rig, chance):
+    now_s = rig.site_clock.wall_s
+    good = {"time": instant(now_s), "soc_percent": 50, "power_kw": 0, "net_kw": 0}
+    payloads = [
+        *[b"", b"<html>", b"[]", b"\xff\xfe", b" " * 20_000, b"[" * 5000],
+        good | {"soc_percent": 5100, "net_kw": 1e9},
+        good | {"power_kw": math.nan, "net_kw": math.inf},
+        good | {"power_kw": 3_750_000, "net_kw": 95_000_000},
+        good | {"time": instant(now_s - 3 * _YEAR_S)},
+        good | {"time": instant(now_s + 70 * _YEAR_S)},
+        good | {"time": "0001-01-01T00:00:00+14:00"},
+        rig.command("pause", until="9999-12-31T23:59:59-12:00"),
+        rig.command("power", power_kw=3000, age_s=3 * _YEAR_S, for_s=600),
+        rig.command("power", power_kw=3000),
+    ]
+    for _ in range(chance.randint(1, 30)):
+        leaf = chance.choice(["battery", "community/polder/meter", "override"])
+        rig.publish(leaf, chance.choice(payloads))
+    yield 0
+
+
+def _delayed(rig, chance, leaf, delays_s, most_minutes):
+    rig.delay_s[leaf] = chance.choice(delays_s)
+    yield _minutes(chance, most_minutes)
+    del rig.delay_s[leaf]
+
+
+def telemetry_lost(rig, chance):
+    yield from _delayed(rig, chance, "battery", [math.inf, math.inf, 15, 45, 80, 200], 180)
+
+
+def meter_late(rig, chance):
+    leaf = f"community/{chance.choice(list(rig.settings.communities))}/meter"
+    yield from _delayed(rig, chance, leaf, [math.inf, 30, 400, 2400], 180)
+
+
+def setpoints_lost(rig, chance):
+    yield from _delayed(rig, chance, "setpoint", [math.inf, 10, 50, 120], 30)
+
+
+def broker_down(rig, chance):
+    rig.set_broker(up=False)
+    yield _minutes(chance, 120)
+    rig.set_broker(up=True)
+
+
+def derating(rig, chance):
+    battery, rated_kw = rig.battery, rig.site.battery.power_kw
+    battery.max_charge_kw = chance.choice([0, 0.01, 0.3, 1]) * rated_kw
+    battery.max_discharge_kw = chance.choice([0, 0.01, 0.3]) * rated_kw
+    battery.available = chance.random() < 0.7
+    yield _minutes(chance, 240)
+    battery.max_charge_kw = battery.max_discharge_kw = rated_kw
+    battery.available = True
+
+
+def charge_jumps(rig, chance):
+    """As when the battery recalibrates."""
+    capacity_kwh = rig.site.battery.capacity_kwh
+    jumped_kwh = rig.battery.stored_kwh + chance.uniform(-0.08, 0.08) * capacity_kwh
+    rig.battery.stored_kwh = min(max(jumped_kwh, 0), capacity_kwh)
+    yield 0
+
+
+def own_clock_steps(rig, chance):
+    off_s = chance.choice([-1, 1]) * chance.choice([3, 45, 200, HOUR_S, DAY_S, 50 * _YEAR_S])
+    rig.clock.wall_s += off_s
+    yield _minutes(chance, 90)
+    rig.clock.wall_s -= off_s
+
+
+def all_clocks_step(rig, chance):
+    rig.step_clocks(chance.choice([-1, 1]) * chance.choice([10, 60, 400, HOUR_S, 2 * HOUR_S]))
+    yield 0
+
+
+def solver_fails(rig, chance):
+    rig.solver.fault, rig.solver.delay_s = chance.choice(
+        [("fails", 0), ("raises", 0), (None, 50), (None, 2000)]
+    )
+    yield _minutes(chance, 240)
+    rig.solver.fault, rig.solver.delay_s = None, 0
+
+
+def disk_fails(rig, chance):
+    rig.disk_fails = True
+    yield _minutes(chance, 120)
+    rig.disk_fails = False
+
+
+def override(rig, chance):
+    for_s = round(_minutes(chance, 120))
+    power = {"power_kw": chance.uniform(-6000, 6000)} if chance.random() < 0.6 else {}
+    rig.publish("override", rig.command("power" if power else "pause", for_s=for_s, **power))
+    until_s = rig.site_clock.wall_s + for_s
+    while rig.site_clock.wall_s < until_s:
+        yield 60
+
+
+def crash(rig, chance):
+    """At any publish or SQL statement; often in the save that books a slot, or while starting."""
+    if chance.random() < 0.5:
+        yield -rig.site_clock.wall_s % rig.site.calendar.slot_s - 1
+    for _ in range(chance.choice([1, 1, 1, 2, 3])):
+        rig.fuse.contacts_left = chance.randrange(25)
+        rig.may_start = True
+        while rig.fuse.contacts_left is not None:
+            yield 1
+        rig.may_start = False
+        yield _minutes(chance, 60)
+    rig.may_start = True
+
+
+FAULTS = [
+    prices_down,
+    prices_late,
+    weather_down,
+    bad_messages,
+    telemetry_lost,
+    meter_late,
+    setpoints_lost,
+    broker_down,
+    derating,
+    charge_jumps,
+    own_clock_steps,
+    all_clocks_step,
+    solver_fails,
+    disk_fails,
+    override,
+]

@@ -1,0 +1,166 @@
+"""What must hold after every step, from the payloads, the tables and the true battery alone."""
+
+import json
+import math
+import sqlite3
+from collections import deque
+from datetime import datetime
+
+from tests.support.ledger_audit import Audit
+from tests.support.rig import ZONE
+
+RATED_KW, MAX_IMPORT_KW, MAX_EXPORT_KW, RAMP_KW_PER_S = 3750, 3000, 3400, 100
+CAPACITY_KWH, FLOOR_KWH, CEILING_KWH = 7500, 750, 6750
+INTO, OUT_OF = 0.90, 1 / 0.97
+_DAY_CAP_KWH = 2 * (CEILING_KWH - FLOOR_KWH) * 1.3
+_STALE_S, _HEARTBEAT_S, _VALID_S, _SLOT_S = 90, 20, 60, 1800
+_ROUNDING_KWH = 0.01
+_SETTLING_S = 300
+"""How long a clock step or a jump in charge may mislead the daemon, given late messages."""
+_MUST_CLEAR = {"no_telemetry", "broker_down", "store_failing", "solver_failed", "no_prices"}
+
+
+def _seconds(text):
+    return datetime.fromisoformat(text).timestamp()
+
+
+class Judge:
+    def __init__(self, rig):
+        self.audit = Audit()
+        self.setpoints = self.recoveries = self.reconciled = 0
+        self._rig = rig
+        self._ledger = sqlite3.connect(rig.folder / "stackwatt.db")
+        self._ledger.row_factory = sqlite3.Row
+        self._heard = deque(maxlen=40)
+        self._last, self._last_s = {"sequence": 0, "power_kw": 0.0}, -math.inf
+        self._expires_s = self._pause_until_s = -math.inf
+        self._obeyed = 0
+        self._acknowledged = None
+        self._clock_odd_s = self._charge_odd_s = -math.inf
+        self._calm_since_s, self._recovered = 0.0, True
+        self._day, self._day_began_kwh, self._day_is_odd = None, 0.0, False
+        rig.telemetry, rig.on_delivery = self._measured, self._delivered
+
+    def close(self):
+        self._ledger.close()
+
+    def after_step(self, active):
+        rig = self._rig
+        now_s = rig.clock.steady_s
+        if active & {"own_clock_steps", "all_clocks_step"}:
+            self._clock_odd_s = now_s
+        if "charge_jumps" in active:
+            self._charge_odd_s = now_s
+        self._follow_day(now_s)
+        sent, rig.link.setpoints = rig.link.setpoints, []
+        assert len(sent) <= 1, f"a burst: {sent}"
+        self._follow_pause(active)
+        for setpoint in sent:
+            self._check_setpoint(setpoint, now_s)
+        if rig.loop and rig.link.up:
+            assert now_s - self._last_s < _HEARTBEAT_S, "the daemon is silent"
+        assert now_s <= self._expires_s or not rig.battery.power_kw, "obeyed after it expired"
+        self._check_ledger(now_s)
+        self._check_recovery(active, now_s)
+
+    def _measured(self, fields):
+        return fields | {"measured_s": self._rig.clock.steady_s}
+
+    def _delivered(self, leaf, payload):
+        now = self._rig.site_clock
+        if leaf == "battery" and isinstance(payload, dict) and "measured_s" in payload:
+            self._heard.append(payload | {"heard_s": now.steady_s})
+        elif leaf == "setpoint" and (setpoint := json.loads(payload))["sequence"] > self._obeyed:
+            left_s = min(_VALID_S, _seconds(setpoint["valid_until"]) - now.wall_s)
+            self._obeyed, self._expires_s = setpoint["sequence"], now.steady_s + max(0, left_s)
+
+    def _check_setpoint(self, setpoint, now_s):
+        wall_s, power_kw = self._rig.clock.wall_s, setpoint["power_kw"]
+        assert setpoint["sequence"] > self._last["sequence"], f"the sequence fell: {setpoint}"
+        assert 0 < _seconds(setpoint["valid_until"]) - wall_s <= _VALID_S, f"expired: {setpoint}"
+        assert _seconds(setpoint["slot_start"]) <= wall_s < _seconds(setpoint["slot_end"]), setpoint
+        assert -MAX_EXPORT_KW <= power_kw <= MAX_IMPORT_KW, f"past a grid limit: {setpoint}"
+        if power_kw:
+            assert setpoint["mode"] != "safe", setpoint
+            assert wall_s >= self._pause_until_s, f"paused: {setpoint}"
+            gained_kw = abs(power_kw) - max(0, math.copysign(1, power_kw) * self._last["power_kw"])
+            assert gained_kw <= RAMP_KW_PER_S * (now_s - self._last_s) + 1e-3, f"ramp: {setpoint}"
+            self._check_against_telemetry(setpoint, now_s)
+            if now_s - max(self._clock_odd_s, self._charge_odd_s) > _SETTLING_S:
+                self._check_against_battery(setpoint)
+        self._last, self._last_s = setpoint, now_s
+        self.setpoints += 1
+
+    def _check_against_telemetry(self, setpoint, now_s):
+        if now_s - self._clock_odd_s > _SETTLING_S:
+            fresh = [each for each in self._heard if now_s - each["measured_s"] <= _STALE_S]
+            fresh = sorted(fresh, key=lambda each: each["measured_s"])[-1:]
+        else:
+            # With a wrong clock it cannot know a message's age, only when that arrived.
+            fresh = [each for each in self._heard if now_s - each["heard_s"] <= _STALE_S + 5]
+        assert fresh, f"sent without fresh telemetry: {setpoint}"
+        assert any(
+            each["available"]
+            and -each["max_discharge_kw"] <= setpoint["power_kw"] <= each["max_charge_kw"]
+            for each in fresh
+        ), f"past the derating: {setpoint} after {fresh}"
+
+    def _check_against_battery(self, setpoint):
+        """There must be room to obey it until it expires, even if nothing more is heard."""
+        power_kw, stored_kwh = setpoint["power_kw"], self._rig.battery.stored_kwh
+        change_kwh = power_kw * _VALID_S / 3600 * (INTO if power_kw > 0 else OUT_OF)
+        room_kwh = CEILING_KWH - stored_kwh if power_kw > 0 else stored_kwh - FLOOR_KWH
+        assert abs(change_kwh) <= room_kwh + _ROUNDING_KWH, f"{room_kwh} kWh of room: {setpoint}"
+        if not self._day_is_odd:
+            used_kwh = self._throughput_kwh() - self._day_began_kwh
+            left_kwh = _DAY_CAP_KWH - used_kwh + _ROUNDING_KWH
+            assert abs(change_kwh) <= left_kwh, f"the cycle cap leaves {left_kwh} kWh: {setpoint}"
+
+    def _throughput_kwh(self):
+        return self._rig.battery.charged_kwh * INTO + self._rig.battery.discharged_kwh * OUT_OF
+
+    def _follow_day(self, now_s):
+        """A wrong clock blurs the day, and getting back in range outranks the cap."""
+        rig = self._rig
+        day = datetime.fromtimestamp(rig.site_clock.wall_s, ZONE).date()
+        if day != self._day:
+            self._day, self._day_began_kwh, self._day_is_odd = day, self._throughput_kwh(), False
+        in_range = FLOOR_KWH - 0.1 <= rig.battery.stored_kwh <= CEILING_KWH + 0.1
+        near_midnight = datetime.fromtimestamp(rig.site_clock.wall_s, ZONE).hour in (22, 23, 0, 1)
+        self._day_is_odd |= not in_range or (near_midnight and now_s == self._clock_odd_s)
+
+    def _follow_pause(self, active):
+        """A pause that was acknowledged holds through crashes, unless it could not be saved."""
+        state = self._rig.link.retained.get("override/state")
+        if state != self._acknowledged:
+            self._acknowledged, fields = state, json.loads(state)
+            if fields["mode"] == "pause" and "disk_fails" not in active:
+                self._pause_until_s = _seconds(fields["until"])
+            elif fields["mode"] == "power":
+                self._pause_until_s = -math.inf
+        if self._rig.clock.wall_s >= self._pause_until_s:
+            self._pause_until_s = -math.inf
+
+    def _check_ledger(self, now_s):
+        rig, slots = self._rig, self.audit.check(self._ledger)
+        just_heard = self._heard and self._heard[-1]["measured_s"] == now_s
+        just_ended = slots and slots[-1]["end_s"] == rig.site_clock.wall_s == rig.clock.wall_s
+        if just_ended and just_heard:
+            true_kwh = rig.battery.charged_kwh - rig.battery.discharged_kwh
+            assert abs(self.audit.net_kwh - true_kwh) < _ROUNDING_KWH, (
+                f"{self.audit.net_kwh} kWh is booked in all, but {true_kwh} kWh has flowed"
+            )
+            self.reconciled += 1
+            if not rig.delay_s and slots[-1]["telemetry_s"] == _SLOT_S:
+                held_kwh = rig.battery.stored_kwh - FLOOR_KWH
+                assert abs(slots[-1]["stored_kwh"] - held_kwh) < _ROUNDING_KWH, dict(slots[-1])
+
+    def _check_recovery(self, active, now_s):
+        if active:
+            self._calm_since_s, self._recovered = now_s, False
+        elif now_s - self._calm_since_s >= _SLOT_S:
+            assert self._last["mode"] == "plan", f"not back a slot after the faults: {self._last}"
+            assert not _MUST_CLEAR & self._rig.alerts.keys(), self._rig.alerts
+            assert self.audit.until_s > self._rig.clock.wall_s - 2 * _SLOT_S, "booking has stopped"
+            self.recoveries += not self._recovered
+            self._recovered = True
