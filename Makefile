@@ -9,7 +9,7 @@ demo: .venv/runs
 	$(BIN)/stackwatt demo $(ARGS)
 
 test: .venv/tests
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
 
 test-long: .venv/tests
 	$(BIN)/pytest --numprocesses auto -m long $(ARGS)

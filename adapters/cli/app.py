@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and errors turned into exit codes."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -25,8 +26,21 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"stackwatt {version('stackwatt')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     pass
 
 

@@ -56,7 +56,7 @@ def compare(
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
-    """Replay several strategies, each against the most that could have been saved."""
+    """Replay strategies side by side. Each is shown against the most that could be saved."""
     from adapters.cli.study_setup import set_up
 
     setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh)

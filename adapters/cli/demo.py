@@ -73,7 +73,7 @@ def simulate(
     meter_noise_percent: NoiseOption = 0.0,
     meter_delay_s: DelayOption = 0.0,
 ) -> None:
-    """Play the battery and the meters on the configured broker, to rehearse."""
+    """Play the battery and the meters on your broker, to rehearse."""
     from adapters.demo.meter import MeterFlaws
     from adapters.demo.rehearsal import rehearse
     from adapters.logs import configure

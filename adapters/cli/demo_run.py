@@ -125,6 +125,7 @@ def _show_progress(scenario: Scenario, steps: Iterator[Snapshot]) -> None:
 def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> None:
     end_s = snapshot.recent_slots[-1].end_s if snapshot.recent_slots else scenario.start_s
     capacities = {share.name: share.capacity_kwh for share in snapshot.shares}
+    stored_kwh = {share.name: share.stored_kwh for share in snapshot.shares}
     rent_eur = sum(earnings.rent_eur for earnings in snapshot.earnings.values())
     rows = []
     for name in [*capacities, OWNER]:
@@ -134,6 +135,7 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
             {
                 "account": name,
                 "capacity_kwh": capacities.get(name),
+                "stored_kwh": stored_kwh.get(name, snapshot.owner_stored_kwh),
                 "earned_eur": round(earnings.earned_eur, 2) + 0.0,
                 "rent_eur": round(rent, 2) + 0.0,
                 "net_gain_eur": round(earnings.earned_eur + rent, 2) + 0.0,
@@ -153,12 +155,13 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
 def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) -> None:
     sources = {MARKET: "trading", OWNER: "reconciliation and rent"}
     print_table(
-        ["Account", "From", "kWh", "Earned EUR", "Rent EUR", "Net gain EUR"],
+        ["Account", "From", "Share kWh", "Left in it", "Earned EUR", "Rent EUR", "Net gain EUR"],
         (
             [
                 row["account"],
                 sources.get(row["account"], "a lower bill"),
                 number(row["capacity_kwh"]),
+                number(row["stored_kwh"]),
             ]
             + [number(row[key], 2) for key in ("earned_eur", "rent_eur", "net_gain_eur")]
             for row in rows

@@ -68,7 +68,7 @@ def import_readings(
     format: FormatOption = Format.TABLE,
     flags: ReadFlags,
 ) -> None:
-    """Load a community's past meter readings, to warm the forecaster and fill gaps in its bill."""
+    """Load a community's past meter readings. They warm the forecaster and fill gaps in a bill."""
     from adapters.cli.ledger_run import import_files
 
     import_files(config, community, (file, demand, generation), flags, output=format)

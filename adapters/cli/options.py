@@ -20,7 +20,7 @@ class Format(StrEnum):
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 ConfigOption = Annotated[
     Path | None,
-    typer.Option("--config", help="The settings file.", show_default="stackwatt.toml"),
+    typer.Option("--config", metavar="FILE", help="The settings.  [default: stackwatt.toml]"),
 ]
 
 

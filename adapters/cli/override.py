@@ -42,7 +42,7 @@ def override(
     config: ConfigOption = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
-    """Pause the battery, fix its power, or resume; and wait for the daemon's answer."""
+    """Pause the battery, fix its power, or resume. Waits for the daemon's answer."""
     from adapters.cli.output import print_json, write_csv
     from adapters.mqtt.orders import override_state
     from adapters.settings.load import load_settings

@@ -26,7 +26,7 @@ def plan(
     site: SiteFlags,
     inputs: InputFlags,
 ) -> None:
-    """Print one day's plan for every share, from the feeds or from files."""
+    """Print one day's plan for every share."""
     from adapters.cli.input_support import day_from
     from adapters.cli.plan_inputs import day_from_feeds, day_from_files
     from adapters.cli.plan_output import print_plan

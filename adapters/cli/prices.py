@@ -39,7 +39,7 @@ def prices(
     ] = None,
     flags: TableFlags,
 ) -> None:
-    """Print day-ahead prices from a file, or else fetch them: by default today's and tomorrow's."""
+    """Print day-ahead prices, from a file or fetched. By default today's and tomorrow's."""
     from adapters.cli import input_support as given
     from adapters.cli.input_sources import fetched_prices
     from adapters.files.prices import read_prices

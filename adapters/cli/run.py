@@ -74,7 +74,7 @@ def backup(
     *,
     config: ConfigOption = None,
 ) -> None:
-    """Copy the ledger and all else that is kept into one file. Safe while the daemon runs."""
+    """Copy the ledger into one file. Safe while the daemon runs."""
     from adapters.settings.load import load_settings
     from adapters.store.database import back_up, open_database
 

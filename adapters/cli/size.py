@@ -45,7 +45,7 @@ def size(
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
-    """Find the range of rents, the best capacity and the best amount of generation."""
+    """Find how much to rent, and at what price. Also the best amount of generation."""
     from adapters.cli import study_results as results
     from adapters.cli.study_output import deliver
     from adapters.cli.study_plant import plant_choices

@@ -76,7 +76,7 @@ def slot_rows(case: Case, done: Backtest, *, market: bool) -> Iterator[Result]:
         columns |= {
             "demand_kw": case.demand_kw,
             "generation_kw": case.generation_kw,
-            "surplus_forecast_kw": done.replay.forecast_kw,
+            "forecast_surplus_kw": done.replay.forecast_kw,
             "net_import_kw": done.net_import_kw,
             "bill_eur": done.bill_eur,
         }

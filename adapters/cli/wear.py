@@ -41,7 +41,7 @@ def wear(
     config: ConfigOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Count the cycles in a record of charge, and the battery life that they used."""
+    """Count cycles and battery life used in a record of charge."""
     from adapters.cli.input_support import calendar_from, hints_from
     from adapters.cli.output import note, warn
     from adapters.files.charge import read_charge

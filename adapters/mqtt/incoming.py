@@ -2,6 +2,7 @@
 
 import codecs
 import json
+from datetime import UTC, datetime
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -20,7 +21,9 @@ _OUT_OF_RANGE = {"less_than_equal", "greater_than_equal"}
 
 Unsigned = Annotated[float, not_a_switch, Field(ge=0, le=1e15)]
 Sequence = Annotated[int, not_a_switch, Field(ge=0, le=2**53)]
-Time = Annotated[AwareDatetime, Field(strict=False)]
+Time = Annotated[
+    AwareDatetime, Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9999, 1, 1, tzinfo=UTC))
+]
 
 
 class PayloadError(InputError):

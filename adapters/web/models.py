@@ -66,7 +66,7 @@ class Community(_Share):
     surplus_kw: float | None
     """Generation less demand. Null unless the meter is fresh."""
     meter_at: AwareDatetime | None
-    forecast_error_kw: float | None
+    forecast_error_mean_absolute_kw: float | None
     """The mean absolute error of the surplus forecast over 24 hours."""
 
 
@@ -79,7 +79,7 @@ class Wear(_Model):
     max_cycles_per_day: float
     life_used: float
     """A fraction of the cycle life."""
-    life_years: float | None
+    implied_life_years: float | None
     """How long a new battery would last at this rate. Null for the ledger's first day."""
     soh_percent: float
     """100 until the battery reports it."""

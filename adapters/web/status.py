@@ -107,7 +107,7 @@ def _community(snapshot: Snapshot, share: ShareView) -> models.Community:
         rent_eur=money.rent_eur,
         surplus_kw=share.surplus_kw,
         meter_at=local(snapshot, share.meter_time_s),
-        forecast_error_kw=share.forecast_error_kw,
+        forecast_error_mean_absolute_kw=share.forecast_error_kw,
     )
 
 
@@ -119,7 +119,7 @@ def _wear(snapshot: Snapshot) -> models.Wear:
         cycles_today=snapshot.cycles_today,
         max_cycles_per_day=snapshot.site.battery.max_cycles_per_day,
         life_used=snapshot.life_used,
-        life_years=counted_s / _YEAR_S / snapshot.life_used if telling else None,
+        implied_life_years=counted_s / _YEAR_S / snapshot.life_used if telling else None,
         soh_percent=snapshot.health * 100,
     )
 

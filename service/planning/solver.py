@@ -22,7 +22,8 @@ _WARM = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
 _COLD = (
     "use_preprocessing:false use_scaling:false feasibility_rule:DANTZIG optimization_rule:DANTZIG"
 )
-_SCIP = "numerics/feastol = 1e-8"
+# Left to itself, SCIP swallows Ctrl-C and prints to stdout.
+_SCIP = "numerics/feastol = 1e-8\nmisc/catchctrlc = FALSE"
 _NO_GAIN_EUR_PER_KWH = 1e-10
 """Per kWh of the store's size: rounding, not overlap."""
 

@@ -3,12 +3,12 @@
 from service.study.replay import replay
 from tests.benchmarks import baseline
 from tests.benchmarks.row import Row, cpu_seconds, require_agreement
-from tests.support.years import reference_year, savings_eur, surplus_forecast_kw
+from tests.support.years import reference_year, savings_eur, forecast_surplus_kw
 
 
 def rows():
     history = reference_year()
-    forecast_kw = surplus_forecast_kw(history)
+    forecast_kw = forecast_surplus_kw(history)
     year, seconds = cpu_seconds(
         lambda: replay(
             history, baseline.STORAGE, baseline.TARIFF, "adaptive", forecast_kw=forecast_kw

@@ -160,7 +160,7 @@ function showWear(wear) {
     fact("Cycles today", `${number(wear.cycles_today, 2)} of ${wear.max_cycles_per_day ?? "any"}`),
     fact("Cycles in all", number(wear.cycles, 1)),
     fact("Life used", amount(wear.life_used * 100, "%", wear.life_used < 0.01 ? 3 : 1)),
-    fact("Life at this rate", amount(wear.life_years, "years", 1)),
+    fact("Life at this rate", amount(wear.implied_life_years, "years", 1)),
     fact("Health", amount(wear.soh_percent, "%", 1)),
   );
 }

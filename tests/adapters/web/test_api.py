@@ -49,14 +49,14 @@ def test_openapi_describes_each_reply(site):
 
 
 def test_a_percent_of_life_in_a_tenth_of_a_year_is_ten_years():
-    assert status(snapshot(), turning=True, demo=False).wear.life_years == pytest.approx(10)
+    assert status(snapshot(), turning=True, demo=False).wear.implied_life_years == pytest.approx(10)
 
 
 @pytest.mark.parametrize(
     "change", [{"life_used": 0.0}, {"ledger_began_s": snapshot().taken_s - 3600}]
 )
 def test_no_life_is_foretold_from_too_little(change):
-    assert status(snapshot(**change), turning=True, demo=False).wear.life_years is None
+    assert status(snapshot(**change), turning=True, demo=False).wear.implied_life_years is None
 
 
 @pytest.mark.parametrize(

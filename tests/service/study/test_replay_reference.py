@@ -14,7 +14,7 @@ from tests.support.years import (
     paper_storage,
     reference_year,
     savings_eur,
-    surplus_forecast_kw,
+    forecast_surplus_kw,
     tuning_year,
 )
 
@@ -32,7 +32,7 @@ def expected(label, capacity_kwh=280):
 def saved_eur(tariff, strategy, capacity_kwh=280, *, on_forecasts=False, year=reference_year):
     history, storage = year(), paper_storage(capacity_kwh)
     market = isinstance(tariff, MarketTariff)
-    forecast_kw = surplus_forecast_kw(history) if on_forecasts else None
+    forecast_kw = forecast_surplus_kw(history) if on_forecasts else None
     done = replay(history, storage, tariff, strategy, market=market, forecast_kw=forecast_kw)
     cap = strategy != "greedy"
     assert violations(history.slots, done.power_kw, storage, stored_kwh=0, cycle_cap=cap) == []
