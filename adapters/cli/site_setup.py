@@ -1,5 +1,6 @@
 """From flags, settings and files to a site and a scenario, for `demo` and `plan`."""
 
+import os
 from dataclasses import replace
 from datetime import date
 
@@ -45,7 +46,7 @@ _EXAMPLE_SITE = {
 def settings_and_site(flags: SiteFlags) -> tuple[Settings, Site]:
     """The settings file's site, or the paper's if there is no file."""
     check_numbers(vars(flags))
-    if flags.config or DEFAULT_FILE.exists():
+    if flags.config or os.path.exists(DEFAULT_FILE):
         settings = load_settings(flags.config, whole_site=True)
     else:
         example = Settings.model_validate(_EXAMPLE_SITE)

@@ -12,6 +12,7 @@ from adapters.pause import pause
 from adapters.runtime.clock import real_clock
 from adapters.runtime.signals import stop_request
 from adapters.settings.model import Settings
+from service.domain.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,12 @@ _LOG_EVERY_S = 60.0
 
 
 def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws) -> None:
+    if settings.controller.telemetry or any(each.meter for each in settings.communities.values()):
+        raise InputError(
+            "the simulator speaks only the standard topics, which a daemon with these settings "
+            "does not hear: "
+            "rehearse with a copy that has no controller.telemetry and no meter tables"
+        )
     site = settings.to_site()
     day = site.calendar.date_at(time.time())
     battery = SimulatedBattery(site.battery, real_clock(), soc_percent=soc_percent)

@@ -3,6 +3,7 @@
 import difflib
 import io
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -21,6 +22,11 @@ from service.domain.errors import InputError
 DEFAULT_FILE = Path("stackwatt.toml")
 _PREFIX = "stackwatt_"
 _MAX_BYTES = 1_000_000
+_PASTED = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    "```": "Remove the lines with ```.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands mark.",
+}
 _PATHS = {
     "mqtt": ("password_file", "ca_file", "cert_file", "key_file"),
     "entsoe": ("token_file",),
@@ -40,10 +46,10 @@ def load_settings(config: Path | None, *, whole_site: bool = False) -> Settings:
     With `whole_site`, the battery and its zone must be given. Otherwise no file is needed.
     """
     path = config or DEFAULT_FILE
-    from_file = _read_file(path) if config or path.exists() else {}
+    from_file = _read_file(path) if config or os.path.exists(path) else {}
     variables = _read_variables(path.parent / ".env")
     raw = _merged(from_file, _nested(variables))
-    if whole_site and not raw and not path.exists():
+    if whole_site and not raw and not os.path.exists(path):
         raise InputError(f"{path} does not exist. `stackwatt init` writes one to start from.")
     problems = list(_misspelt(variables))
     try:
@@ -58,18 +64,24 @@ def load_settings(config: Path | None, *, whole_site: bool = False) -> Settings:
 
 
 def _read_file(path: Path) -> Raw:
-    text = read_text(path, max_bytes=_MAX_BYTES)
-    try:
-        raw = tomllib.loads("\n".join(text.splitlines()))
-    except (ValueError, RecursionError) as error:
-        curly = " Use straight quotes." if set(text) & set("\u201c\u201d\u2018\u2019") else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{curly}") from None
+    raw = _parsed(path, read_text(path, max_bytes=_MAX_BYTES))
     # Paths count from the file, so that a command finds the same data from any folder.
     raw.setdefault("data_dir", "data")
     _anchor(raw, ("data_dir",), path.parent)
     for section, keys in _PATHS.items():
         _anchor(raw.get(section), keys, path.parent)
     return raw
+
+
+def _parsed(path: Path, text: str) -> Raw:
+    # Text pasted from a page brings no-break spaces. One inside a value stays if it can.
+    for attempt in (text, text.replace("\u00a0", " ")):
+        try:
+            return tomllib.loads(re.sub(r"\r\n?", "\n", attempt))
+        except (ValueError, RecursionError) as error:
+            cause = str(error)
+    hints = [hint for marks, hint in _PASTED.items() if re.search(marks, text)]
+    raise InputError(" ".join([f"{path} is not valid TOML: {cause}.", *hints]))
 
 
 def _anchor(table: Any, keys: tuple[str, ...], folder: Path) -> None:
@@ -81,7 +93,7 @@ def _anchor(table: Any, keys: tuple[str, ...], folder: Path) -> None:
 def _read_variables(beside_file: Path) -> dict[str, str]:
     found: dict[str, str | None] = {}
     for path in (beside_file, Path(".env")):
-        if path.is_file():
+        if os.path.isfile(path):
             text = read_text(path, max_bytes=_MAX_BYTES)
             found |= dotenv_values(stream=io.StringIO(text), interpolate=False)
     return {

@@ -42,7 +42,9 @@ def run_block(block, *, briefly):
     write_sample_files()
     for line in block.replace("\\\n", " ").splitlines():
         program, *arguments = shlex.split(line, comments=True)
-        assert program == "stackwatt"
+        if program != "stackwatt":
+            subprocess.run(line, shell=True, check=True)
+            continue
         if briefly and "--example" in arguments and arguments[0] != "plan":
             arguments += ["--end", "2025-01-03"]
         if briefly and arguments[0] in ("size", "compare"):

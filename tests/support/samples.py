@@ -13,7 +13,6 @@ def write_sample_files(days=3):
     times = [iso(start_s) for start_s in history.slots.starts_s]
     for name, column, values in [
         ("prices", "price_eur_per_mwh", history.price_eur_per_mwh),
-        ("my-prices", "price_eur_per_mwh", history.price_eur_per_mwh),
         ("demand", "demand_kw", history.demand_kw),
         ("generation", "generation_kw", history.generation_kw),
         ("meter", "net_kw", history.demand_kw - history.generation_kw),

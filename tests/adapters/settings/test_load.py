@@ -83,6 +83,8 @@ def test_all_faults_are_reported_at_once_with_exit_code_2(template, command):
         ("[http]", '[controller.setpoint]\ntopic = "a"\n[http]', "has_own_timeout"),
         ("[http]", '[controller.setpoint]\ntopic = "a/#"\n[http]', "no + or #"),
         ("[http]", "[http", "not valid TOML"),
+        ("0.90", "0,90", "decimal point"),
+        ("# Stackwatt", "```toml\n#", "Remove the lines"),
         ('"north"', "\u201cnorth\u201d", "straight quotes"),
         ("[entsoe]", '[entsoe]\ntoken_file = "absent"', "entsoe.token_file: absent"),
     ],
@@ -95,7 +97,9 @@ def test_a_fault_is_named_with_its_place(template, old, new, cause):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_from_windows_reads_the_same(template, encoding):
     clean = load_settings(None)
-    FILE.write_bytes(("# Café\n" + template).replace("\n", "\r\n").encode(encoding))
+    FILE.write_bytes(
+        ("# Café\n" + template.replace(" = ", "\u00a0= ")).replace("\n", "\r\n").encode(encoding)
+    )
     assert load_settings(None) == clean
 
 
@@ -144,3 +148,10 @@ def test_the_daemon_without_settings_points_to_init():
     result = stackwatt("run")
     assert result.code == 2
     assert "stackwatt init" in result.err
+
+
+def test_the_simulator_refuses_settings_whose_daemon_would_not_hear_it(template):
+    FILE.write_text(template + '[communities.polder.meter]\nnet_kw = { topic = "village" }')
+    result = stackwatt("simulate")
+    assert result.code == 2
+    assert "only the standard topics" in result.err
