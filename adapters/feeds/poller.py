@@ -53,6 +53,7 @@ class PricePoller:
     ) -> None:
         self._sources, self._calendar, self._held, self._post = sources, calendar, held, post
         self._tries = 0
+        self._first_day_s: int | None = None
         self._complete: tuple[int, int] | None = None
         self._tried_steady_s = -math.inf
         self._not_before_s = {source.name: -math.inf for source in sources}
@@ -111,9 +112,11 @@ class PricePoller:
     def _wanted_from_s(self, now: Now) -> int:
         """Today, and before it whatever an outage left out, so that those slots get their price."""
         today_s = self._calendar.day_start_s(self._calendar.date_at(now.wall_s))
-        recent = self._held.between(today_s - PAST_DAYS * DAY_S, today_s)
+        earliest_s = today_s - PAST_DAYS * DAY_S
+        self._first_day_s = self._first_day_s or today_s
+        recent = self._held.between(earliest_s, today_s)
         unbroken_s = recent.known_until_s(int(recent.starts_s[0])) if len(recent) else None
-        return min(today_s, unbroken_s or today_s)
+        return min(today_s, unbroken_s or max(self._first_day_s, earliest_s))
 
     def _reach_s(self, now: Now) -> float:
         return self._held.known_until_s(self._calendar.slot_start_s(now.wall_s)) or -math.inf

@@ -16,7 +16,7 @@ _TABLES = {
     MeterRecord: "meter_slots",
     OverrideRecord: "overrides",
 }
-_FLAGS = {"billable", "accepted"}
+_FLAGS = {"billable", "accepted", "provisional"}
 
 
 def insert(connection: sqlite3.Connection, record: Entry | SlotRecord | OverrideRecord) -> None:
@@ -51,13 +51,13 @@ def put_meter_slots(
     connection.executemany(
         """
         INSERT INTO meter_slots VALUES (:community, :start_s, :end_s, :known_s, :net_kw,
-            :demand_kw, :generation_kw, :forecast_surplus_kw, :imported)
+            :demand_kw, :generation_kw, :forecast_surplus_kw, :provisional, :imported)
         ON CONFLICT (community, start_s) DO UPDATE SET
             end_s = :end_s, known_s = :known_s, net_kw = :net_kw, demand_kw = :demand_kw,
-            generation_kw = :generation_kw, imported = :imported,
+            generation_kw = :generation_kw, provisional = :provisional, imported = :imported,
             forecast_surplus_kw = coalesce(forecast_surplus_kw, :forecast_surplus_kw)
-        WHERE :known_s > known_s OR (:known_s = known_s AND imported AND
-            (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw))
+        WHERE :known_s > known_s OR (:known_s = known_s AND (provisional OR imported AND
+            (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw)))
         """,
         (vars(record) | {"imported": imported} for record in records),
     )

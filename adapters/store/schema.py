@@ -22,7 +22,7 @@ MIGRATIONS = (
     CREATE TABLE meter_slots (
         community TEXT NOT NULL, start_s INTEGER NOT NULL, end_s INTEGER NOT NULL,
         known_s REAL NOT NULL, net_kw REAL, demand_kw REAL, generation_kw REAL,
-        forecast_surplus_kw REAL, imported INTEGER NOT NULL,
+        forecast_surplus_kw REAL, provisional INTEGER NOT NULL, imported INTEGER NOT NULL,
         PRIMARY KEY (community, start_s)
     ) WITHOUT ROWID;
     CREATE TABLE overrides (

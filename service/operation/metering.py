@@ -120,6 +120,7 @@ class Meter:
             demand_kw=None if generation_kw is None else _mean_kw(net) + generation_kw,
             generation_kw=generation_kw,
             forecast_surplus_kw=self._state.forecast_surplus_kw.get(start_s),
+            provisional=self._state.net.counted_until_s < start_s + self._rules.slot_s,
         )
 
     def _history_with(self, records: list[MeterRecord]) -> tuple[MeterHistory, Series]:

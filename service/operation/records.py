@@ -82,6 +82,8 @@ class MeterRecord:
     demand_kw: float | None = None
     generation_kw: float | None = None
     forecast_surplus_kw: float | None = None
+    provisional: bool = False
+    """Its end is the last reading, held: late ones may still change it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,4 +48,7 @@ def standing(
             slot_flows = shared.flows
         if start_s == this_slot_s or calendar.date_at(start_s) == today:
             add_throughput(used_kwh, shared.flows | {BATTERY: measured}, whole)
+    # What overrides and gaps used comes out of the market's cap, or communities would pay for it.
+    rented_kwh = sum(used_kwh[name] for name in storages if name != MARKET)
+    used_kwh[MARKET] = max(used_kwh[MARKET], used_kwh[BATTERY] - rented_kwh)
     return Standing(stored_kwh=stored_kwh, throughput_today_kwh=used_kwh, slot_flows=slot_flows)

@@ -5,6 +5,7 @@ import math
 from adapters.feeds.errors import FeedError
 from adapters.mqtt.outgoing import instant
 from service.domain.series import DAY_S, HOUR_S
+from tests.simulation.judge import CEILING_KWH, FLOOR_KWH
 
 _YEAR_S = 365 * DAY_S
 
@@ -61,11 +62,22 @@ def bad_messages(rig, chance):
 def _delayed(rig, chance, leaf, delays_s, most_minutes):
     rig.delay_s[leaf] = chance.choice(delays_s)
     yield _minutes(chance, most_minutes)
-    del rig.delay_s[leaf]
+    rig.delay_s.pop(leaf, None)
 
 
 def telemetry_lost(rig, chance):
     yield from _delayed(rig, chance, "battery", [math.inf, math.inf, 15, 45, 80, 200], 180)
+
+
+def blind_at_the_edge(rig, chance):
+    """Telemetry stops just as the battery, at full power, nears the end of its range."""
+    sign = chance.choice([-1, 1])
+    rig.battery.stored_kwh = (CEILING_KWH if sign > 0 else FLOOR_KWH) - sign * 450
+    rig.publish("override", rig.command("power", for_s=720, power_kw=sign * 6000))
+    yield chance.uniform(300, 420)
+    rig.delay_s["battery"] = chance.choice([math.inf, 45])
+    yield 420
+    rig.delay_s.pop("battery", None)
 
 
 def meter_late(rig, chance):
@@ -128,8 +140,10 @@ def disk_fails(rig, chance):
 
 
 def override(rig, chance):
-    for_s = round(_minutes(chance, 120))
-    power = {"power_kw": chance.uniform(-6000, 6000)} if chance.random() < 0.6 else {}
+    """Mostly past the limits, and long enough to reach a full or an empty battery."""
+    for_s = chance.choice([30, 600, 3600, 7200])
+    power_kw = chance.choice([-1, 1]) * chance.choice([500, 3300, 6000, 6000])
+    power = {"power_kw": power_kw} if chance.random() < 0.75 else {}
     rig.publish("override", rig.command("power" if power else "pause", for_s=for_s, **power))
     until_s = rig.site_clock.wall_s + for_s
     while rig.site_clock.wall_s < until_s:
@@ -156,6 +170,7 @@ FAULTS = [
     weather_down,
     bad_messages,
     telemetry_lost,
+    blind_at_the_edge,
     meter_late,
     setpoints_lost,
     broker_down,

@@ -28,13 +28,15 @@ class Judge:
     def __init__(self, rig):
         self.audit = Audit()
         self.setpoints = self.recoveries = self.reconciled = 0
-        self._rig = rig
+        self._rig, self._began_s = rig, rig.clock.wall_s
         self._ledger = sqlite3.connect(rig.folder / "stackwatt.db")
         self._ledger.row_factory = sqlite3.Row
         self._heard = deque(maxlen=40)
         self._last, self._last_s = {"sequence": 0, "power_kw": 0.0}, -math.inf
         self._expires_s = self._pause_until_s = -math.inf
         self._obeyed = 0
+        self._latest_s = rig.site_clock.wall_s
+        self._unexplained_kwh = rig.battery.stored_kwh
         self._acknowledged = None
         self._clock_odd_s = self._charge_odd_s = -math.inf
         self._calm_since_s, self._recovered = 0.0, True
@@ -49,8 +51,12 @@ class Judge:
         now_s = rig.clock.steady_s
         if active & {"own_clock_steps", "all_clocks_step"}:
             self._clock_odd_s = now_s
-        if "charge_jumps" in active:
-            self._charge_odd_s = now_s
+        battery = rig.battery
+        unexplained_kwh = (
+            battery.stored_kwh - battery.charged_kwh * INTO + battery.discharged_kwh * OUT_OF
+        )
+        if abs(unexplained_kwh - self._unexplained_kwh) > _ROUNDING_KWH:
+            self._charge_odd_s, self._unexplained_kwh = now_s, unexplained_kwh
         self._follow_day(now_s)
         sent, rig.link.setpoints = rig.link.setpoints, []
         assert len(sent) <= 1, f"a burst: {sent}"
@@ -145,7 +151,9 @@ class Judge:
         rig, slots = self._rig, self.audit.check(self._ledger)
         just_heard = self._heard and self._heard[-1]["measured_s"] == now_s
         just_ended = slots and slots[-1]["end_s"] == rig.site_clock.wall_s == rig.clock.wall_s
-        if just_ended and just_heard:
+        repeated = rig.site_clock.wall_s < self._latest_s
+        self._latest_s = max(self._latest_s, rig.site_clock.wall_s)
+        if just_ended and just_heard and not repeated:
             true_kwh = rig.battery.charged_kwh - rig.battery.discharged_kwh
             assert abs(self.audit.net_kwh - true_kwh) < _ROUNDING_KWH, (
                 f"{self.audit.net_kwh} kWh is booked in all, but {true_kwh} kWh has flowed"
@@ -161,6 +169,7 @@ class Judge:
         elif now_s - self._calm_since_s >= _SLOT_S:
             assert self._last["mode"] == "plan", f"not back a slot after the faults: {self._last}"
             assert not _MUST_CLEAR & self._rig.alerts.keys(), self._rig.alerts
-            assert self.audit.until_s > self._rig.clock.wall_s - 2 * _SLOT_S, "booking has stopped"
+            booked_until_s = self.audit.until_s or self._began_s
+            assert booked_until_s > self._rig.clock.wall_s - 2 * _SLOT_S, "booking has stopped"
             self.recoveries += not self._recovered
             self._recovered = True

@@ -6,6 +6,8 @@ import json
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from adapters.demo.battery import SimulatedBattery
 from adapters.feeds.poller import PricePoller, WeatherPoller
 from adapters.mqtt.connection import Message
@@ -264,3 +266,32 @@ class Rig:
             self.battery.receive(payload, now)
         else:
             self.publish(leaf, payload)
+
+
+@pytest.fixture
+def make_rig(tmp_path):
+    """Each rig gets a data folder of its own."""
+    rigs = []
+
+    def make(*arguments, **keywords):
+        rigs.append(Rig(tmp_path / f"data-{len(rigs)}", *arguments, **keywords))
+        return rigs[-1]
+
+    yield make
+    for rig in rigs:
+        rig.crash()
+
+
+def cheap_until(text, *, cheap=10.0, dear=200.0):
+    """Prices on which the market share charges up to a time, and sells after it."""
+    until_s = at(text)
+    return lambda time_s: cheap if time_s < until_s else dear
+
+
+def level_price(_time_s):
+    """Nothing to gain by cycling."""
+    return 80.0
+
+
+def powers_kw(setpoints):
+    return [setpoint["power_kw"] for setpoint in setpoints]

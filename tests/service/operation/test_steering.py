@@ -1,0 +1,82 @@
+import pytest
+
+from service.operation.events import RivalSeen
+from tests.support.rig import POLDER, at, cheap_until, level_price, powers_kw
+
+
+def community_rig(make_rig, **keywords):
+    """Only the community moves: the market share is empty and has nothing to gain."""
+    return make_rig(soc_percent=0, price=level_price, communities={"polder": POLDER}, **keywords)
+
+
+def ramped_rig(make_rig):
+    return make_rig(
+        soc_percent=0,
+        tick_s=1,
+        price=cheap_until("2027-01-12 12:00"),
+        battery={"max_ramp_kw_per_s": 500},
+    )
+
+
+def test_power_ramps_up_and_down_but_a_safe_stop_is_at_once(make_rig):
+    rig = ramped_rig(make_rig)
+    assert powers_kw(rig.run(seconds=9)) == [500, 1000, 1500, 2000, 2500, 3000, 3500, 3750]
+    rig.override("power", power_kw=2000, for_s=60)
+    rig.run(seconds=4)
+    assert powers_kw(rig.link.setpoints[-4:]) == [3250, 2750, 2250, 2000]
+    rig.battery.available = False
+    assert powers_kw(rig.run(seconds=1)) == [0]
+
+
+def test_after_a_stall_that_outlasts_the_setpoint_the_ramp_starts_from_zero(make_rig):
+    rig = ramped_rig(make_rig)
+    rig.run(seconds=10)
+    rig.step(70)
+    assert rig.setpoint["power_kw"] == 500
+
+
+def test_a_flicker_within_the_deadband_changes_no_setpoint(make_rig):
+    rig = community_rig(make_rig, tick_s=5, control={"deadband_kw": 5})
+    rig.meter = lambda _, time_s: {"net_kw": -50 - 3 * (time_s // 5 % 2)}
+    assert set(powers_kw(rig.run(minutes=5))) == {50}
+
+
+def test_changes_keep_their_least_distance_in_time(make_rig):
+    rig = community_rig(make_rig, tick_s=1, control={"deadband_kw": 0, "min_change_interval_s": 15})
+    rig.meter = lambda _, time_s: {"net_kw": -20 - time_s % 1800}
+    sent = rig.run(minutes=1)
+    assert [at(each["issued_at"]) % 1800 for each in sent] == [0, 15, 30, 45, 60]
+    assert len(set(powers_kw(sent))) == 5
+
+
+def test_a_share_aims_at_the_slots_net_energy_not_at_each_swing(make_rig):
+    rig = community_rig(make_rig, tick_s=20)
+    rig.meter = lambda _, time_s: {"net_kw": -40 + 100 * (-1) ** (time_s // 20)}
+    rig.run(minutes=30)
+    [line] = rig.rows("entries", "kind = 'slot' AND account = 'polder'")
+    assert line["net_import_kwh"] == pytest.approx(-20)
+    assert line["charged_kwh"] == pytest.approx(20, abs=1)
+    assert line["discharged_kwh"] < 0.5
+
+
+def test_with_a_silent_meter_a_share_follows_the_forecast(make_rig):
+    rig = community_rig(make_rig)
+    rig.meter = lambda *_: {"net_kw": -140}
+    rig.run(minutes=20)
+    rig.meter = lambda *_: None
+    rig.run(minutes=6)
+    forecast_kw = rig.retained("schedule")["slots"][0]["shares"]["polder"]["forecast_surplus_kw"]
+    assert rig.share("polder").power_kw == pytest.approx(forecast_kw, abs=1e-3)
+    assert forecast_kw < 0
+    assert "polder" in rig.alerts["meter_stale"]
+
+
+def test_while_another_daemon_sends_setpoints_this_one_idles_and_says_so(make_rig):
+    rig = ramped_rig(make_rig)
+    rig.run(seconds=10)
+    rivals_sequence = rig.setpoint["sequence"] + 5000
+    rig.mailbox.post(RivalSeen(sequence=rivals_sequence))
+    assert set(powers_kw(rig.run(seconds=60))) == {0}
+    assert "second_daemon" in rig.alerts
+    assert rig.setpoint["sequence"] > rivals_sequence
+    assert rig.run(seconds=5)[-1]["mode"] == "plan"
