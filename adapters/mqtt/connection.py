@@ -9,7 +9,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, MQTTv5, MQTTv311
+from paho.mqtt.client import (
+    MQTT_CLEAN_START_FIRST_ONLY,
+    Client,
+    MQTTMessage,
+    MQTTMessageInfo,
+    MQTTv5,
+    MQTTv311,
+)
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -81,9 +88,13 @@ class Connection:
         client.on_message = _guarded(self._received)
 
     def start(self) -> None:
-        limits = self._properties(PacketTypes.CONNECT, MaximumPacketSize=MAX_PACKET_BYTES)
         self._client.connect_async(
-            self._settings.host, self._settings.port, _KEEPALIVE_S, properties=limits
+            self._settings.host,
+            self._settings.port,
+            _KEEPALIVE_S,
+            # By default only the first MQTT 5 session is clean; a later one can bring old values.
+            clean_start=True if self._v5 else MQTT_CLEAN_START_FIRST_ONLY,
+            properties=self._properties(PacketTypes.CONNECT, MaximumPacketSize=MAX_PACKET_BYTES),
         )
         self._client.loop_start()
 
