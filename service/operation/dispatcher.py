@@ -11,7 +11,7 @@ from service.operation.events import BatteryReading, Now
 from service.operation.explain import plan_reason, sentence
 from service.operation.planner import SharePlan
 from service.operation.setpoint import HEARTBEAT_S, VALID_FOR_S, Flow, Mode, Setpoint
-from service.operation.sharing import fit
+from service.operation.sharing import fit, throughput_kwh
 from service.operation.situation import Situation
 from service.operation.standing import Standing
 from service.operation.steering import Damper, SlotSoFar, follow_meter_kw, within_own_limits_kw
@@ -36,7 +36,7 @@ class Dispatcher:
         self._situation = situation
         self._tick_s = tick_s
         self._damper = Damper(situation.site.control)
-        self._sent_steady_s = -math.inf
+        self._started_steady_s, self._sent_steady_s = started.steady_s, -math.inf
         self._checked_reading: BatteryReading | None = None
         self._hurried = False
         # The wall clock keeps the sequence rising even after a lost or restored database.
@@ -196,7 +196,7 @@ class Dispatcher:
         self, wanted_kw: float, now: Now, reading: BatteryReading, accounts: Standing
     ) -> tuple[float, str | None]:
         waited_s = now.steady_s - self._sent_steady_s
-        ramp_s = min(waited_s, self._tick_s)
+        ramp_s = min(waited_s, now.steady_s - self._started_steady_s, self._tick_s)
         ramp_kw_per_s = self._situation.site.battery.max_ramp_kw_per_s
         power_kw, cause = self._limits(now, reading, accounts).apply(
             wanted_kw,
@@ -213,12 +213,17 @@ class Dispatcher:
         situation = self._situation
         battery = situation.site.battery
         measured_s = now.wall_s - situation.battery.age_s(reading, now)
+        at_most = situation.trail.at_most(measured_s, now.wall_s, battery.power_kw)
+        # The accounts take every setpoint to have arrived; the guard must not.
+        commanded = situation.trail.commanded(measured_s, now.wall_s)
+        whole = situation.storages[MARKET]
+        doubt_kwh = max(0.0, throughput_kwh(at_most, whole) - throughput_kwh(commanded, whole))
         return guard.limits(
             battery,
             reading,
             health=situation.state.books.health,
-            since_reading=situation.trail.at_most(measured_s, now.wall_s, battery.power_kw),
-            throughput_today_kwh=accounts.throughput_today_kwh[BATTERY],
+            since_reading=at_most,
+            throughput_today_kwh=accounts.throughput_today_kwh[BATTERY] + doubt_kwh,
             seconds=seconds,
         )
 

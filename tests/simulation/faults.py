@@ -164,6 +164,15 @@ def crash(rig, chance):
     rig.may_start = True
 
 
+def crash_while_paused(rig, chance):
+    until_s = rig.site_clock.wall_s + 1200
+    rig.publish("override", rig.command("pause", for_s=1200))
+    rig.fuse.contacts_left = chance.randrange(25)
+    while rig.site_clock.wall_s < until_s or rig.fuse.contacts_left is not None:
+        yield 60
+
+
+CRASHES = [crash, crash, crash, crash_while_paused]
 FAULTS = [
     prices_down,
     prices_late,

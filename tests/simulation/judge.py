@@ -38,7 +38,7 @@ class Judge:
         self._latest_s = rig.site_clock.wall_s
         self._unexplained_kwh = rig.battery.stored_kwh
         self._acknowledged = None
-        self._clock_odd_s = self._charge_odd_s = -math.inf
+        self._clock_odd_s = self._charge_odd_s = self._outside_s = -math.inf
         self._calm_since_s, self._recovered = 0.0, True
         self._day, self._day_began_kwh, self._day_is_odd = None, 0.0, False
         rig.telemetry, rig.on_delivery = self._measured, self._delivered
@@ -93,7 +93,7 @@ class Judge:
             assert gained_kw <= RAMP_KW_PER_S * (now_s - self._last_s) + 1e-3, f"ramp: {setpoint}"
             self._check_against_telemetry(setpoint, now_s)
             if now_s - max(self._clock_odd_s, self._charge_odd_s) > _SETTLING_S:
-                self._check_against_battery(setpoint)
+                self._check_against_battery(setpoint, now_s)
         self._last, self._last_s = setpoint, now_s
         self.setpoints += 1
 
@@ -111,13 +111,14 @@ class Judge:
             for each in fresh
         ), f"past the derating: {setpoint} after {fresh}"
 
-    def _check_against_battery(self, setpoint):
+    def _check_against_battery(self, setpoint, now_s):
         """There must be room to obey it until it expires, even if nothing more is heard."""
         power_kw, stored_kwh = setpoint["power_kw"], self._rig.battery.stored_kwh
         change_kwh = power_kw * _VALID_S / 3600 * (INTO if power_kw > 0 else OUT_OF)
         room_kwh = CEILING_KWH - stored_kwh if power_kw > 0 else stored_kwh - FLOOR_KWH
         assert abs(change_kwh) <= room_kwh + _ROUNDING_KWH, f"{room_kwh} kWh of room: {setpoint}"
-        if not self._day_is_odd:
+        # Getting back in range outranks the cap.
+        if not self._day_is_odd and now_s - self._outside_s > _SETTLING_S:
             used_kwh = self._throughput_kwh() - self._day_began_kwh
             left_kwh = _DAY_CAP_KWH - used_kwh + _ROUNDING_KWH
             assert abs(change_kwh) <= left_kwh, f"the cycle cap leaves {left_kwh} kWh: {setpoint}"
@@ -126,14 +127,15 @@ class Judge:
         return self._rig.battery.charged_kwh * INTO + self._rig.battery.discharged_kwh * OUT_OF
 
     def _follow_day(self, now_s):
-        """A wrong clock blurs the day, and getting back in range outranks the cap."""
+        """A clock step near midnight blurs what belongs to which day."""
         rig = self._rig
         day = datetime.fromtimestamp(rig.site_clock.wall_s, ZONE).date()
         if day != self._day:
             self._day, self._day_began_kwh, self._day_is_odd = day, self._throughput_kwh(), False
-        in_range = FLOOR_KWH - 0.1 <= rig.battery.stored_kwh <= CEILING_KWH + 0.1
+        if not FLOOR_KWH - 0.1 <= rig.battery.stored_kwh <= CEILING_KWH + 0.1:
+            self._outside_s = now_s
         near_midnight = datetime.fromtimestamp(rig.site_clock.wall_s, ZONE).hour in (22, 23, 0, 1)
-        self._day_is_odd |= not in_range or (near_midnight and now_s == self._clock_odd_s)
+        self._day_is_odd |= near_midnight and now_s == self._clock_odd_s
 
     def _follow_pause(self, active):
         """A pause that was acknowledged holds through crashes, unless it could not be saved."""

@@ -9,7 +9,7 @@ from datetime import datetime
 
 from service.domain.series import DAY_S, iso
 from tests.simulation import judge
-from tests.simulation.faults import FAULTS, crash
+from tests.simulation.faults import CRASHES, FAULTS
 from tests.support.rig import POLDER, WINDY, Rig
 from tests.support.rig_world import Crash
 
@@ -113,7 +113,7 @@ class Simulation:
         """Returns those that touch the coming step."""
         rig, chance, now_s = self._rig, self._chance, self._rig.clock.steady_s
         if now_s >= self._next_fault_s:
-            fault = chance.choice(FAULTS + [crash] * 4 * (now_s < self._crashes_until_s))
+            fault = chance.choice(FAULTS + CRASHES * (now_s < self._crashes_until_s))
             if fault.__name__ not in self._active:
                 self._active[fault.__name__] = (now_s, fault(rig, chance))
                 self.outcome.faults[fault.__name__] += 1

@@ -20,7 +20,7 @@ def ramped_rig(make_rig):
 
 def test_power_ramps_up_and_down_but_a_safe_stop_is_at_once(make_rig):
     rig = ramped_rig(make_rig)
-    assert powers_kw(rig.run(seconds=9)) == [500, 1000, 1500, 2000, 2500, 3000, 3500, 3750]
+    assert powers_kw(rig.run(seconds=9)) == [*range(0, 3750, 500), 3750]
     rig.override("power", power_kw=2000, for_s=60)
     rig.run(seconds=4)
     assert powers_kw(rig.link.setpoints[-4:]) == [3250, 2750, 2250, 2000]
