@@ -76,6 +76,8 @@ class Judge:
         now = self._rig.site_clock
         if leaf == "battery" and isinstance(payload, dict) and "measured_s" in payload:
             self._heard.append(payload | {"heard_s": now.steady_s})
+        elif leaf == "override" and isinstance(payload, dict) and payload.get("mode") == "power":
+            self._pause_until_s = -math.inf
         elif leaf == "setpoint" and (setpoint := json.loads(payload))["sequence"] > self._obeyed:
             left_s = min(_VALID_S, _seconds(setpoint["valid_until"]) - now.wall_s)
             self._obeyed, self._expires_s = setpoint["sequence"], now.steady_s + max(0, left_s)
@@ -144,8 +146,6 @@ class Judge:
             self._acknowledged, fields = state, json.loads(state)
             if fields["mode"] == "pause" and "disk_fails" not in active:
                 self._pause_until_s = _seconds(fields["until"])
-            elif fields["mode"] == "power":
-                self._pause_until_s = -math.inf
         if self._rig.clock.wall_s >= self._pause_until_s:
             self._pause_until_s = -math.inf
 
