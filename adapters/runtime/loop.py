@@ -1,7 +1,6 @@
 """One turn of the control loop: take events, step the operator, publish, keep."""
 
 import queue
-import threading
 from collections.abc import Callable
 from typing import Protocol
 
@@ -34,17 +33,11 @@ class Mailbox:
 
     def __init__(self) -> None:
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
-        self._filled = threading.Event()
 
     def post(self, event: Event) -> None:
         self._events.put(event)
-        self._filled.set()
-
-    def wait(self, timeout_s: float) -> None:
-        self._filled.wait(timeout_s)
 
     def take(self) -> list[Event]:
-        self._filled.clear()
         return [self._events.get() for _ in range(self._events.qsize())]
 
 
@@ -68,6 +61,7 @@ class Loop:
         self._tick_s = tick_s
         self._journal = Journal(clock, read_only=outlet is None)
         self._override_state: object = None
+        self._mid_turn = False
         now = clock()
         self._turned_steady_s = now.steady_s
         self._state = store.load_state()
@@ -82,6 +76,7 @@ class Loop:
         return self._clock().steady_s - self._turned_steady_s <= _STUCK_AFTER_S + self._tick_s
 
     def turn(self) -> None:
+        self._mid_turn = True
         events, now = self._mailbox.take(), self._clock()
         self._handle(events, now)
         if request := self._operator.plan_request(now):
@@ -101,7 +96,7 @@ class Loop:
         if self._outlet and effects.setpoint:
             self._outlet.send_state(self.snapshot)
         self._journal.note(effects, self.snapshot.alerts)
-        self._turned_steady_s = now.steady_s
+        self._turned_steady_s, self._mid_turn = now.steady_s, False
 
     def stop(self) -> None:
         """A last setpoint of 0, and everything kept."""
@@ -109,6 +104,9 @@ class Loop:
         effects = self._operator.stop(now)
         if self._outlet and effects.setpoint:
             self._outlet.send_setpoint(effects.setpoint)
+        # A turn that broke off may have left the books half changed. The last save is sound.
+        if self._mid_turn:
+            return
         self._keeper.keep(effects.records)
         self._keeper.save(now)
         self.snapshot = self._take_snapshot(now)

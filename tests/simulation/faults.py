@@ -150,6 +150,15 @@ def override(rig, chance):
         yield 60
 
 
+def overcycling(rig, chance):
+    """Overrides that swing the battery at full power for hours, into the day's cycle cap."""
+    for swing in range(chance.choice([4, 12])):
+        rig.publish("override", rig.command("power", for_s=1800, power_kw=6000 * (-1) ** swing))
+        until_s = rig.site_clock.wall_s + 1800
+        while rig.site_clock.wall_s < until_s:
+            yield 60
+
+
 def crash(rig, chance):
     """At any publish or SQL statement; often in the save that books a slot, or while starting."""
     if chance.random() < 0.5:
@@ -190,4 +199,5 @@ FAULTS = [
     solver_fails,
     disk_fails,
     override,
+    overcycling,
 ]

@@ -18,7 +18,9 @@ def test_a_failure_names_the_command_that_replays_it(tmp_path, monkeypatch):
     )
     failures = []
     for folder in ("first", "again"):
-        with pytest.raises(AssertionError, match="past a grid limit") as failure:
+        with pytest.raises(
+            AssertionError, match=r"past a grid limit|past the derating|of room"
+        ) as failure:
             Simulation(tmp_path / folder, seed=0, days=2, faults_per_day=50).run()
         failures.append((str(failure.value), failure.value.__notes__))
     assert failures[0] == failures[1]

@@ -19,6 +19,24 @@ def test_stopping_sends_a_last_setpoint_of_zero(rig):
     assert (rig.setpoint["mode"], rig.battery.power_kw) == ("safe", 0)
 
 
+def test_a_turn_that_breaks_off_still_ends_at_zero_and_saves_no_half_booked_slot(
+    make_rig, monkeypatch
+):
+    rig = make_rig("2027-01-12 10:25", soc_percent=0, price=cheap_until("2027-01-12 12:00"))
+    rig.run(minutes=4)
+    with monkeypatch.context() as patch:
+        patch.setattr("service.operation.ledger.billed", None)
+        with pytest.raises(TypeError):
+            rig.step()
+    rig.stop()
+    assert rig.setpoint["power_kw"] == 0
+    rig.start()
+    rig.run(minutes=30)
+    books = audit(rig)
+    assert books.slots == 2
+    assert books.net_kwh == pytest.approx(rig.battery.charged_kwh, abs=0.01)
+
+
 @pytest.mark.parametrize("clock_step_s", [0, -86_400])
 def test_the_sequence_rises_over_a_crash_even_if_the_clock_fell(rig, clock_step_s):
     rig.run(seconds=36)

@@ -52,6 +52,17 @@ def test_a_fixed_power_stays_inside_the_limits(rig, asked_kw, sent_kw):
     assert rig.run(minutes=2)[-1]["power_kw"] == 0
 
 
+@pytest.mark.parametrize("late_s", [0, 60])
+def test_a_fixed_power_stops_at_the_days_cycle_cap(make_rig, late_s):
+    rig = make_rig(tick_s=20, battery={"max_cycles_per_day": 0.05})
+    rig.override("power", power_kw=3750, for_s=3600)
+    rig.delay_s["battery"] = late_s
+    rig.run(minutes=45)
+    assert rig.battery.charged_kwh * 0.9 == pytest.approx(750, abs=0.5)
+    assert rig.battery.charged_kwh * 0.9 <= 750.001
+    assert "today's cycle cap" in rig.setpoint["reason"]
+
+
 @pytest.mark.parametrize(
     ("mode", "fields", "why"),
     [
