@@ -14,6 +14,7 @@ CAPACITY_KWH, FLOOR_KWH, CEILING_KWH = 7500, 750, 6750
 INTO, OUT_OF = 0.90, 1 / 0.97
 _DAY_CAP_KWH = 2 * (CEILING_KWH - FLOOR_KWH) * 1.3
 _STALE_S, _HEARTBEAT_S, _VALID_S, _SLOT_S = 90, 20, 60, 1800
+_DAY_S = 86_400
 _ROUNDING_KWH = 0.01
 _SETTLING_S = 300
 """How long a clock step or a jump in charge may mislead the daemon, given late messages."""
@@ -33,7 +34,7 @@ class Judge:
         self._ledger.row_factory = sqlite3.Row
         self._heard = deque(maxlen=40)
         self._last, self._last_s = {"sequence": 0, "power_kw": 0.0}, -math.inf
-        self._expires_s = self._pause_until_s = -math.inf
+        self._expires_s = self._pause_until_s = self._ordered_until_s = -math.inf
         self._obeyed = 0
         self._latest_s = rig.site_clock.wall_s
         self._unexplained_kwh = rig.battery.stored_kwh
@@ -76,11 +77,17 @@ class Judge:
         now = self._rig.site_clock
         if leaf == "battery" and isinstance(payload, dict) and "measured_s" in payload:
             self._heard.append(payload | {"heard_s": now.steady_s})
-        elif leaf == "override" and isinstance(payload, dict) and payload.get("mode") == "power":
-            self._pause_until_s = -math.inf
+        elif leaf == "override" and isinstance(payload, dict) and "mode" in payload:
+            self._note_order(payload, now.wall_s)
         elif leaf == "setpoint" and (setpoint := json.loads(payload))["sequence"] > self._obeyed:
             left_s = min(_VALID_S, _seconds(setpoint["valid_until"]) - now.wall_s)
             self._obeyed, self._expires_s = setpoint["sequence"], now.steady_s + max(0, left_s)
+
+    def _note_order(self, command, wall_s):
+        if command["mode"] == "power":
+            self._pause_until_s = -math.inf
+        if "until" in command and (until_s := _seconds(command["until"])) < wall_s + _DAY_S:
+            self._ordered_until_s = max(self._ordered_until_s, until_s)
 
     def _check_setpoint(self, setpoint, now_s):
         wall_s, power_kw = self._rig.clock.wall_s, setpoint["power_kw"]
@@ -166,7 +173,8 @@ class Judge:
                 assert abs(slots[-1]["stored_kwh"] - held_kwh) < _ROUNDING_KWH, dict(slots[-1])
 
     def _check_recovery(self, active, now_s):
-        if active:
+        # An override ends by the wall clock, so a step back makes it last longer.
+        if active or self._rig.clock.wall_s < self._ordered_until_s:
             self._calm_since_s, self._recovered = now_s, False
         elif now_s - self._calm_since_s >= _SLOT_S:
             assert self._last["mode"] == "plan", f"not back a slot after the faults: {self._last}"
