@@ -1,5 +1,7 @@
 """The entry point: the list of commands, and errors turned into exit codes."""
 
+import errno
+import os
 import sys
 from typing import Annotated
 
@@ -63,7 +65,18 @@ app.command("simulate")(simulate)
 
 def main() -> None:
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except StackwattError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
+        if error.errno == errno.ENOSPC:
+            print(f"Error: the output could not be written: {error.strerror}", file=sys.stderr)
+        # Python flushes once more as it exits, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -55,7 +55,7 @@ def community(
     _run(
         setup,
         setup.tariff(tariff),
-        capacity_kwh or setup.community.capacity_kwh,
+        first_given(capacity_kwh, setup.community.capacity_kwh),
         strategy,
         slots_out,
     )
@@ -81,7 +81,8 @@ def market(
     setup = set_up(flags, inputs, None, capacity_kwh=capacity_kwh, slots_out=slots_out)
     share = setup.settings.market.to_market()
     [strategy] = check_strategies([first_given(strategy, share.strategy)], _TRADING_STRATEGIES)
-    _run(setup, share.tariff, capacity_kwh or setup.unrented_kwh(), strategy, slots_out)
+    traded_kwh = setup.unrented_kwh() if capacity_kwh is None else capacity_kwh
+    _run(setup, share.tariff, traded_kwh, strategy, slots_out)
 
 
 def _run(
@@ -90,14 +91,14 @@ def _run(
     from adapters.cli import study_results as results
     from adapters.cli.output import write_csv
     from adapters.cli.study_output import deliver, replacing
-    from adapters.cli.study_pool import progress
+    from adapters.cli.study_progress import Progress
     from adapters.report.backtest import community_report, market_report
     from service.domain.tariff import MarketTariff
     from service.study.backtest import backtest as replayed
 
     is_market = isinstance(tariff, MarketTariff)
     case = setup.load(need_prices=tariff.needs_prices, need_demand=not is_market)
-    with progress("Replaying days", len(case.dates)) as advance:
+    with Progress().stage("Replaying days", len(case.dates)) as advance:
         done = replayed(case, tariff, capacity_kwh, strategy, advance)
     result: results.Result = {"tariff": tariff.label, **results.period(case)}
     if is_market:
@@ -107,7 +108,9 @@ def _run(
         name = setup.community.name
         result = {"community": name or None} | result | results.community_outcome(done.outcome)
         report = community_report(name, case, tariff, done)
-    deliver(setup.flags, report, result, [result])
-    if slots_out:
-        with replacing(slots_out) as file:
-            write_csv(results.slot_rows(case, done, market=is_market), file)
+    try:
+        if slots_out:
+            with replacing(slots_out) as file:
+                write_csv(results.slot_rows(case, done, market=is_market), file)
+    finally:
+        deliver(setup.flags, report, result, [result])

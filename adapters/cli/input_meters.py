@@ -9,8 +9,9 @@ from adapters.cli.input_flags import ReadFlags
 from adapters.cli.input_support import hints_from, told
 from adapters.cli.output import warn
 from adapters.files.clock import read_clock
+from adapters.files.flows import Flow, flows_named
 from adapters.files.gaps import fill_short_gaps, gaps_in
-from adapters.files.power import Flow, flows_named, read_power
+from adapters.files.power import read_power
 from adapters.files.reading import span_of
 from adapters.files.table import read_table
 from service.domain.errors import InputError

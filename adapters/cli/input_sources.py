@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from adapters.cli.input_community import community_readings
 from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_support import bidding_zone, hints_from
+from adapters.cli.input_support import bidding_zone, hints_from, warned
 from adapters.cli.output import note, warn
 from adapters.feeds.zones import find_zone
-from adapters.files.clock import read_clock
-from adapters.files.power import Flow, read_power
 from adapters.files.prices import read_prices
 from adapters.files.reading import Reading, span_of
 from adapters.files.table import read_table
@@ -28,6 +27,7 @@ class Sources:
     names: dict[str, str] = field(default_factory=dict)
     """Where each series came from, and the weather."""
     accounts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, key: str, reading: Reading) -> None:
         self.series[key], self.names[key] = reading.series, reading.name
@@ -38,17 +38,19 @@ class Sources:
         self.say(reading.account, *reading.warnings)
 
     def say(self, account: str, *warnings: str) -> None:
-        note(account)
-        self.accounts.append(account)
+        if account:
+            note(account)
+            self.accounts.append(account)
         for warning in warnings:
             self.warn(warning)
 
     def warn(self, message: str) -> None:
-        warn(message)
-        self.accounts.append(f"Warning: {message}.")
+        self.warnings.append(warned(message))
 
 
-def read_files(flags: InputFlags, settings: Settings, calendar: Calendar) -> Sources:
+def read_files(
+    flags: InputFlags, settings: Settings, calendar: Calendar, *, has_weather: bool
+) -> Sources:
     """All but the weather."""
     sources = Sources()
     if flags.prices:
@@ -56,27 +58,9 @@ def read_files(flags: InputFlags, settings: Settings, calendar: Calendar) -> Sou
         zone = bidding_zone(flags.zone, settings)
         prices = read_prices(flags.prices, hints, zone, flags.price_unit)
         sources.add("price_eur_per_mwh", prices)
-    for name, path, flow in (
-        ("demand_kw", flags.demand, Flow.DEMAND),
-        ("generation_kw", flags.generation, Flow.GENERATION),
-        ("demand_forecast_kw", flags.demand_forecast, Flow.DEMAND),
-        ("generation_forecast_kw", flags.generation_forecast, Flow.GENERATION),
-    ):
-        if path:
-            sources.add(name, _power(path, flags, calendar, flow, forecast="forecast" in name))
+    for key, reading in community_readings(flags, calendar, has_weather=has_weather):
+        sources.add(key, reading)
     return sources
-
-
-def _power(
-    path: Path, flags: InputFlags, calendar: Calendar, flow: Flow, *, forecast: bool
-) -> Reading:
-    column, unit, label = (
-        (flags.demand_column, flags.demand_unit, flags.demand_time_label)
-        if flow == Flow.DEMAND
-        else (flags.generation_column, flags.generation_unit, flags.generation_time_label)
-    )
-    table = read_table(path, hints_from(flags, calendar, column, label, f"--{flow}-"))
-    return read_power(table, read_clock(table), flow, unit, forecast=forecast)
 
 
 def weather_file(

@@ -77,6 +77,12 @@ def told(reading: Reading) -> Reading:
     return reading
 
 
+def warned(message: str) -> str:
+    """Say it now, and return it as a sentence for the report."""
+    warn(message)
+    return f"{message}."
+
+
 def day_from(text: str | None, flag: str) -> date | None:
     if text is None:
         return None

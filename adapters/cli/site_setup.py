@@ -5,12 +5,13 @@ from dataclasses import replace
 from datetime import date
 
 from adapters.cli.input_flags import InputFlags
+from adapters.cli.input_ranges import check_numbers
 from adapters.cli.input_support import calendar_from
 from adapters.cli.inputs import load_history
 from adapters.cli.output import note
 from adapters.cli.site_choice import chosen_community
 from adapters.cli.site_flags import SiteFlags
-from adapters.cli.study_flags import Foresight, check_numbers, check_strategies
+from adapters.cli.study_flags import Foresight, check_strategies
 from adapters.cli.study_tariff import parse_tariff
 from adapters.demo.example import example_history
 from adapters.demo.scenario import Scenario

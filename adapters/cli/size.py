@@ -35,7 +35,7 @@ def size(
         list[float] | None, flag("Price only this share; repeat for more.", "search")
     ] = None,
     strategy: Annotated[
-        str | None, flag("The community's.", "greedy on flat tariffs, else lp-l1-l2", "NAME")
+        str | None, flag("The community's.", "greedy on most flat tariffs, else lp-l1-l2", "NAME")
     ] = None,
     market_round_trip_efficiency: Annotated[
         float, typer.Option(metavar="NUMBER", help="For the profit that the owner gives up.")
@@ -68,7 +68,7 @@ def size(
     check_strategies([] if strategy is None else [strategy], COMMUNITY_STRATEGIES)
     unrented_kwh, name = setup.unrented_kwh(), setup.community.name
     question = Question(
-        tariffs=list(dict.fromkeys(map(parse_tariff, tariff or []))) or [setup.community.tariff],
+        tariffs=list(dict.fromkeys(map(parse_tariff, tariff or []))) or [setup.tariff(None)],
         capacities_kwh=_capacities_kwh(capacity_kwh, step_kwh, unrented_kwh),
         try_all=bool(capacity_kwh),
         strategy=strategy,

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+from adapters.cli.input_ranges import spelled
 from adapters.cli.options import Format
 from adapters.cli.output import Row, note, print_json, print_table, warn, write_csv
-from adapters.cli.study_flags import StudyFlags, spelled
+from adapters.cli.study_flags import StudyFlags
 from adapters.report.study import Report
 from service.domain.errors import InputError, StackwattError
 
@@ -60,18 +61,21 @@ def deliver(
     flags: StudyFlags, report: Report, result: Mapping[str, object], rows: Sequence[Row]
 ) -> None:
     """`result` is for JSON and `rows` for CSV. The terminal gets the report's words and tables."""
-    for warning in report.warnings:
+    for warning in report.own_warnings:
         warn(warning)
-    match flags.format:
-        case Format.JSON:
-            print_json(tidy({**result, "warnings": report.warnings}))
-        case Format.CSV:
-            write_csv(tidy(rows))
-        case Format.TABLE:
-            _print(report)
-    if flags.report:
-        with replacing(flags.report) as file:
-            file.write(report.to_html())
+    # Neither a closed pipe nor a full disk may cost the other output.
+    try:
+        if flags.report:
+            with replacing(flags.report) as file:
+                file.write(report.to_html())
+    finally:
+        match flags.format:
+            case Format.JSON:
+                print_json(tidy({**result, "warnings": report.warnings}))
+            case Format.CSV:
+                write_csv(tidy(rows))
+            case Format.TABLE:
+                _print(report)
 
 
 def tidy(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Runs a study's jobs on every core, with a progress bar, and stops them all on Ctrl-C."""
+"""Runs a study's jobs on every core, shows progress, and stops them all on Ctrl-C."""
 
 import contextlib
 import multiprocessing
@@ -10,9 +10,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Self, TypeVar
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
+from adapters.cli.study_progress import Progress
 from service.domain.errors import StackwattError
 from service.study.case import Case
 
@@ -22,31 +20,13 @@ _SHORT_DAYS = 45
 """Less history than this is replayed sooner than workers start."""
 
 
-@contextlib.contextmanager
-def progress(stage: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar on stderr, if that is a terminal. Call what it yields after each step."""
-    console = Console(stderr=True)
-    with Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        disable=not console.is_terminal,
-    ) as bar:
-        task = bar.add_task(stage, total=total)
-        yield lambda: bar.advance(task)
-
-
 class Pool:
     """A `service.study.jobs.Runner`. Its processes start with the first batch that needs them."""
 
     def __init__(self, workers: int | None, case: Case) -> None:
         self._workers = workers or (1 if case.days < _SHORT_DAYS else _cores())
         self._executor: ProcessPoolExecutor | None = None
+        self._progress = Progress()
         self._strangers = set(multiprocessing.active_children())
 
     def __enter__(self) -> Self:
@@ -63,7 +43,7 @@ class Pool:
     def __call__(self, stage: str, jobs: Sequence[Callable[[], T]]) -> list[T]:
         if not jobs:
             return []
-        with progress(stage, len(jobs)) as advance:
+        with self._progress.stage(stage, len(jobs)) as advance:
             if self._workers > 1 and len(jobs) > 1:
                 return self._spread(jobs, advance)
             results = []

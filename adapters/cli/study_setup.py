@@ -1,18 +1,22 @@
 """From flags, settings and files to a case. A flag beats the settings, which beat the paper."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_support import hints_from
+from adapters.cli.input_ranges import check_numbers
+from adapters.cli.input_support import calendar_from, hints_from, warned
 from adapters.cli.inputs import load_history
-from adapters.cli.study_flags import CommunityFlags, Foresight, StudyFlags, check_numbers
+from adapters.cli.output import note
+from adapters.cli.site_choice import chosen_community
+from adapters.cli.study_flags import CommunityFlags, Foresight, StudyFlags
 from adapters.cli.study_output import check_outputs
 from adapters.cli.study_tariff import parse_tariff
 from adapters.files.curves import read_cycle_life
 from adapters.settings.load import load_settings
-from adapters.settings.model import Settings, known_timezone
+from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.plant import CommunityProfile
 from service.domain.site import Battery, Community
@@ -41,9 +45,15 @@ class Setup:
     community: Community
     """With no name if the settings have none."""
     export_limit_kw: float
+    doubts: tuple[str, ...]
+    """About the flags. They join the warnings about the inputs."""
 
     def tariff(self, text: str | None) -> Tariff:
-        return self.community.tariff if text is None else parse_tariff(text)
+        if text is not None:
+            return parse_tariff(text)
+        if not self.community.name:
+            note(f"No --tariff is given, so the paper's {self.community.tariff.label} is used.")
+        return self.community.tariff
 
     def unrented_kwh(self) -> float:
         """The battery less the shares of the communities that are not being studied."""
@@ -68,6 +78,7 @@ class Setup:
             need_demand=need_demand,
             keep_weather=keep_weather,
         )
+        history = replace(history, warnings=(*history.warnings, *map(warned, self.doubts)))
         has_file = bool(inputs.demand_forecast or inputs.generation_forecast)
         foresight = self.flags.foresight or (Foresight.FORECAST if has_file else Foresight.PERFECT)
         return Case(
@@ -87,6 +98,12 @@ def set_up(
     check_numbers(given)
     check_outputs(given | vars(inputs))
     settings = _with_calendar(load_settings(flags.config), flags)
+    asked = given.get("capacity_kwh") or 0.0
+    share_kwh = max(asked) if isinstance(asked, list) else asked
+    if not (community or flags.battery_capacity_kwh or settings.battery.capacity_kwh):
+        # An owner who names one size means the battery's.
+        range_percent = settings.battery.max_soc_percent - settings.battery.min_soc_percent
+        flags = replace(flags, battery_capacity_kwh=share_kwh * 100 / range_percent or None)
     battery = _battery(settings, flags)
     if flags.cycle_life:
         hints = hints_from(inputs, settings.to_calendar())
@@ -98,14 +115,12 @@ def set_up(
         battery=battery,
         community=_community(settings, community),
         export_limit_kw=first_given(given.get("export_limit_kw"), math.inf),
+        doubts=tuple(_battery_doubts(settings, flags, share_kwh)),
     )
 
 
 def _with_calendar(settings: Settings, flags: StudyFlags) -> Settings:
-    try:
-        timezone = known_timezone(first_given(flags.timezone, settings.timezone))
-    except ValueError as error:
-        raise InputError(f"--timezone: {error}") from None
+    timezone = calendar_from(flags.timezone, settings).zone.key
     slot_minutes = flags.slot_minutes or settings.slot_minutes
     return settings.model_copy(update={"timezone": timezone, "slot_minutes": slot_minutes})
 
@@ -133,22 +148,26 @@ def _battery(settings: Settings, flags: StudyFlags) -> Battery:
     )
 
 
+def _battery_doubts(settings: Settings, flags: StudyFlags, share_kwh: float) -> Iterator[str]:
+    written = settings.battery
+    usable_kwh = _battery(settings, flags).usable_kwh()
+    if flags.battery_capacity_kwh or written.capacity_kwh:
+        if share_kwh > usable_kwh and not math.isclose(share_kwh, usable_kwh):
+            yield (
+                f"--capacity-kwh {share_kwh:g} is more than the battery's {usable_kwh:,g} usable "
+                "kWh, so a larger battery is assumed"
+            )
+    elif (power_kw := flags.battery_power_kw or written.power_kw) and not flags.c_rate:
+        yield (
+            f"the battery's {power_kw:,g} kW are spread over an assumed {usable_kwh:,g} kWh, which "
+            f"gives a share {power_kw / usable_kwh:.2g} kW for each kWh: give "
+            "--battery-capacity-kwh, or --c-rate"
+        )
+
+
 def _community(settings: Settings, flags: CommunityFlags | None) -> Community:
-    known = {each.name: each for each in settings.to_communities()}
-    if flags is None or (flags.community is None and not known):
-        zone = settings.market.zone
-        return replace(
-            _PAPER_COMMUNITY, profile=CommunityProfile(holiday_country=zone and zone[:2])
-        )
-    if flags.community is None and len(known) == 1:
-        return next(iter(known.values()))
-    names = ", ".join(known) or "none"
-    if flags.community is None:
-        raise InputError(
-            f"the settings have several communities: pick one with --community ({names})"
-        )
-    if flags.community not in known:
-        raise InputError(
-            f"--community {flags.community!r} is not in the settings, which have: {names}"
-        )
-    return known[flags.community]
+    known = settings.to_communities()
+    if flags and (known or flags.community is not None):
+        return chosen_community(known, flags.community)
+    zone = settings.market.zone
+    return replace(_PAPER_COMMUNITY, profile=CommunityProfile(holiday_country=zone and zone[:2]))

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adapters.cli.input_flags import TableFlags, TimezoneOption
+from adapters.cli.input_ranges import check_numbers
 from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
 from adapters.files.hints import ChargeUnit
-from service.domain.errors import InputError
 
 if TYPE_CHECKING:
     from adapters.files.charge import Charge
     from service.domain.cycle_life import CycleLife
 
 _YEAR_DAYS = 365.25
-_MAX_JITTER_PERCENT = 10
 _USUAL_JITTER_PERCENT = 1
 _JITTERY_RATIO = 0.1
 """The share of the cycles that may lie in small reversals before they look like noise."""
@@ -49,11 +48,7 @@ def wear(
     from adapters.files.table import read_table
     from adapters.settings.load import load_settings
 
-    if not 0 <= soc_jitter_percent <= _MAX_JITTER_PERCENT:
-        raise InputError(
-            f"--soc-jitter-percent should be from 0 to {_MAX_JITTER_PERCENT}, "
-            f"not {soc_jitter_percent:g}"
-        )
+    check_numbers({"soc_jitter_percent": soc_jitter_percent})
     settings = load_settings(config)
     hints = hints_from(flags, calendar_from(timezone, settings), flags.column)
     life = read_cycle_life(cycle_life, hints) if cycle_life else settings.battery.to_cycle_life()

@@ -1,37 +1,21 @@
 """Demand, generation or net import in kW, from power, energy or a meter's register."""
 
-import re
-from enum import StrEnum
+from dataclasses import replace
 
 import numpy as np
 
 from adapters.files import columns
 from adapters.files.clock import Clock
+from adapters.files.flows import Flow, columns_of
 from adapters.files.gaps import MAX_GAP_S
 from adapters.files.hints import PowerUnit
-from adapters.files.names import TOTAL, power_unit, price_unit, says, spelled, words
+from adapters.files.names import power_unit, spelled
 from adapters.files.reading import Reading, reading_of
 from adapters.files.registers import is_register, register_kw
 from adapters.files.table import Table
 from adapters.files.timeline import Timeline, intervals
 from service.domain.series import HOUR_S, Floats, Series
 
-
-class Flow(StrEnum):
-    DEMAND = "demand"
-    GENERATION = "generation"
-    NET = "net import"
-
-
-_WORDS = {
-    Flow.DEMAND: r"demand|consum|load\b|usage|\w*verbrauch|\w*verbruik|last\b|lastgang|consomm",
-    Flow.GENERATION: r"generat|produ[ck]|\w*erzeugung|opwek|yield|ertrag|pv\b|solar|wind",
-    Flow.NET: r"net\b|netto",
-}
-_IMPORT = r"import|\w*bezug|afname|levering|1 8 \d"
-_EXPORT = r"export|\w*einspeisung|teruglevering|injecti|feed in|2 8 \d"
-_FORECAST = "forecast|predict|prognos|voorspel"
-_OTHER_QUANTITY = r"price|cost|eur\b|temp|m per s|percent"
 _KILO = {"w": 0.001, "k": 1.0, "m": 1000.0}
 _MAX_READING = 1e12
 _MAX_KW = 1e8
@@ -42,17 +26,10 @@ def read_power(
     table: Table, clock: Clock, flow: Flow, unit: PowerUnit | None, *, forecast: bool = False
 ) -> Reading:
     """Several columns are summed. A forecast's own unit stands: the flag is its twin's."""
-    added, taken = _choose(table, clock, flow, forecast=forecast)
+    added, taken = columns_of(table, clock, flow, forecast=forecast)
     numbers = {column: table.numbers(column) for column in added + taken}
-    units = {}
-    for column, values in numbers.items():
-        table.check_range(column, values, -_MAX_READING, _MAX_READING, "")
-        own = power_unit(table.names[column])
-        units[column] = _unit(table, clock, column, values, None if forecast and own else unit)
-    registers = {each.endswith("register") for each in units.values()}
-    if len(registers) > 1:
-        raise table.fault(f"only some of {columns.listed(table, list(units))} are registers")
-    if registers.pop():
+    units = _units(table, clock, numbers, unit, forecast=forecast)
+    if units[added[0]].endswith("register"):
         timeline, powers_kw = register_kw(table, clock, numbers)
     else:
         for column in numbers if flow != Flow.NET else ():
@@ -71,70 +48,38 @@ def read_power(
     in_units = ", ".join(map(spelled, dict.fromkeys(units.values())))
     what = f"{flow}{' forecast' * forecast} in {in_units}"
     series = Series.of(timeline.starts_s, timeline.ends_s, total_kw)
-    return reading_of(table, series, f"{what} from {source}")
+    reading = reading_of(table, series, f"{what} from {source}")
+    return replace(reading, account=f"{reading.account} {_totals(series)}")
 
 
-def flows_named(table: Table, clock: Clock) -> list[Flow]:
-    """What the names of the columns say that the file holds."""
-    candidates = _candidates(table, clock)
-    found = [flow for flow in Flow if _saying(table, candidates, flow)]
-    both_ways = all(columns.saying(table, candidates, way) for way in (_IMPORT, _EXPORT))
-    return [*found, Flow.NET] if both_ways and Flow.NET not in found else found
+def _totals(series: Series) -> str:
+    """What a user can hold against a yearly bill, to see that the unit and columns were right."""
+    total_kwh = series.values @ (series.ends_s - series.starts_s) / HOUR_S
+    return f"That is {total_kwh:,.0f} kWh, with a peak of {series.values.max():,.1f} kW."
 
 
-def _candidates(table: Table, clock: Clock) -> list[int]:
-    found = columns.value_columns(table, clock)
-    with_unit = [column for column in found if power_unit(table.names[column])]
-    others = columns.saying(table, found, _OTHER_QUANTITY)
-    return with_unit or [column for column in found if column not in others] or found
-
-
-def _saying(table: Table, candidates: list[int], flow: Flow) -> list[int]:
-    return columns.saying(
-        table, candidates, _WORDS[flow], but=_WORDS[Flow.NET] * (flow != Flow.NET)
-    )
-
-
-def _choose(
-    table: Table, clock: Clock, flow: Flow, *, forecast: bool
-) -> tuple[list[int], list[int]]:
-    """The columns to add, and those to take away."""
-    candidates, flag = _candidates(table, clock), table.hints.column_flag
-    if table.hints.column and not (forecast and len(candidates) == 1):
-        return _asked_for(table, clock, table.hints.column), []
-    forecasts = columns.saying(table, candidates, _FORECAST)
-    candidates = [c for c in candidates if (c in forecasts) == forecast] or candidates
-    found = _saying(table, candidates, flow)
-    imports, exports = (columns.saying(table, candidates, way) for way in (_IMPORT, _EXPORT))
-    if flow == Flow.NET and not found and imports and exports:
-        return imports, exports
-    others = {column for other in Flow for column in _saying(table, candidates, other)}
-    others |= set(imports if flow == Flow.GENERATION else exports)
-    found = found or [column for column in candidates if column not in others]
-    parts = [column for column in found if not says(table.names[column], TOTAL)]
-    if _are_numbered(table, parts):
-        return parts, []
-    if len(found) != 1 or price_unit(table.names[found[0]]) or (imports == found and exports):
-        summing = f"{flag} NAME, or sum them with {flag} all" if len(found) > 1 else flag
-        raise columns.unclear(table, candidates, f"the {flow}", summing)
-    return found, []
-
-
-def _asked_for(table: Table, clock: Clock, names: str) -> list[int]:
-    if names.lower() == "all":
-        found = _candidates(table, clock)
-        return [column for column in found if not says(table.names[column], TOTAL)] or found
-    each = [names] if names in table.names else names.split(",")
-    return list(dict.fromkeys(columns.named(table, name, table.hints.column_flag) for name in each))
-
-
-def _are_numbered(table: Table, found: list[int]) -> bool:
-    """House 1, House 2 and so on; but not a meter's codes (1.8.0), quantiles (P50) or years."""
-    names = [words(table.names[column]) for column in found]
-    stems = {re.sub(r"\d+", "#", name) for name in names}
-    is_family = len(stems) == 1 and len(set(names)) == len(names) > 1
-    are_years = all(re.search(r"\b20[0-4]\d\b", name) for name in names)
-    return is_family and not are_years and not re.search(r"# #|\b[pq] #|^column #$", stems.pop())
+def _units(
+    table: Table,
+    clock: Clock,
+    numbers: dict[int, Floats],
+    given: PowerUnit | None,
+    *,
+    forecast: bool,
+) -> dict[int, PowerUnit]:
+    """Either all are registers or none is."""
+    units = {}
+    for column, values in numbers.items():
+        table.check_range(column, values, -_MAX_READING, _MAX_READING, "")
+        own = power_unit(table.names[column])
+        units[column] = _unit(table, clock, column, values, None if forecast and own else given)
+    plain = [column for column, unit in units.items() if not unit.endswith("register")]
+    for column in plain if len(plain) < len(units) else ():
+        # A register that stands still, such as the night's export, does not show what it is.
+        values = numbers[column]
+        if not units[column].endswith("h") or np.nanmin(values) < np.nanmax(values):
+            raise table.fault(f"only some of {columns.listed(table, list(units))} are registers")
+        units[column] = PowerUnit(f"{units[column]}-register")
+    return units
 
 
 def _unit(

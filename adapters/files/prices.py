@@ -12,7 +12,7 @@ from adapters.files import columns
 from adapters.files.clock import read_clock
 from adapters.files.hints import DateOrder, Hints, PriceUnit, TimeLabel
 from adapters.files.limits import MAX_BYTES
-from adapters.files.names import price_unit, says, spelled, words
+from adapters.files.names import power_unit, price_unit, says, spelled, words
 from adapters.files.reading import Reading, reading_of, span_of
 from adapters.files.table import Table, read_table
 from adapters.files.text import decode, read_bytes
@@ -64,7 +64,9 @@ def read_prices(path: Path, hints: Hints, zone: Zone | None, unit: PriceUnit | N
         prices = (prices * scale).round(8)
     timeline = intervals(table, clock, [prices])
     series = Series.of(timeline.starts_s, timeline.ends_s, prices[timeline.rows])
-    return reading_of(table, series, f"prices in {spelled(unit)} from {table.names[column]!r}")
+    reading = reading_of(table, series, f"prices in {spelled(unit)} from {table.names[column]!r}")
+    mean = np.average(series.values, weights=series.ends_s - series.starts_s)
+    return replace(reading, account=f"{reading.account} The mean is {mean:,.2f} EUR/MWh.")
 
 
 def _saved_reply(data: bytes, path: Path, zone: Zone | None) -> Reading:
@@ -168,6 +170,8 @@ def _unit(table: Table, column: int, given: PriceUnit | None) -> PriceUnit:
     name = table.names[column]
     for other in columns.saying(table, range(len(table.names)), "currency$"):
         name += " " + " ".join(set(table.sample(other)))
+    if power_unit(name) and not (given or says(name, f"{_PRICE}|{_OTHER_CURRENCY}|eur")):
+        raise table.fault(f"the column {name!r} holds power or energy, not prices")
     if says(name, _OTHER_CURRENCY):
         raise table.fault(f"the prices in {name.strip()!r} are not in euros")
     return columns.unit_of(table, column, price_unit(table.names[column]), given, list(PriceUnit))

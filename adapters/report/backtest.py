@@ -2,7 +2,14 @@
 
 from adapters.report.operation import cumulative_plots, week_plot
 from adapters.report.page import KeyFigure, Section, Table
-from adapters.report.study import MARKET_BASIS, Report, foresight, tariff_in_words, titled
+from adapters.report.study import (
+    MARKET_BASIS,
+    Report,
+    foresight,
+    strategies_in_words,
+    tariff_in_words,
+    titled,
+)
 from adapters.report.words import days, eur, kwh, money, number, percent
 from service.domain.tariff import Tariff
 from service.study.backtest import Backtest, Meter, Outcome
@@ -24,7 +31,7 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
         lead=f"A share of {kwh(outcome.capacity_kwh)} run by {outcome.strategy} {effect} before "
         f"rent in {days(case.days)}, on the tariff {tariff.label}.",
         basis=foresight(case),
-        assumptions=[tariff_in_words(tariff)],
+        assumptions=[tariff_in_words(tariff), *strategies_in_words([outcome.strategy])],
         key_figures=[
             KeyFigure(label="Savings", value=eur(saved_eur), note="before rent"),
             KeyFigure(
@@ -43,7 +50,7 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
                 plots=cumulative_plots(case, {outcome.strategy: outcome}),
             ),
             Section(heading="Operation", plots=[week_plot(case, done)]),
-            Section(heading="Totals", tables=[meter, _share_table(outcome)]),
+            Section(heading="Totals", tables=[meter, _share_table(case, outcome)]),
         ],
     )
 
@@ -67,12 +74,12 @@ def market_report(case: Case, tariff: Tariff, done: Backtest) -> Report:
         f"in {days(case.days)}, at efficiencies of {battery.charge_efficiency:g} and "
         f"{battery.discharge_efficiency:g}.",
         basis=MARKET_BASIS,
-        assumptions=[tariff_in_words(tariff)],
+        assumptions=[tariff_in_words(tariff), *strategies_in_words([outcome.strategy])],
         key_figures=[
             KeyFigure(label="Profit", value=eur(profit_eur), note="before wear and imbalance"),
             KeyFigure(
                 label="For each kWh",
-                value=eur(profit_eur / outcome.capacity_kwh),
+                value=eur(profit_eur / (outcome.capacity_kwh or 1.0)),
                 note="of capacity",
             ),
             _life_used(outcome),
@@ -83,7 +90,7 @@ def market_report(case: Case, tariff: Tariff, done: Backtest) -> Report:
                 plots=cumulative_plots(case, {outcome.strategy: outcome}, money="profit"),
             ),
             Section(heading="Operation", plots=[week_plot(case, done, market=True)]),
-            Section(heading="Totals", tables=[trade, _share_table(outcome)]),
+            Section(heading="Totals", tables=[trade, _share_table(case, outcome)]),
         ],
     )
 
@@ -105,9 +112,11 @@ def _meter_column(meter: Meter) -> dict[str, str]:
     }
 
 
-def _share_table(outcome: Outcome) -> Table:
-    wear = outcome.wear
+def _share_table(case: Case, outcome: Outcome) -> Table:
+    wear, storage = outcome.wear, case.share(outcome.capacity_kwh)
     rows = [
+        ["Charges at up to (kW)", number(storage.max_charge_kw, 1)],
+        ["Discharges at up to (kW)", number(storage.max_discharge_kw, 1)],
         ["Equivalent full cycles", number(outcome.cycles, 1)],
         ["Life used", percent(wear.life_used, 3)],
         ["Life used by regular cycles (from full)", percent(wear.life_used_regular, 3)],

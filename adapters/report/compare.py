@@ -1,20 +1,24 @@
 """The reports that put strategies, or the LP and the MILP, side by side."""
 
+import math
 from collections.abc import Sequence
 
 from adapters.report.operation import cumulative_plots
 from adapters.report.page import Plot, Section, Table
 from adapters.report.plots import AMBER, GREEN, GREY, axis, colour, line, plot
-from adapters.report.study import Report, foresight, tariff_in_words, titled
+from adapters.report.study import Report, foresight, strategies_in_words, tariff_in_words, titled
 from adapters.report.words import days, eur, kwh, money, number, percent, size
 from service.domain.tariff import Tariff
-from service.study.backtest import Outcome
+from service.study.bound import Bound
 from service.study.case import Case
 from service.study.compare import Comparison, DailyOptima, Standing
 
 _BOUND = (
     "The bound is one plan over the whole period with everything known. No strategy that keeps "
     "the cycle cap can beat it; greedy has no cap."
+)
+_NO_BOUND = (
+    "The bound's plan does not know the export limit, so here it is a yardstick that can be beaten."
 )
 
 
@@ -40,12 +44,13 @@ def strategies_report(name: str, case: Case, tariff: Tariff, comparison: Compari
         f"{winner.outcome.strategy} saves most: {eur(winner.outcome.savings_eur)} before rent in "
         f"{days(case.days)}{of_bound}.",
         basis=foresight(case),
-        assumptions=[tariff_in_words(tariff)],
+        assumptions=[tariff_in_words(tariff), *strategies_in_words(outcomes)],
+        cautions=[_NO_BOUND] if math.isfinite(case.export_limit_kw) else [],
         sections=sections,
     )
 
 
-def _at(comparison: Comparison, bound: Outcome) -> list[Standing]:
+def _at(comparison: Comparison, bound: Bound) -> list[Standing]:
     return [
         each for each in comparison.standings if each.outcome.capacity_kwh == bound.capacity_kwh
     ]
@@ -58,21 +63,21 @@ def _standings_table(comparison: Comparison) -> Table:
         standings = _at(comparison, bound)
         savings_eur = [each.outcome.savings_eur for each in standings]
         winners.append(len(rows) + savings_eur.index(max(savings_eur)))
-        for each in (*standings, Standing(outcome=bound, bound_eur=bound.savings_eur)):
-            outcome = each.outcome
-            # Many plans reach the bound, so the wear of the one found says nothing.
-            known = outcome is not bound
-            rows.append(
-                [
-                    outcome.strategy,
-                    size(outcome.capacity_kwh),
-                    money(outcome.after.bill_eur),
-                    money(outcome.savings_eur),
-                    percent(each.of_bound_ratio),
-                    number(outcome.cycles if known else None, 1),
-                    percent(outcome.wear.life_used if known else None, 2),
-                ]
-            )
+        share = size(bound.capacity_kwh)
+        rows += [
+            [
+                each.outcome.strategy,
+                share,
+                money(each.outcome.after.bill_eur),
+                money(each.outcome.savings_eur),
+                percent(each.of_bound_ratio),
+                number(each.outcome.cycles, 1),
+                percent(each.outcome.wear.life_used, 2),
+            ]
+            for each in standings
+        ]
+        # Many plans reach the bound, so the wear of the one found would say nothing.
+        rows.append(["bound", share, money(bound.bill_eur), money(bound.savings_eur), *"---"])
     headers = [
         "Strategy",
         "Share (kWh)",
@@ -88,7 +93,7 @@ def _standings_table(comparison: Comparison) -> Table:
 def _capacity_plots(comparison: Comparison) -> list[Plot]:
     capacities_kwh = [bound.capacity_kwh for bound in comparison.bounds]
     by_strategy = zip(*(_at(comparison, bound) for bound in comparison.bounds), strict=True)
-    bounds_eur = [bound.after.bill_eur for bound in comparison.bounds]
+    bounds_eur = [bound.bill_eur for bound in comparison.bounds]
     bills, ratios = [], []
     for index, standings in enumerate(by_strategy):
         name, color = standings[0].outcome.strategy, colour(index)

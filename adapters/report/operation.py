@@ -8,6 +8,7 @@ from adapters.report.page import Plot
 from adapters.report.plots import AMBER, BLUE, GREEN, GREY, PALE_GREEN, axis, colour, line, plot
 from service.domain.series import DAY_S, Floats
 from service.study.backtest import Backtest, Outcome
+from service.study.bound import Bound
 from service.study.case import Case
 
 _WEEK_DAYS = 7
@@ -19,7 +20,7 @@ def cumulative_plots(
     outcomes: Mapping[str, Outcome],
     *,
     money: str = "savings",
-    bound: Outcome | None = None,
+    bound: Bound | None = None,
 ) -> list[Plot]:
     dates = [day.isoformat() for day in case.dates]
     savings, wear = [], []

@@ -5,12 +5,18 @@ from collections.abc import Iterator, Sequence
 from adapters.report.operation import cumulative_plots, week_plot
 from adapters.report.page import KeyFigure, Section, Table
 from adapters.report.sizing_sections import co_sizing_section, plant, rent_section
-from adapters.report.study import Report, forecast_origin, tariff_in_words, titled
+from adapters.report.study import (
+    Report,
+    forecast_origin,
+    strategies_in_words,
+    tariff_in_words,
+    titled,
+)
 from adapters.report.words import days, eur, kwh, money, percent, size
 from service.study.advice import LIVE_STRATEGY, Advice, Trial
 from service.study.case import Case
 from service.study.rent import MarketValue
-from service.study.sizing import Offer, Question
+from service.study.sizing import Offer, Question, resells_at_a_gain
 
 _COARSE_STEP_OF_DAILY_DEMAND = 0.1
 _OTHER_ROUND_TRIP = 0.02
@@ -34,6 +40,8 @@ def sizing_report(
         lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}."
     if top.sizing.best.pays:
         sections.append(_operation_section(case, top))
+    strategies = [each.sizing.strategy for each in advice]
+    strategies += [LIVE_STRATEGY for each in advice if each.on_forecasts]
     return Report(
         title=titled("how much to rent, and at what price", name),
         case=case,
@@ -41,7 +49,11 @@ def sizing_report(
         basis=_basis(case),
         key_figures=_key_figures(top, question),
         sections=sections,
-        assumptions=[*map(tariff_in_words, question.tariffs), *_market_assumptions(market)],
+        assumptions=[
+            *map(tariff_in_words, question.tariffs),
+            *strategies_in_words(strategies),
+            *_market_assumptions(market),
+        ],
         cautions=[*_input_cautions(case, question, market), *_deal_cautions(advice)],
     )
 
@@ -50,7 +62,15 @@ def _lead(top: Advice, advice: Sequence[Advice]) -> str:
     best, label, as_run = top.sizing.best, top.sizing.tariff.label, top.as_run
     if not best.pays:
         where = f"the tariff {label}" if len(advice) == 1 else f"any of the {len(advice)} tariffs"
-        return f"No deal pays on {where}: no share tried saves more than it earns on the market."
+        nearest = max(
+            (offer for each in advice for offer in each.sizing.offers),
+            key=lambda offer: offer.gain_eur_per_year,
+        )
+        return (
+            f"No deal pays on {where}. The share that comes closest, {kwh(nearest.capacity_kwh)}, "
+            f"saves {eur(nearest.max_rent_eur_per_year)} a year but earns "
+            f"{eur(nearest.min_rent_eur_per_year)} on the market."
+        )
     lead = f"Rent {kwh(best.capacity_kwh)}"
     if as_run.pays:
         lead += (
@@ -199,9 +219,11 @@ def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iter
 
 def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
     fragile = [each for each in advice if each.on_forecasts and not each.as_run.pays]
+    swapped = [each for each in advice if resells_at_a_gain(each.sizing.tariff)]
     unbounded = [each for each in advice if each.co_sizing and each.co_sizing.best_is_largest_tried]
     for found, caution in (
         (fragile, "the deal pays only with hindsight, not when run on forecasts"),
+        (swapped, "exports pay more than imports cost: check that the order is flat:BUY:SELL"),
         (unbounded, "the most generation tried costs least, so more may cost less still"),
     ):
         if found:

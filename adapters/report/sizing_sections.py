@@ -37,7 +37,11 @@ def rent_section(sizings: Sequence[Sizing]) -> Section:
         ]
     return Section(
         heading="The range of rents",
-        paragraphs=["In the shaded area both sides gain. The best share is where it is tallest."],
+        paragraphs=[
+            "In the shaded area both sides gain. The best share is where it is tallest."
+            if paying_kwh
+            else "A deal would need the community's savings to rise above the dashed line."
+        ],
         plots=[
             _rent_plot(sizings, curves),
             plot(

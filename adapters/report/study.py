@@ -1,7 +1,7 @@
 """What the studies' reports share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from adapters.report import words
@@ -12,6 +12,19 @@ from service.study.forecasts import learned_quantities
 
 GENERATED = "These figures come from generated example data, not from measurements."
 MARKET_BASIS = "The market's share knows day-ahead prices and needs no other forecast."
+_STRATEGIES = {
+    "adaptive": "plans anew in every slot as prices and readings come in",
+    "greedy": "stores any surplus and covers any shortfall, whatever the price",
+    "lp": "holds one cheapest plan a day",
+    "lp-l1": "holds one cheapest plan a day, with no needless cycling",
+    "lp-l2": "holds one cheapest plan a day, and values energy left at midnight",
+    "lp-l1-l2": "holds one cheapest plan a day, with no needless cycling, and values energy left "
+    "at midnight",
+    "lp-end-50": "holds one cheapest plan a day that ends at least half full",
+    "lp-end-100": "holds one cheapest plan a day that ends full",
+    "milp": "is lp-l1-l2, always solved with binaries",
+    "rolling": "plans the next 24 hours every hour",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +42,13 @@ class Report:
     cautions: Sequence[str] = ()
 
     @property
-    def warnings(self) -> list[str]:
+    def own_warnings(self) -> list[str]:
         return [GENERATED, *self.cautions] if self.case.history.generated else list(self.cautions)
+
+    @property
+    def warnings(self) -> list[str]:
+        """With those about the inputs, which stderr had as they were read."""
+        return [*self.own_warnings, *self.case.history.warnings]
 
     def to_html(self) -> str:
         dates = self.case.dates
@@ -41,12 +59,17 @@ class Report:
             [*self.sections, Section(heading="Assumptions and data", bullets=bullets)],
             subtitle=f"{dates[0]} to {dates[-1]}",
             key_figures=self.key_figures,
-            warnings=self.warnings,
+            warnings=[_capitalised(each) for each in self.warnings],
         )
 
 
 def titled(title: str, community: str) -> str:
-    return f"{community}: {title}" if community else title[0].upper() + title[1:]
+    return f"{community}: {title}" if community else _capitalised(title)
+
+
+def _capitalised(text: str) -> str:
+    """A file's name at the start stays as it is."""
+    return text[0].upper() + text[1:] if text.split()[0].isalpha() else text
 
 
 def foresight(case: Case) -> str:
@@ -62,6 +85,10 @@ def forecast_origin(case: Case) -> str:
     verb = "are" if len(learned) > 1 else "is"
     weather = ", with no weather forecast" if "generation" in learned else ""
     return f"{' and '.join(learned)} {verb} forecast from past readings alone{weather}"
+
+
+def strategies_in_words(names: Iterable[str]) -> list[str]:
+    return [f"The strategy {name} {_STRATEGIES[name]}." for name in dict.fromkeys(names)]
 
 
 def tariff_in_words(tariff: Tariff) -> str:
@@ -92,6 +119,10 @@ def _assumptions(case: Case) -> list[str]:
         "The battery discharges at": battery.max_export_kw,
         "The community exports": case.export_limit_kw,
     }
+    wear_eur = battery.wear_cost_eur_per_kwh
+    wear_cost = (
+        f" Plans count {wear_eur:g} EUR for each kWh discharged, but no sum here includes that."
+    )
     return [
         f"A share starts empty and has {battery.power_kw / battery.usable_kwh():.3g} kW for each "
         f"kWh. It charges at {words.percent(battery.charge_efficiency)} efficiency and discharges "
@@ -101,7 +132,8 @@ def _assumptions(case: Case) -> list[str]:
         "Money is valued at the tariff and at published day-ahead prices, before imbalance and "
         "wear. The battery moves no price and misses no bid. A community is billed as if its share "
         "sat behind its own meter, which takes a contract with its supplier.",
-        f"Wear is from rainflow counting on {curve}. Calendar ageing is not included.",
+        f"Wear is from rainflow counting on {curve}. Calendar ageing is not included."
+        + (wear_cost if wear_eur else ""),
         f"Slots last {calendar.slot_minutes} minutes; days and times are in {calendar.zone}.",
         *case.history.sources,
     ]

@@ -37,6 +37,8 @@ class History:
     profile: CommunityProfile = field(default_factory=CommunityProfile)
     sources: tuple[str, ...] = ()
     """Where each input came from and how it was read, a sentence each."""
+    warnings: tuple[str, ...] = ()
+    """What was assumed or filled in, for whoever reads a result."""
     generated: bool = False
 
     def as_metered(self) -> MeterHistory:

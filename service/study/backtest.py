@@ -1,7 +1,7 @@
 """One strategy over history, and what came of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from service.operation.wear import Wear, life_used_by_step, rainflow_wear
 from service.study.case import Case
 from service.study.forecasts import ForecastError, forecaster_for, given_surplus_kw
 from service.study.foresight import rates_of
-from service.study.replay import Replay, replay, whole_year_bound
+from service.study.replay import Replay, replay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +58,6 @@ class Backtest:
     bill_eur: Floats
 
 
-BOUND = "bound"
-
-
 def backtest(
     case: Case,
     tariff: Tariff,
@@ -68,27 +65,23 @@ def backtest(
     strategy: str,
     on_day: Callable[[], None] | None = None,
 ) -> Backtest:
-    """A `MarketTariff` makes it the market's share. `BOUND` is one plan with everything known."""
+    """A `MarketTariff` makes it the market's share."""
     storage, market = case.share(capacity_kwh), isinstance(tariff, MarketTariff)
     if market:
         case = case.for_market()
-    if strategy == BOUND:
-        case = replace(case, on_forecasts=False)
-        replayed = whole_year_bound(case.history, storage, tariff, market=market)
-    else:
-        forecaster = forecaster_for(case.history) if case.on_forecasts else None
-        all_given = case.on_forecasts and forecaster is None
-        replayed = replay(
-            case.history,
-            storage,
-            tariff,
-            strategy,
-            market=market,
-            forecast_kw=given_surplus_kw(case.history) if all_given else None,
-            forecaster=forecaster,
-            end_target_kwh=case.market_end_ratio * capacity_kwh if market else 0.0,
-            on_day=on_day,
-        )
+    forecaster = forecaster_for(case.history) if case.on_forecasts else None
+    all_given = case.on_forecasts and forecaster is None
+    replayed = replay(
+        case.history,
+        storage,
+        tariff,
+        strategy,
+        market=market,
+        forecast_kw=given_surplus_kw(case.history) if all_given else None,
+        forecaster=forecaster,
+        end_target_kwh=case.market_end_ratio * capacity_kwh if market else 0.0,
+        on_day=on_day,
+    )
     return _judge(case, tariff, capacity_kwh, strategy, replayed)
 
 
@@ -103,7 +96,7 @@ def _judge(
     before, bill_before_eur = metered(case, tariff, -case.surplus_kw)
     net_import_kw = replayed.power_kw - case.surplus_kw
     after, bill_eur = metered(case, tariff, net_import_kw)
-    fill_ratio = np.concatenate([[0.0], replayed.stored_kwh / capacity_kwh])
+    fill_ratio = np.concatenate([[0.0], replayed.stored_kwh / (capacity_kwh or 1.0)])
     # The cells wear by their own charge, of which a share uses only the allowed range.
     soc_ratio = np.interp(fill_ratio, [0, 1], [battery.min_soc_percent, battery.max_soc_percent])
     soc_ratio /= 100

@@ -1,6 +1,6 @@
 """Strategies side by side, each against the most that any could have saved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -11,7 +11,8 @@ from service.domain.plan import Outlook
 from service.domain.series import Floats
 from service.domain.tariff import MarketTariff, Tariff
 from service.planning.strategies import daily_optimum_eur
-from service.study.backtest import BOUND, Outcome, outcome_of
+from service.study.backtest import Outcome, outcome_of
+from service.study.bound import Bound, whole_year_bound
 from service.study.case import Case
 from service.study.foresight import rates_of
 from service.study.jobs import Runner
@@ -34,7 +35,7 @@ class Standing:
 class Comparison:
     standings: tuple[Standing, ...]
     """By capacity, then by strategy."""
-    bounds: tuple[Outcome, ...]
+    bounds: tuple[Bound, ...]
     """By capacity."""
 
 
@@ -46,9 +47,13 @@ def compare(
     run: Runner,
 ) -> Comparison:
     # The bounds take longest, so they start first.
-    pairs = [*product(capacities_kwh, [BOUND]), *product(capacities_kwh, strategies)]
-    outcomes = run("Replaying strategies", [partial(outcome_of, case, tariff, *p) for p in pairs])
-    bounds, replays = outcomes[: len(capacities_kwh)], outcomes[len(capacities_kwh) :]
+    jobs: list[Callable[[], Bound | Outcome]] = [
+        *(partial(whole_year_bound, case, tariff, each) for each in capacities_kwh),
+        *(partial(outcome_of, case, tariff, *each) for each in product(capacities_kwh, strategies)),
+    ]
+    results = run("Replaying strategies", jobs)
+    bounds = [each for each in results if isinstance(each, Bound)]
+    replays = [each for each in results if isinstance(each, Outcome)]
     bound_eur = {bound.capacity_kwh: bound.savings_eur for bound in bounds}
     standings = [Standing(outcome=each, bound_eur=bound_eur[each.capacity_kwh]) for each in replays]
     return Comparison(standings=tuple(standings), bounds=tuple(bounds))
@@ -86,7 +91,7 @@ def lp_against_milp(
     case = case.for_market() if market else case
     days = case.history.slots.days()
     parts = [days[first : first + _DAYS_A_JOB] for first in range(0, len(days), _DAYS_A_JOB)]
-    [bound] = run("Finding the bound", [partial(outcome_of, case, tariff, capacity_kwh, BOUND)])
+    [bound] = run("Finding the bound", [partial(whole_year_bound, case, tariff, capacity_kwh)])
 
     def optima(strategy: str) -> DailyOptima:
         jobs = [partial(_both_ways, case, tariff, capacity_kwh, strategy, part) for part in parts]
@@ -98,7 +103,7 @@ def lp_against_milp(
             strategy=strategy,
             lp_cost_eur=costs_eur[:, 0],
             milp_cost_eur=costs_eur[:, 1],
-            idle_cost_eur=bound.before.bill_eur,
+            idle_cost_eur=bound.bill_without_battery_eur,
             bound_eur=bound.savings_eur,
         )
 

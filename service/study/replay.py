@@ -12,16 +12,9 @@ from service.domain.slots import Slots, published_until_s
 from service.domain.storage import Storage
 from service.domain.tariff import Tariff
 from service.planning.greedy import greedy_run
-from service.planning.problem import DIRECTION, Penalties, pose
-from service.planning.solver import Optimiser
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
-from service.study.foresight import Foresight, rates_of, surplus_of_kw
-
-_BOUND_TIME_LIMIT_S = 3600.0
-_BOUND_KEPT_DAYS = 340
-_BOUND_AHEAD_DAYS = 30
-"""A longer history is solved in pieces that look this far on, to bound time and memory."""
+from service.study.foresight import Foresight
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,39 +76,6 @@ def replay(
         if on_day:
             on_day()
     return Replay(power_kw=power_kw, stored_kwh=stored_kwh, forecast_kw=known.forecast_kw)
-
-
-def whole_year_bound(
-    history: History, storage: Storage, tariff: Tariff, *, market: bool = False
-) -> Replay:
-    """One solve over a whole year with everything known. Nothing within the cap beats it.
-
-    It is a bound and not a plan: at negative prices the LP charges and discharges at once, and
-    the power here is then what the meter would see of the two. Where selling pays more than
-    buying costs, the bill for this power is above the LP's value, and so may be no bound.
-    """
-    slots, rates = history.slots, rates_of(history, tariff)
-    surplus_kw, days = surplus_of_kw(history, market=market), history.slots.days()
-    flows_kwh = np.empty((len(DIRECTION), 0))
-    while (done := flows_kwh.shape[1]) < len(slots):
-        days = [day for day in days if day.start >= done]
-        seen = slice(done, days[: _BOUND_KEPT_DAYS + _BOUND_AHEAD_DAYS][-1].stop)
-        kept = len(slots) if seen.stop == len(slots) else days[_BOUND_KEPT_DAYS].start
-        outlook = Outlook(
-            slots=slots[seen],
-            rates=rates[seen],
-            surplus_kw=surplus_kw[seen],
-            stored_kwh=min(max(float((DIRECTION @ flows_kwh).sum()), 0.0), storage.capacity_kwh),
-        )
-        solved_kwh = Optimiser(_BOUND_TIME_LIMIT_S).relaxed(pose(storage, outlook, Penalties()))
-        flows_kwh = np.hstack([flows_kwh, solved_kwh[:, : kept - done]])
-    in_kwh, out_kwh = flows_kwh[DIRECTION > 0], flows_kwh[DIRECTION < 0]
-    taken_kwh = in_kwh / storage.charge_efficiency - out_kwh * storage.discharge_efficiency
-    return Replay(
-        power_kw=taken_kwh.sum(axis=0) / history.slots.hours,
-        stored_kwh=np.clip((DIRECTION @ flows_kwh).cumsum(), 0, storage.capacity_kwh),
-        forecast_kw=surplus_kw,
-    )
 
 
 def _replans(

@@ -70,7 +70,16 @@ class Question:
     strategy: str | None = None
 
     def strategy_for(self, tariff: Tariff) -> str:
-        return self.strategy or ("greedy" if isinstance(tariff, FlatTariff) else "lp-l1-l2")
+        if self.strategy:
+            return self.strategy
+        if resells_at_a_gain(tariff):
+            # There greedy only loses, and a daily LP needs binaries in every slot.
+            return "adaptive"
+        return "greedy" if isinstance(tariff, FlatTariff) else "lp-l1-l2"
+
+
+def resells_at_a_gain(tariff: Tariff) -> bool:
+    return isinstance(tariff, FlatTariff) and tariff.sell_eur_per_kwh > tariff.buy_eur_per_kwh
 
 
 _Line = tuple[int, int]

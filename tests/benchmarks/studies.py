@@ -3,7 +3,8 @@
 import multiprocessing
 import resource
 
-from service.study.backtest import BOUND, outcome_of
+from service.study.backtest import outcome_of
+from service.study.bound import whole_year_bound
 from service.study.case import Case
 from service.study.cosizing import Choices, Generator, co_size
 from service.study.sizing import Question
@@ -46,7 +47,7 @@ def _daily(case):
 
 
 def _bound(case):
-    return outcome_of(case, baseline.TARIFF, 280, BOUND)
+    return whole_year_bound(case, baseline.TARIFF, 280)
 
 
 def _years(count):

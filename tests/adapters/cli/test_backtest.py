@@ -182,3 +182,44 @@ def test_a_datasheets_cycle_life_replaces_the_curve():
     Path("life.csv").write_text("depth_percent,cycles\n50,2000\n100,1000\n")
     result = backtest("market", *EXAMPLE_DAYS, "--strategy", "lp", "--cycle-life", "life.csv")
     assert result["life_used"] == pytest.approx(result["cycles"] / 1000)
+
+
+@pytest.mark.parametrize(
+    ("kind", "strategy", "key"),
+    [
+        ("community", "adaptive", "savings_eur"),
+        ("community", "greedy", "savings_eur"),
+        ("community", "lp-end-100", "savings_eur"),
+        ("market", "adaptive", "profit_eur"),
+    ],
+)
+def test_no_capacity_saves_nothing_and_wears_nothing(kind, strategy, key):
+    result = backtest(kind, *EXAMPLE_DAYS, "--capacity-kwh", 0, "--strategy", strategy)
+    assert [result[each] for each in ("capacity_kwh", key, "cycles", "life_used")] == [0] * 4
+
+
+def test_the_markets_capacity_is_the_batterys_if_nothing_else_gives_that():
+    flags = ["--capacity-kwh", 2000, "--battery-power-kw", 800]
+    assert backtest("market", *EXAMPLE_DAYS, *flags)["peak_import_kw"] == 800
+
+
+@pytest.mark.parametrize(
+    ("flags", "doubt"),
+    [
+        (["--battery-power-kw", 150], "gives a share 0.02 kW for each kWh"),
+        (["--capacity-kwh", 600, "--battery-capacity-kwh", 500], "more than the battery's 500"),
+    ],
+)
+def test_a_battery_that_does_not_fit_the_share_is_pointed_out(flags, doubt):
+    assert doubt in backtest("community", *EXAMPLE_DAYS, "--strategy=greedy", *flags)["warnings"][1]
+
+
+def test_what_was_assumed_about_the_inputs_heads_the_report_and_is_said_once():
+    flags = ["--annual-demand-mwh=5", "--start=2023-01-01", "--end=2023-01-01", "--report=r.html"]
+    result = stackwatt("backtest", "community", *flags, "--strategy=greedy", "--format=json")
+    shape, generation = result.json["warnings"]
+    assert shape.startswith("demand is a standard shape")
+    assert generation.startswith("no generation is counted")
+    assert result.err.count("standard shape") == 1
+    assert "No --tariff is given" in result.err
+    assert '<p class="warning">Demand is a standard' in Path("r.html").read_text("utf-8")

@@ -54,3 +54,8 @@ def test_the_lp_and_the_milp_part_only_on_the_market_at_negative_prices():
     gaps = {day["date"]: day["milp_cost_eur"] - day["lp_cost_eur"] for day in market["by_day"]}
     assert gaps["2023-06-30"] == pytest.approx(0, abs=0.01)
     assert gaps["2023-07-02"] > 0.01
+
+
+def test_under_an_export_limit_the_bound_is_called_a_yardstick():
+    result = compare(*EXAMPLE_DAYS, "--strategy=lp", "--export-limit-kw=9")
+    assert "yardstick" in result["warnings"][1]

@@ -148,7 +148,7 @@ def test_a_short_gap_is_filled_and_goes_on_record(load):
     hourly = replace(CALENDAR, slot_minutes=60)
     history = load(demand=file("demand_kw", [1, 1, "", "n/a", None, 5, 5]), calendar=hourly)
     assert history.demand_kw.tolist() == [1, 1, 2, 3, 4, 5, 5]
-    assert "filled in 2023-06-01T02:00:00Z to 2023-06-01T05:00:00Z" in history.sources[-1]
+    assert "filled in 2023-06-01T02:00:00Z to 2023-06-01T05:00:00Z" in history.warnings[0]
 
 
 def test_a_forecast_keeps_its_own_unit_and_each_file_has_its_own_flags(load):
@@ -170,7 +170,8 @@ def test_a_year_and_a_place_need_no_file(load, server):
     assert history.demand_kw @ history.slots.hours == pytest.approx(500_000, rel=0.005)
     assert 0 < history.generation_kw.min() < history.generation_kw.max() < 330
     assert server.asked("open_meteo")[0].path == "/v1/archive"
-    assert all(word in " ".join(history.sources) for word in ("standard shape", "CC BY", "Licence"))
+    assert all(word in " ".join(history.sources) for word in ("CC BY", "Licence"))
+    assert all(word in " ".join(history.warnings) for word in ("standard shape", "paper's turbine"))
 
 
 def test_only_what_no_file_gives_is_fetched_and_only_for_the_files_days(load, server):
@@ -179,7 +180,7 @@ def test_only_what_no_file_gives_is_fetched_and_only_for_the_files_days(load, se
         CommunityProfile(location=COAST), needs="prices demand", year=2023, zone="NL", **files
     )
     assert [request.query["periodStart"] for request in server.requests] == ["202306010000"]
-    assert "less than was asked for" in history.sources[-1]
+    assert "less than was asked for" in history.warnings[-1]
 
 
 def test_the_example_is_labelled_and_may_be_cut(load):
@@ -199,7 +200,7 @@ def test_the_example_is_labelled_and_may_be_cut(load):
         ({"year": 23}, "--year"),
         ({"year": 2023, "start": "2024-01-01"}, "should lie in"),
         ({"latitude": 52.0}, "both --latitude and --longitude"),
-        ({"latitude": float("nan"), "longitude": 4.0}, "--latitude should be"),
+        ({"latitude": float("nan"), "longitude": 4.0}, "--latitude nan: should be"),
         ({"annual_demand_mwh": -1}, "--annual-demand-mwh"),
         ({"example": True, "prices": "p.csv"}, "cannot be mixed"),
         ({"example": True, "start": "1980-01-01", "end": "2100-01-01"}, "at most"),
@@ -209,3 +210,42 @@ def test_missing_or_absurd_flags_are_named_before_any_fetch(load, server, flags,
     with pytest.raises(InputError, match=cause):
         load(**flags)
     assert not server.requests
+
+
+@pytest.mark.parametrize("twice", [False, True])
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("net_kw", [6, -2]),
+        ("Levering (kW),Teruglevering (kW)", ["6,0", "1,3"]),
+        ("Afname net (kW),Injectie net (kW)", ["6,0", "0,2"]),
+        (
+            "Import T1 kW,Import T2 kW,Import total kW,Export T1 kW,Export T2 kW",
+            ["2,4,6,0,0", "0,0,0,1,1"],
+        ),
+    ],
+)
+def test_a_meters_imports_and_exports_stand_in_for_demand_and_generation(load, header, rows, twice):
+    meter = file(header, rows, minutes=30)
+    history = load(needs="demand", demand=meter, generation=meter if twice else None)
+    assert (history.demand_kw.tolist(), history.generation_kw.tolist()) == ([6, 0], [0, 2])
+    [warning] = history.warnings
+    assert "not self-sufficiency" in warning
+
+
+def test_a_net_meter_is_not_mixed_with_generation_that_may_be_behind_it(load):
+    with pytest.raises(InputError, match=r"what passed the meter.*--demand-column"):
+        load(demand=file("net_kw", [6, -2]), generation=file("pv_kw", [0, 5]))
+
+
+def test_generation_left_unused_in_the_demand_file_is_pointed_out(load):
+    portal = file("Verbruik (kW),Teruglevering (kW)", ["6,0", "0,2"], minutes=30)
+    warnings = " ".join(load(needs="demand", demand=portal).warnings)
+    assert "'Teruglevering (kW)' is used only if the file is also --generation" in warnings
+    assert load(demand=portal, generation=portal).generation_kw.tolist() == [0, 2]
+
+
+def test_one_column_is_not_both_demand_and_generation(load):
+    houses = file("House 1 kW,House 2 kW", ["1,2", "3,4"])
+    with pytest.raises(InputError, match="same values were read as demand and as generation"):
+        load(demand=houses, generation=houses)

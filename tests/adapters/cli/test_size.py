@@ -63,7 +63,13 @@ def test_the_best_share_is_shown_with_hindsight_and_as_adaptive_would_run_it():
 def test_when_no_deal_pays_it_says_so_plainly():
     result = stackwatt("size", *EXAMPLE_DAYS, "--tariff", "flat:0.1:0.1")
     assert result.code == 0
-    assert result.out.startswith("No deal pays on the tariff flat:0.1:0.1")
+    assert result.out.startswith("No deal pays on the tariff flat:0.1:0.1. The share that comes")
+
+
+def test_a_tariff_that_pays_more_for_exports_is_not_sized_by_greedy_which_would_only_lose():
+    result = size(*EXAMPLE_DAYS, *HINDSIGHT, "--tariff=flat:0.1:0.6", "--capacity-kwh=500")
+    assert (result["strategy"], result["best"]["deal_pays"]) == ("adaptive", True)
+    assert "flat:BUY:SELL" in result["warnings"][-1]
 
 
 def test_part_of_a_year_is_scaled_with_a_warning():

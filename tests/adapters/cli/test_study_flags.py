@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -6,8 +7,9 @@ import pytest
 
 from adapters.cli.study_output import replacing
 from adapters.cli.study_tariff import parse_tariff
-from tests.support.cli import stackwatt
+from tests.support.cli import STACKWATT, stackwatt
 from tests.support.environment import ROOT
+from tests.support.studies import EXAMPLE_DAYS
 
 
 @pytest.mark.parametrize(
@@ -30,7 +32,7 @@ def test_a_tariff_is_read_as_people_type_it(text, label):
         ("backtest community --tariff flat:40:10", "euros, not cents"),
         ("backtest community --tariff flat:nan:0", "'nan' is not a number"),
         ("backtest community --capacity-kwh nan", "--capacity-kwh nan: should be"),
-        ("backtest community --capacity-kwh 0", "--capacity-kwh 0: should be"),
+        ("backtest community --capacity-kwh -1", "--capacity-kwh -1: should be"),
         ("backtest community --strategy best", "should be one of adaptive"),
         ("backtest community --charge-efficiency 90", "write 0.9 for 90 %"),
         ("backtest community --slot-minutes 20", "15, 30 or 60"),
@@ -71,6 +73,31 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else():
     with pytest.raises(KeyboardInterrupt):
         interrupted_write()
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"report.html": "old"}
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_a_closed_pipe_or_a_full_disk_gives_no_traceback_and_loses_no_file(full):
+    if full and not Path("/dev/full").exists():
+        pytest.skip("there is no /dev/full")
+    reader, writer = os.pipe()
+    os.close(reader)
+    flags = ["--strategy=greedy", "--format=json", "--report=r.html", "--slots-out=s.csv"]
+    with (
+        os.fdopen(writer, "w") as pipe,
+        Path("/dev/full" if full else os.devnull).open("w") as disk,
+    ):
+        done = subprocess.run(
+            [*STACKWATT, "backtest", "community", *EXAMPLE_DAYS, *flags],
+            stdout=disk if full else pipe,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"PYTHONUNBUFFERED": ""},
+            check=False,
+        )
+    last = "Error: the output could not be written: No space" if full else "Wrote r.html"
+    assert done.stderr.splitlines()[-1].startswith(last)
+    assert done.returncode == 1
+    assert sorted(path.name for path in Path().iterdir()) == ["r.html", "s.csv"]
 
 
 def test_the_study_commands_load_no_heavy_library_until_they_run():

@@ -2,6 +2,7 @@ import contextlib
 import multiprocessing
 import os
 import pty
+import queue
 import signal
 import subprocess
 from functools import partial
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from adapters.cli import study_progress
 from adapters.cli.study_pool import Pool
 from adapters.cli.study_tariff import parse_tariff
 from service.domain.errors import InputError, StackwattError
@@ -39,6 +41,15 @@ def test_a_jobs_own_error_reaches_the_user():
 def test_a_worker_that_dies_is_an_error_not_a_hang():
     with pytest.raises(StackwattError, match="worker process died"), Pool(2, CASE) as run:
         run("", [partial(os._exit, 1)] * 2)
+
+
+def test_with_no_terminal_a_long_stage_still_says_how_far_it_is(monkeypatch):
+    said = queue.SimpleQueue()
+    monkeypatch.setattr(study_progress, "note", said.put)
+    with study_progress.Progress(quiet_s=0.01).stage("Replaying days", 3) as advance:
+        advance()
+        lines = iter(partial(said.get, timeout=30), None)
+        assert any(line.startswith("Replaying days: 1 of 3 done") for line in lines)
 
 
 def read_terminal(terminal, until=None):

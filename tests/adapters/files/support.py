@@ -9,8 +9,9 @@ import openpyxl
 
 from adapters.feeds.zones import find_zone
 from adapters.files.clock import read_clock
+from adapters.files.flows import Flow
 from adapters.files.hints import Hints
-from adapters.files.power import Flow, read_power
+from adapters.files.power import read_power
 from adapters.files.prices import read_prices
 from adapters.files.table import read_table
 

@@ -10,8 +10,8 @@ import pytest
 
 from adapters.files.charge import read_charge
 from adapters.files.curves import read_cycle_life, read_power_curve
+from adapters.files.flows import Flow
 from adapters.files.gaps import fill_short_gaps, gaps_in, spline
-from adapters.files.power import Flow
 from adapters.files.weather import WeatherHints, read_weather
 from service.domain.errors import InputError
 from tests.adapters.files.support import lines, power, prices, table_of, workbook, write

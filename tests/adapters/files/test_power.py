@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from adapters.files.flows import Flow
 from adapters.files.hints import PowerUnit
-from adapters.files.power import Flow
 from service.domain.errors import InputError
 from service.domain.series import Series
 from tests.adapters.files.support import AMSTERDAM, assert_same, kw, lines, power, times, unix
@@ -128,6 +128,37 @@ def test_a_meters_two_directions_are_netted_never_summed():
     assert kw(rows, flow=Flow.NET) == [5, -3]
     with pytest.raises(InputError, match="--column"):
         kw(rows)
+
+
+@pytest.mark.parametrize("header", ["Verbruik kW,Opwek kW", "Import kW,Export kW"])
+def test_summing_all_columns_never_adds_generation_to_demand(header):
+    with pytest.raises(InputError, match="--column all would add"):
+        kw(lines(header, ["5,0", "0,3"]), column="all")
+
+
+def test_a_column_that_only_sounds_like_generation_is_summed_with_a_warning():
+    reading = power(lines("Smit kW,Windhorst kW", ["5,1", "1,3"]), column="all")
+    assert reading.series.values.tolist() == [6, 4]
+    assert "counts 'Windhorst kW' as demand" in reading.warnings[0]
+
+
+def test_numbered_imports_beside_exports_are_not_taken_for_demand():
+    rows = lines("Import T1 kW,Import T2 kW,Export T1 kW,Export T2 kW", ["5,1,0,0", "0,0,1,2"])
+    with pytest.raises(InputError, match="--column NAME,NAME"):
+        kw(rows)
+
+
+def test_the_account_gives_the_energy_and_the_peak_to_check_against_a_bill():
+    assert "is 3 kWh, with a peak of 8.0 kW" in power(lines("kWh", [2, 1], minutes=15)).account
+
+
+def test_a_register_that_stands_still_is_a_register_beside_one_that_rises():
+    rows = lines("Import kWh,Export kWh", [f"{100 + 2 * hour},40" for hour in range(30)])
+    assert kw(rows, flow=Flow.NET) == [2] * 29
+
+
+def test_imports_taken_for_demand_are_pointed_out():
+    assert "what passed the meter" in power(lines("Netzbezug kW", [2, 1])).warnings[0]
 
 
 def test_standby_draw_is_zero_but_an_error_code_is_refused():

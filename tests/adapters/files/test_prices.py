@@ -115,3 +115,12 @@ def test_a_price_with_no_unit_needs_a_flag():
 def test_prices_that_cannot_be_trusted_are_refused(header, row, cause):
     with pytest.raises(InputError, match=cause):
         prices(lines(header, [row, row]))
+
+
+def test_the_account_gives_the_mean_price_which_shows_a_wrong_unit():
+    assert "mean is 0.09 EUR/MWh" in prices(lines("price_eur_per_mwh", [0.08, 0.1])).account
+
+
+def test_a_demand_file_given_for_prices_is_not_asked_for_its_unit():
+    with pytest.raises(InputError, match="'demand_kw' holds power or energy, not prices"):
+        prices(lines("demand_kw", [1, 2]))

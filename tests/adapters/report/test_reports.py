@@ -4,6 +4,8 @@ import pytest
 
 from adapters.report.page import KeyFigure, Section, Table, render_page
 from adapters.report.plots import GREEN, line, plot
+from adapters.report.study import strategies_in_words
+from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from tests.support.browser import chromium, open_tab
 from tests.support.cli import stackwatt
 from tests.support.studies import EXAMPLE_DAYS
@@ -70,6 +72,10 @@ def test_a_name_stays_text_in_every_part_of_a_page_and_in_plot_labels(browser):
         assert tab.page.locator(parts).all_text_contents() == [HOSTILE] * 12
         assert tab.page.title() == HOSTILE
         assert tab.errors == []
+
+
+def test_a_report_can_say_what_each_strategy_does():
+    assert len(strategies_in_words(COMMUNITY_STRATEGIES)) == len(COMMUNITY_STRATEGIES)
 
 
 def test_a_page_with_no_plot_carries_no_script():

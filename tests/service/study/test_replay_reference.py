@@ -1,5 +1,6 @@
 """The reference year's savings, bounds and market profits."""
 
+from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -7,14 +8,17 @@ import pytest
 
 from service.domain.tariff import FlatTariff, MarketTariff
 from service.planning.checker import violations
-from service.study.replay import replay, whole_year_bound
+from service.study.bound import whole_year_bound
+from service.study.case import Case
+from service.study.replay import replay
 from tests.support.environment import shared
+from tests.support.studies import PAPER_BATTERY, reference_case
 from tests.support.years import (
     TARIFFS,
+    forecast_surplus_kw,
     paper_storage,
     reference_year,
     savings_eur,
-    forecast_surplus_kw,
     tuning_year,
 )
 
@@ -62,10 +66,9 @@ def test_the_proposal_does_best_and_a_full_battery_each_night_worst(label, capac
     [pytest.param(*case, marks=() if case == CASES[-1] else long) for case in CASES],
 )
 def test_the_whole_year_bound_matches(label, capacity_kwh):
-    year, tariff = reference_year(), TARIFFS[label]
-    power_kw = whole_year_bound(year, paper_storage(capacity_kwh), tariff).power_kw
+    bound = whole_year_bound(reference_case(), TARIFFS[label], capacity_kwh)
     right_eur = expected(label, capacity_kwh)["whole_year_bound"]
-    assert savings_eur(year, tariff, power_kw) == pytest.approx(right_eur, abs=0.05)
+    assert bound.savings_eur == pytest.approx(right_eur, abs=0.05)
 
 
 @pytest.mark.parametrize(("into", "out_of", "daily_eur", "bound_eur"), MARKETS)
@@ -73,8 +76,9 @@ def test_the_market_earns_what_it_should(into, out_of, daily_eur, bound_eur):
     year, tariff = reference_year(), MarketTariff()
     storage = paper_storage(7500, charge_efficiency=into, discharge_efficiency=out_of)
     daily = replay(year, storage, tariff, "lp", market=True)
-    bound = whole_year_bound(year, storage, tariff, market=True)
-    earned = [savings_eur(year, tariff, each.power_kw, market=True) for each in (daily, bound)]
+    battery = replace(PAPER_BATTERY, charge_efficiency=into, discharge_efficiency=out_of)
+    bound = whole_year_bound(reference_case(battery=battery), tariff, 7500)
+    earned = [savings_eur(year, tariff, daily.power_kw, market=True), bound.savings_eur]
     assert earned == pytest.approx([daily_eur, bound_eur], rel=0.0005)
 
 
@@ -115,6 +119,6 @@ def test_on_flat_tariffs_adaptive_keeps_up_with_greedy_and_never_loses(buy, sell
 @pytest.mark.parametrize("label", ["dynamic:no-export", "dynamic:export"])
 def test_adaptive_keeps_95_percent_on_the_year_it_was_tuned_on(label):
     year, tariff = tuning_year(), TARIFFS[label]
-    bound = whole_year_bound(year, paper_storage(280), tariff)
+    bound = whole_year_bound(Case(history=year, battery=PAPER_BATTERY), tariff, 280)
     ours_eur = saved_eur(tariff, "adaptive", on_forecasts=True, year=tuning_year)
-    assert ours_eur >= 0.95 * savings_eur(year, tariff, bound.power_kw)
+    assert ours_eur >= 0.95 * bound.savings_eur

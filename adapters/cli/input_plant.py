@@ -1,0 +1,67 @@
+"""A study's turbine and panels: from the flags, the settings or the paper."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from adapters.cli.input_flags import InputFlags
+from adapters.cli.input_support import hints_from
+from adapters.cli.output import note
+from adapters.files.curves import read_power_curve
+from service.domain.errors import InputError
+from service.domain.plant import CommunityProfile, Location, Weather, WindTurbine
+from service.domain.series import Floats
+from service.domain.slots import Calendar, Slots
+
+
+def with_flags(
+    profile: CommunityProfile, flags: InputFlags, calendar: Calendar
+) -> CommunityProfile:
+    if flags.latitude is not None and flags.longitude is not None:
+        location = Location(latitude_deg=flags.latitude, longitude_deg=flags.longitude)
+        profile = replace(profile, location=location)
+    if flags.annual_demand_mwh is not None:
+        profile = replace(profile, annual_demand_mwh=flags.annual_demand_mwh)
+    if flags.power_curve:
+        curve = read_power_curve(flags.power_curve, hints_from(flags, calendar))
+        peak_kw = max(power_kw for _, power_kw in curve)
+        note(f"{flags.power_curve}: a power curve to {curve[-1][0]:g} m/s and {peak_kw:g} kW.")
+        turbine = profile.wind or WindTurbine(
+            rated_kw=peak_kw, cut_out_m_per_s=max(curve[-1][0], WindTurbine.cut_out_m_per_s or 0)
+        )
+        profile = replace(profile, wind=replace(turbine, power_curve=curve))
+    return profile
+
+
+def with_generator(profile: CommunityProfile) -> CommunityProfile:
+    if profile.solar and not profile.location:
+        raise InputError("solar generation needs a location: give --latitude and --longitude")
+    if profile.wind == WindTurbine() or not (profile.wind or profile.solar):
+        # The paper's figures come from its plain sigmoid, which turns on through any storm.
+        return replace(profile, wind=WindTurbine(cut_out_m_per_s=None))
+    return profile
+
+
+def modelled_generation(
+    profile: CommunityProfile, weather: Weather, slots: Slots
+) -> dict[str, Floats]:
+    from service.forecast.solar import solar_kw
+    from service.forecast.wind import wind_kw
+
+    parts = {}
+    if profile.wind:
+        parts["wind_kw"] = wind_kw(profile.wind, weather, slots)
+    if profile.solar and profile.location:
+        parts["solar_kw"] = solar_kw(profile.solar, profile.location, weather, slots)
+    return parts | {"generation_kw": np.sum(list(parts.values()), axis=0)}
+
+
+def plant_in_words(profile: CommunityProfile) -> str:
+    parts = []
+    if wind := profile.wind:
+        curve = "its power curve" if wind.power_curve else "a sigmoid curve"
+        stop = f"cut-out at {wind.cut_out_m_per_s:g} m/s" if wind.cut_out_m_per_s else "no cut-out"
+        parts.append(f"a {wind.rated_kw:g} kW turbine at {wind.hub_height_m:g} m ({curve}, {stop})")
+    if profile.solar:
+        parts.append(f"{profile.solar.peak_kw:g} kW of solar panels")
+    return " and ".join(parts)

@@ -1,0 +1,60 @@
+"""What the number flags of the studies and their inputs may be."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from service.domain.errors import InputError
+
+_EFFICIENCY = (0.01, 1)
+_SIZE = (0.01, 1e8)
+_RANGES: dict[str, tuple[float, float]] = {
+    "charge_efficiency": _EFFICIENCY,
+    "discharge_efficiency": _EFFICIENCY,
+    "market_round_trip_efficiency": _EFFICIENCY,
+    "c_rate": (0.001, 20),
+    "max_cycles_per_day": (0.001, 100),
+    "capacity_kwh": (0, 1e8),
+    "step_kwh": _SIZE,
+    "battery_capacity_kwh": _SIZE,
+    "battery_power_kw": _SIZE,
+    "generator_kw": _SIZE,
+    "grid_max_import_kw": (0, 1e8),
+    "grid_max_export_kw": (0, 1e8),
+    "export_limit_kw": (0, 1e8),
+    "generation_coefficient": (0, 20),
+    "wind_cost_eur_per_kw": (0, 1e5),
+    "solar_cost_eur_per_kw": (0, 1e5),
+    "workers": (1, 256),
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+    "annual_demand_mwh": (0.001, 1e7),
+    "wind_height_m": (4, 300),
+    "soc_jitter_percent": (0, 10),
+}
+_MAX_REPEATS = 500
+
+
+def check_numbers(given: Mapping[str, Any]) -> None:
+    """Raise one InputError for every value that is out of range."""
+    problems = []
+    for name, (low, high) in _RANGES.items():
+        values = given[name] if isinstance(given.get(name), list) else [given.get(name)]
+        if len(values) > _MAX_REPEATS:
+            problems.append(
+                f"{spelled(name)}: {len(values)} values are past the limit of {_MAX_REPEATS}"
+            )
+        for value in values:
+            if value is not None and not low <= value <= high:
+                in_percent = high == 1 and 1 < value <= 100
+                hint = f": write {value / 100:g} for {value:g} %" if in_percent else ""
+                problems.append(
+                    f"{spelled(name)} {value:g}: should be from {low:g} to {high:,.0f}{hint}"
+                )
+    if given.get("slot_minutes") not in (None, 15, 30, 60):
+        problems.append(f"--slot-minutes {given['slot_minutes']}: should be 15, 30 or 60")
+    if problems:
+        raise InputError("\n  ".join(problems))
+
+
+def spelled(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,63 @@
+"""Signs of life on stderr: a bar on a terminal, and elsewhere a line now and then."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import rich.progress
+from rich.console import Console
+
+from adapters.cli.output import note
+
+_QUIET_S = 10.0
+
+
+class Progress:
+    """One for a whole run, so that many short stages do not add up to a long silence."""
+
+    def __init__(self, quiet_s: float = _QUIET_S) -> None:
+        self._quiet_s = quiet_s
+        self._start_s = self._said_s = time.monotonic()
+
+    def stage(self, name: str, total: int) -> contextlib.AbstractContextManager[Callable[[], None]]:
+        """Call what it yields after each step."""
+        console = Console(stderr=True)
+        return _bar(console, name, total) if console.is_interactive else self._lines(name, total)
+
+    @contextlib.contextmanager
+    def _lines(self, name: str, total: int) -> Iterator[Callable[[], None]]:
+        done, over = 0, threading.Event()
+
+        def advance() -> None:
+            nonlocal done
+            done += 1
+
+        def tell() -> None:
+            while not over.wait(self._said_s + self._quiet_s - time.monotonic()):
+                self._said_s = time.monotonic()
+                note(f"{name}: {done} of {total} done, {self._said_s - self._start_s:.0f} s in all")
+
+        teller = threading.Thread(target=tell, daemon=True)
+        teller.start()
+        try:
+            yield advance
+        finally:
+            over.set()
+            teller.join()
+
+
+@contextlib.contextmanager
+def _bar(console: Console, name: str, total: int) -> Iterator[Callable[[], None]]:
+    with rich.progress.Progress(
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+    ) as bar:
+        task = bar.add_task(name, total=total)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,79 @@
+"""The most that a share could have saved: one solve over a whole year with everything known."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.domain.plan import Outlook
+from service.domain.series import Floats
+from service.domain.storage import Storage
+from service.domain.tariff import MarketTariff, Rates, Tariff
+from service.planning.problem import DIRECTION, Penalties, flow_costs_eur_per_kwh, pose
+from service.planning.solver import Optimiser
+from service.study.backtest import metered
+from service.study.case import Case
+from service.study.foresight import rates_of
+
+_TIME_LIMIT_S = 3600.0
+_KEPT_DAYS = 340
+_AHEAD_DAYS = 30
+"""A longer history is solved in pieces that look this far on, to limit time and memory."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bound:
+    capacity_kwh: float
+    bill_without_battery_eur: float
+    savings_by_day_eur: Floats
+
+    @property
+    def savings_eur(self) -> float:
+        return float(self.savings_by_day_eur.sum())
+
+    @property
+    def bill_eur(self) -> float:
+        return self.bill_without_battery_eur - self.savings_eur
+
+
+def whole_year_bound(case: Case, tariff: Tariff, capacity_kwh: float) -> Bound:
+    """The LP's own value, overlap and all, so that nothing within the cycle cap beats it.
+
+    The LP knows no export limit. With one, this is the bill of its plan: a yardstick only.
+    """
+    case = case.for_market() if isinstance(tariff, MarketTariff) else case
+    # Savings are counted before wear, so a plan that spared the battery could be beaten.
+    storage = replace(case.share(capacity_kwh), wear_cost_eur_per_kwh=0.0)
+    slots, rates = case.history.slots, rates_of(case.history, tariff)
+    flows_kwh = _flows_kwh(case, storage, rates)
+    without, without_eur = metered(case, tariff, -case.surplus_kw)
+    if math.isinf(case.export_limit_kw):
+        saved_eur = -(flow_costs_eur_per_kwh(storage, rates) * flows_kwh).sum(axis=0)
+    else:
+        in_kwh, out_kwh = flows_kwh[DIRECTION > 0], flows_kwh[DIRECTION < 0]
+        taken_kwh = in_kwh / storage.charge_efficiency - out_kwh * storage.discharge_efficiency
+        net_import_kw = taken_kwh.sum(axis=0) / slots.hours - case.surplus_kw
+        saved_eur = without_eur - metered(case, tariff, net_import_kw)[1]
+    return Bound(
+        capacity_kwh=capacity_kwh,
+        bill_without_battery_eur=without.bill_eur,
+        savings_by_day_eur=np.add.reduceat(saved_eur, [day.start for day in slots.days()]),
+    )
+
+
+def _flows_kwh(case: Case, storage: Storage, rates: Rates) -> Floats:
+    slots, surplus_kw, days = case.history.slots, case.surplus_kw, case.history.slots.days()
+    flows_kwh = np.empty((len(DIRECTION), 0))
+    while (done := flows_kwh.shape[1]) < len(slots):
+        days = [day for day in days if day.start >= done]
+        seen = slice(done, days[: _KEPT_DAYS + _AHEAD_DAYS][-1].stop)
+        kept = len(slots) if seen.stop == len(slots) else days[_KEPT_DAYS].start
+        outlook = Outlook(
+            slots=slots[seen],
+            rates=rates[seen],
+            surplus_kw=surplus_kw[seen],
+            stored_kwh=min(max(float((DIRECTION @ flows_kwh).sum()), 0.0), storage.capacity_kwh),
+        )
+        solved_kwh = Optimiser(_TIME_LIMIT_S).relaxed(pose(storage, outlook, Penalties()))
+        flows_kwh = np.hstack([flows_kwh, solved_kwh[:, : kept - done]])
+    return flows_kwh
