@@ -41,8 +41,11 @@ def is_unit(cell: str) -> bool:
 
 
 def power_unit(name: str) -> PowerUnit | None:
-    found = set(re.findall(r"(?<!per )\b([km]?w(?:h|atts?)?)\b(?! per m)", words(name)))
-    if len(found) != 1 or price_unit(name):
+    text = re.sub(r"\b([km]) (?=wh?\b)|\b([km]?w) (?=h\b)", r"\1\2", words(name))
+    found = set(re.findall(r"(?<!per )\b([km]?w(?:h|atts?)?)\b(?! per m)", text))
+    # Is `VerbruikWh` in kWh or Wh, and `kW/h` power or energy?
+    in_doubt = re.search(r"[a-z]kW", name) or re.search(r"w per h\b", text)
+    if len(found) != 1 or in_doubt or price_unit(name):
         return None
     return PowerUnit(re.sub("atts?", "", found.pop()))
 

@@ -16,6 +16,8 @@ from tests.adapters.files.support import AMSTERDAM, assert_same, kw, lines, powe
         ("Last [MW]", [0.008, 0.004]),
         ("Verbruik kWh", [2, 1]),
         ("energyWh", [2000, 1000]),
+        ("Energy (K Wh)", [2, 1]),
+        ("Energy (kW·h)", [2, 1]),
         ("MWh per interval", [0.002, 0.001]),
     ],
 )
@@ -23,9 +25,10 @@ def test_power_and_energy_in_any_unit_give_kilowatts(name, values):
     assert kw(lines(name, values, minutes=15)) == pytest.approx([8, 4])
 
 
-def test_a_unit_is_never_guessed():
-    rows = lines("value", [2, 1], minutes=15)
-    with pytest.raises(InputError, match="'value' does not give its unit: give --unit"):
+@pytest.mark.parametrize("name", ["value", "energykWh", "Verbruik (kW/h)"])
+def test_a_unit_is_never_guessed(name):
+    rows = lines(name, [2, 1], minutes=15)
+    with pytest.raises(InputError, match="' does not give its unit: give --unit"):
         kw(rows)
     assert kw(rows, PowerUnit.KWH) == [8, 4]
 
