@@ -7,15 +7,15 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.backtest import backtest
-from adapters.cli.compare import compare
-from adapters.cli.demo import demo, simulate
-from adapters.cli.ledger import import_readings, statement
-from adapters.cli.override import override
-from adapters.cli.plan import plan
 from adapters.cli.prices import prices
-from adapters.cli.run import backup, check, init, run
-from adapters.cli.size import size
+from adapters.cli.site.demo import demo, simulate
+from adapters.cli.site.ledger import import_readings, statement
+from adapters.cli.site.override import override
+from adapters.cli.site.plan import plan
+from adapters.cli.site.run import backup, check, init, run
+from adapters.cli.study.backtest import backtest
+from adapters.cli.study.compare import compare
+from adapters.cli.study.size import size
 from adapters.cli.wear import wear
 from service.domain.errors import InputError, StackwattError
 

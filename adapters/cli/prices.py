@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.input_flags import EndOption, StartOption, TableFlags, TimezoneOption, ZoneOption
+from adapters.cli.inputs.flags import EndOption, StartOption, TableFlags, TimezoneOption, ZoneOption
 from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
 from adapters.files.hints import PriceUnit, TimeLabel
 from service.domain.errors import InputError
@@ -40,8 +40,8 @@ def prices(
     flags: TableFlags,
 ) -> None:
     """Print day-ahead prices, from a file or fetched. By default today's and tomorrow's."""
-    from adapters.cli import input_support as given
-    from adapters.cli.input_sources import fetched_prices
+    from adapters.cli.inputs import support as given
+    from adapters.cli.inputs.sources import fetched_prices
     from adapters.files.prices import read_prices
     from adapters.settings.load import load_settings
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.input_flags import TableFlags, TimezoneOption
-from adapters.cli.input_ranges import check_numbers
+from adapters.cli.inputs.flags import TableFlags, TimezoneOption
+from adapters.cli.inputs.ranges import check_numbers
 from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
 from adapters.files.hints import ChargeUnit
 
@@ -41,7 +41,7 @@ def wear(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Count cycles and battery life used in a record of charge."""
-    from adapters.cli.input_support import calendar_from, hints_from
+    from adapters.cli.inputs.support import calendar_from, hints_from
     from adapters.cli.output import note, warn
     from adapters.files.charge import read_charge
     from adapters.files.curves import read_cycle_life

@@ -14,8 +14,7 @@ from service.domain.plant import CommunityProfile, Location, Weather, WindTurbin
 from service.domain.series import DAY_S, HOUR_S, Floats, Ints, Series
 from service.domain.slots import Calendar, Slots
 from service.forecast.demand import day_kinds, mean_demand_kw, standard_shape
-from service.forecast.solar import solar_kw
-from service.forecast.wind import wind_kw
+from service.forecast.generation import modelled_kw
 
 EXAMPLE_YEAR = 2025
 EXAMPLE_START = date(EXAMPLE_YEAR, 4, 14)
@@ -49,22 +48,18 @@ def example_history(
     slots = calendar.slots(start_s, end_s)
     hours = _UTC_HOURS.slots(start_s // HOUR_S * HOUR_S, -(-end_s // HOUR_S) * HOUR_S)
     weather = _weather(hours, profile.location or _LOCATION)
-    from_wind_kw, from_sun_kw = _generation_kw(profile, weather, slots)
     shape = standard_shape(slots, day_kinds(slots, profile.holiday_country))
     usual_kw = mean_demand_kw(profile.annual_demand_mwh) * shape
     slow = 0.05 * _noise("demand level", slots.starts_s, periods_h=(100, 700))
     quick = 0.06 * _noise("demand", slots.starts_s, periods_h=(1.5, 40))
-    forecast_kw = _generation_kw(profile, _as_forecast(weather, hours), slots)
     return History(
         calendar=calendar,
         slots=slots,
         price_eur_per_mwh=_prices(calendar, hours).mean_over(slots.edges_s),
         demand_kw=usual_kw * (1 + slow + quick),
-        generation_kw=from_wind_kw + from_sun_kw,
-        wind_kw=from_wind_kw,
-        solar_kw=from_sun_kw,
+        generation_kw=modelled_kw(profile, weather, slots),
         demand_forecast_kw=usual_kw * (1 + slow / 2),
-        generation_forecast_kw=forecast_kw[0] + forecast_kw[1],
+        generation_forecast_kw=modelled_kw(profile, _as_forecast(weather, hours), slots),
         weather=weather,
         profile=profile,
         sources=(
@@ -131,17 +126,6 @@ def _as_forecast(weather: Weather, hours: Slots) -> Weather:
         wind_m_per_s=hours.series(np.maximum(wind_m_per_s, 0)),
         irradiance_w_per_m2=hours.series(sunshine_w_per_m2),
     )
-
-
-def _generation_kw(
-    profile: CommunityProfile, weather: Weather, slots: Slots
-) -> tuple[Floats, Floats]:
-    from_wind_kw, from_sun_kw = np.zeros(len(slots)), np.zeros(len(slots))
-    if profile.wind:
-        from_wind_kw = wind_kw(profile.wind, weather, slots)
-    if profile.solar and profile.location:
-        from_sun_kw = solar_kw(profile.solar, profile.location, weather, slots)
-    return from_wind_kw, from_sun_kw
 
 
 def _prices(calendar: Calendar, hours: Slots) -> Series:

@@ -28,9 +28,6 @@ class History:
     price_eur_per_mwh: Floats | None = None
     demand_kw: Floats | None = None
     generation_kw: Floats | None = None
-    wind_kw: Floats | None = None
-    solar_kw: Floats | None = None
-    """With `wind_kw`, the parts of `generation_kw`, where it was worked out from weather."""
     demand_forecast_kw: Floats | None = None
     generation_forecast_kw: Floats | None = None
     weather: Weather | None = None

@@ -28,6 +28,16 @@ class _Term:
     """Before there are any readings."""
 
 
+def modelled_kw(profile: CommunityProfile, weather: Weather, slots: Slots) -> Floats:
+    """Wind and sun together, uncorrected. NaN where the weather is unknown."""
+    power_kw = np.zeros(len(slots))
+    if profile.wind:
+        power_kw += wind_kw(profile.wind, weather, slots)
+    if profile.solar and profile.location:
+        power_kw += solar_kw(profile.solar, profile.location, weather, slots)
+    return power_kw
+
+
 def usual_generation_kw(profile: CommunityProfile, window: Window) -> Floats:
     """Over the whole window, knowing neither weather nor history."""
     power_kw = np.zeros(len(window.age_h))

@@ -3,7 +3,7 @@
 from service.study.replay import replay
 from tests.benchmarks import baseline
 from tests.benchmarks.row import Row, cpu_seconds, require_agreement
-from tests.support.years import reference_year, savings_eur, forecast_surplus_kw
+from tests.support.years import forecast_surplus_kw, reference_year, savings_eur
 
 
 def rows():

@@ -42,7 +42,7 @@ def savings_eur(history, tariff, power_kw, *, market=False):
     return float((without - rates.bill_eur((power_kw - surplus_kw) * hours)).sum())
 
 
-def surplus_forecast_kw(history):
+def forecast_surplus_kw(history):
     return history.generation_forecast_kw - history.demand_forecast_kw
 
 

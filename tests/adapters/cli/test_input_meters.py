@@ -1,7 +1,7 @@
 import pytest
 
-from adapters.cli.input_flags import ReadFlags
-from adapters.cli.input_meters import read_meter_history
+from adapters.cli.inputs.flags import ReadFlags
+from adapters.cli.inputs.meters import read_meter_history
 from adapters.files.hints import PowerUnit
 from service.domain.errors import InputError
 from tests.adapters.files.support import lines, write

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.inputs import load_history
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.history import load_history
 from adapters.files.hints import PowerUnit
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
@@ -79,7 +79,9 @@ def test_only_the_papers_turbine_turns_on_through_a_storm(load):
     assert load(weather=storm).generation_kw[0] == pytest.approx(330)
     own = load(weather=storm, power_curve=curve)
     assert (own.generation_kw[0], own.profile.wind.rated_kw) == (0, 500)
-    assert load(CommunityProfile(wind=WindTurbine(rated_kw=900)), weather=storm).wind_kw[0] == 0
+    assert (
+        load(CommunityProfile(wind=WindTurbine(rated_kw=900)), weather=storm).generation_kw[0] == 0
+    )
 
 
 def test_wind_and_sun_add_up_and_the_sun_needs_a_place(load):
@@ -89,11 +91,11 @@ def test_wind_and_sun_add_up_and_the_sun_needs_a_place(load):
         load(both, weather=weather)
     history = load(both, weather=weather, latitude=52.93, longitude=4.78)
     assert history.profile.location == COAST
-    assert 50 < history.solar_kw[0] < 80
-    np.testing.assert_allclose(history.generation_kw, history.wind_kw + history.solar_kw)
-    assert (
-        load(CommunityProfile(solar=SolarArray(), location=COAST), weather=weather).wind_kw is None
-    )
+    sun_kw = load(
+        CommunityProfile(solar=SolarArray(), location=COAST), weather=weather
+    ).generation_kw
+    assert 50 < sun_kw[0] < 80
+    np.testing.assert_allclose(history.generation_kw, sun_kw + load(weather=weather).generation_kw)
 
 
 def test_weather_can_be_kept_whole_beside_measured_generation(load):
@@ -104,7 +106,7 @@ def test_weather_can_be_kept_whole_beside_measured_generation(load):
     with pytest.raises(InputError, match="not both"):
         load(**files)
     history = load(needs="weather", **files)
-    assert (history.generation_kw[0], history.wind_kw) == (5, None)
+    assert history.generation_kw[0] == 5
     assert len(history.weather.wind_m_per_s) == len(history.weather.irradiance_w_per_m2) == 2
     only_wind = load(needs="weather", weather=file(WIND, [6, 6]))
     assert not len(only_wind.weather.irradiance_w_per_m2)
@@ -186,7 +188,7 @@ def test_only_what_no_file_gives_is_fetched_and_only_for_the_files_days(load, se
 def test_the_example_is_labelled_and_may_be_cut(load):
     history = load(example=True, start="2025-03-30", end="2025-03-30")
     assert (history.generated, len(history.slots)) == (True, 46)
-    assert history.wind_kw.any()
+    assert history.generation_kw.any()
     assert len(load(example=True).slots) == 17_520
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from adapters.cli.study_output import replacing
-from adapters.cli.study_tariff import parse_tariff
+from adapters.cli.study.output import replacing
+from adapters.cli.study.tariff import parse_tariff
 from tests.support.cli import STACKWATT, stackwatt
 from tests.support.environment import ROOT
 from tests.support.studies import EXAMPLE_DAYS
@@ -101,7 +101,10 @@ def test_a_closed_pipe_or_a_full_disk_gives_no_traceback_and_loses_no_file(full)
 
 
 def test_the_study_commands_load_no_heavy_library_until_they_run():
-    code = "import sys, adapters.cli.backtest, adapters.cli.compare, adapters.cli.size"
+    code = (
+        "import sys, adapters.cli.study.backtest, adapters.cli.study.compare, "
+        "adapters.cli.study.size"
+    )
     code += "; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     assert not {"numpy", "pandas", "pydantic", "ortools", "jinja2"} & set(loaded)

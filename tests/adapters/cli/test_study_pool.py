@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from adapters.cli import study_progress
-from adapters.cli.study_pool import Pool
-from adapters.cli.study_tariff import parse_tariff
+from adapters.cli.study import progress as study_progress
+from adapters.cli.study.pool import Pool
+from adapters.cli.study.tariff import parse_tariff
 from service.domain.errors import InputError, StackwattError
 from service.study.case import Case
 from tests.support.cli import STACKWATT, stackwatt

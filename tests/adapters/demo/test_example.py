@@ -1,13 +1,12 @@
 import subprocess
 import sys
-from dataclasses import replace
 from datetime import date
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
-from adapters.demo.example import EXAMPLE_PROFILE, EXAMPLE_YEAR, example_history
+from adapters.demo.example import EXAMPLE_YEAR, example_history
 from service.domain.plant import CommunityProfile, SolarArray
 from service.domain.slots import Calendar
 from service.forecast.wind import wind_kw
@@ -41,7 +40,7 @@ def test_a_year_has_the_stated_demand_and_the_turbines_output_in_its_weather(yea
 def test_prices_peak_in_the_evening_fall_with_the_wind_and_are_sometimes_negative(year):
     prices, hour = year.price_eur_per_mwh, year.slots.minute_of_day // 60
     assert 18 <= np.bincount(hour, prices).argmax() <= 20
-    assert np.corrcoef(prices, year.wind_kw)[0, 1] < -0.3
+    assert np.corrcoef(prices, year.generation_kw)[0, 1] < -0.3
     assert 0.005 < (prices < 0).mean() < 0.06
 
 
@@ -64,15 +63,9 @@ def test_any_calendar_and_profile_give_every_slot_a_value(zone, slot_minutes):
     calendar = Calendar(zone=ZoneInfo(zone), slot_minutes=slot_minutes)
     history = example_history(calendar, date(2027, 3, 27), 3, CommunityProfile(solar=SolarArray()))
     assert all(np.isfinite(getattr(history, name)).all() for name in ARRAYS)
-    assert history.solar_kw.max() > 10
+    assert history.generation_kw.max() > 10
     assert history.demand_kw.min() > 0
-    assert not history.wind_kw.any()
-
-
-def test_generation_is_wind_and_sun_together():
-    profile = replace(EXAMPLE_PROFILE, solar=SolarArray())
-    history = example_history(CALENDAR, date(2027, 6, 1), 2, profile)
-    assert np.array_equal(history.generation_kw, history.wind_kw + history.solar_kw)
+    assert history.generation_kw.min() == 0
 
 
 def test_without_panels_neither_pvlib_nor_pandas_is_loaded():

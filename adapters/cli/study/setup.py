@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_ranges import check_numbers
-from adapters.cli.input_support import calendar_from, hints_from, warned
-from adapters.cli.inputs import load_history
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.history import load_history
+from adapters.cli.inputs.ranges import check_numbers
+from adapters.cli.inputs.support import calendar_from, hints_from, warned
 from adapters.cli.output import note
-from adapters.cli.site_choice import chosen_community
-from adapters.cli.study_flags import CommunityFlags, Foresight, StudyFlags
-from adapters.cli.study_output import check_outputs
-from adapters.cli.study_tariff import parse_tariff
+from adapters.cli.site.choice import chosen_community
+from adapters.cli.study.flags import CommunityFlags, Foresight, StudyFlags
+from adapters.cli.study.output import check_outputs
+from adapters.cli.study.tariff import parse_tariff
 from adapters.files.curves import read_cycle_life
 from adapters.settings.load import load_settings
 from adapters.settings.model import Settings

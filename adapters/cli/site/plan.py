@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs.flags import InputFlags
 from adapters.cli.options import Format, FormatOption, in_range, with_flag_groups
-from adapters.cli.site_flags import SiteFlags
+from adapters.cli.site.flags import SiteFlags
 
 
 @with_flag_groups
@@ -27,9 +27,9 @@ def plan(
     inputs: InputFlags,
 ) -> None:
     """Print one day's plan for every share."""
-    from adapters.cli.input_support import day_from
-    from adapters.cli.plan_inputs import day_from_feeds, day_from_files
-    from adapters.cli.plan_output import print_plan
+    from adapters.cli.inputs.support import day_from
+    from adapters.cli.site.plan_inputs import day_from_feeds, day_from_files
+    from adapters.cli.site.plan_output import print_plan
     from service.operation.day_plan import plan_day
 
     day = (day_from_files if inputs.given else day_from_feeds)(

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from adapters.cli.input_ranges import spelled
+from adapters.cli.inputs.ranges import spelled
 from adapters.cli.options import ConfigOption, Format, FormatOption
-from adapters.cli.study_tariff import TARIFF_FORMS
+from adapters.cli.study.tariff import TARIFF_FORMS
 from service.domain.errors import InputError
 
 

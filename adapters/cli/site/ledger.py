@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.input_flags import ReadFlags
+from adapters.cli.inputs.flags import ReadFlags
 from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
 from service.domain.errors import InputError
 
@@ -44,7 +44,7 @@ def statement(
     """A month's account for a community, or for the owner."""
     if month and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month):
         raise InputError(f"--month should be written as 2027-01, not {month!r}")
-    from adapters.cli.ledger_run import print_statement
+    from adapters.cli.site.ledger_run import print_statement
 
     print_statement(
         config, data_dir, community, month, output=format, report=report, slots_out=slots_out
@@ -69,6 +69,6 @@ def import_readings(
     flags: ReadFlags,
 ) -> None:
     """Load a community's past meter readings. They warm the forecaster and fill gaps in a bill."""
-    from adapters.cli.ledger_run import import_files
+    from adapters.cli.site.ledger_run import import_files
 
     import_files(config, community, (file, demand, generation), flags, output=format)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from adapters.cli.input_community import community_readings
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_support import bidding_zone, hints_from, warned
+from adapters.cli.inputs.community import community_readings
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.support import bidding_zone, hints_from, warned
 from adapters.cli.output import note, warn
 from adapters.feeds.zones import find_zone
 from adapters.files.prices import read_prices

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs.flags import InputFlags
 from adapters.cli.options import with_flag_groups
-from adapters.cli.study_flags import (
+from adapters.cli.study.flags import (
     CommunityFlags,
     CoSizeFlags,
     Foresight,
@@ -15,7 +15,7 @@ from adapters.cli.study_flags import (
     check_strategies,
     flag,
 )
-from adapters.cli.study_tariff import TARIFF_FORMS, parse_tariff
+from adapters.cli.study.tariff import TARIFF_FORMS, parse_tariff
 from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
@@ -46,11 +46,11 @@ def size(
     inputs: InputFlags,
 ) -> None:
     """Find how much to rent, and at what price. Also the best amount of generation."""
-    from adapters.cli import study_results as results
-    from adapters.cli.study_output import deliver
-    from adapters.cli.study_plant import plant_choices
-    from adapters.cli.study_pool import Pool
-    from adapters.cli.study_setup import set_up
+    from adapters.cli.study import results
+    from adapters.cli.study.output import deliver
+    from adapters.cli.study.plant import plant_choices
+    from adapters.cli.study.pool import Pool
+    from adapters.cli.study.setup import set_up
     from adapters.report.sizing import sizing_report
     from service.study.advice import advise
     from service.study.rent import MarketValue

@@ -10,7 +10,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Self, TypeVar
 
-from adapters.cli.study_progress import Progress
+from adapters.cli.study.progress import Progress
 from service.domain.errors import StackwattError
 from service.study.case import Case
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from adapters.cli.options import ConfigOption
-from adapters.cli.study_flags import Foresight, TariffOption, flag
+from adapters.cli.study.flags import Foresight, TariffOption, flag
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,15 +4,15 @@ import os
 from dataclasses import replace
 from datetime import date
 
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_ranges import check_numbers
-from adapters.cli.input_support import calendar_from
-from adapters.cli.inputs import load_history
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.history import load_history
+from adapters.cli.inputs.ranges import check_numbers
+from adapters.cli.inputs.support import calendar_from
 from adapters.cli.output import note
-from adapters.cli.site_choice import chosen_community
-from adapters.cli.site_flags import SiteFlags
-from adapters.cli.study_flags import Foresight, check_strategies
-from adapters.cli.study_tariff import parse_tariff
+from adapters.cli.site.choice import chosen_community
+from adapters.cli.site.flags import SiteFlags
+from adapters.cli.study.flags import Foresight, check_strategies
+from adapters.cli.study.tariff import parse_tariff
 from adapters.demo.example import example_history
 from adapters.demo.scenario import Scenario
 from adapters.settings.load import DEFAULT_FILE, load_settings

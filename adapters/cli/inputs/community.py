@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_support import hints_from
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.support import hints_from
 from adapters.files.clock import Clock, read_clock
 from adapters.files.flows import Flow, flows_named, generation_beside
 from adapters.files.power import read_power

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs.flags import InputFlags
 from adapters.cli.options import with_flag_groups
-from adapters.cli.study_flags import (
+from adapters.cli.study.flags import (
     CommunityFlags,
     StudyFlags,
     TariffOption,
@@ -17,7 +17,7 @@ from adapters.cli.study_flags import (
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
 if TYPE_CHECKING:
-    from adapters.cli.study_setup import Setup
+    from adapters.cli.study.setup import Setup
     from service.domain.tariff import Tariff
 
 _TRADING_STRATEGIES = tuple(name for name in COMMUNITY_STRATEGIES if name != "greedy")
@@ -46,7 +46,7 @@ def community(
     inputs: InputFlags,
 ) -> None:
     """What a rented share would have saved a community."""
-    from adapters.cli.study_setup import first_given, set_up
+    from adapters.cli.study.setup import first_given, set_up
 
     setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh, slots_out=slots_out)
     [strategy] = check_strategies(
@@ -76,7 +76,7 @@ def market(
     inputs: InputFlags,
 ) -> None:
     """What trading at day-ahead prices would have earned, with the battery's own efficiencies."""
-    from adapters.cli.study_setup import first_given, set_up
+    from adapters.cli.study.setup import first_given, set_up
 
     setup = set_up(flags, inputs, None, capacity_kwh=capacity_kwh, slots_out=slots_out)
     share = setup.settings.market.to_market()
@@ -88,10 +88,10 @@ def market(
 def _run(
     setup: "Setup", tariff: "Tariff", capacity_kwh: float, strategy: str, slots_out: Path | None
 ) -> None:
-    from adapters.cli import study_results as results
     from adapters.cli.output import write_csv
-    from adapters.cli.study_output import deliver, replacing
-    from adapters.cli.study_progress import Progress
+    from adapters.cli.study import results
+    from adapters.cli.study.output import deliver, replacing
+    from adapters.cli.study.progress import Progress
     from adapters.report.backtest import community_report, market_report
     from service.domain.tariff import MarketTariff
     from service.study.backtest import backtest as replayed

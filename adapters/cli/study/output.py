@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from adapters.cli.input_ranges import spelled
+from adapters.cli.inputs.ranges import spelled
 from adapters.cli.options import Format
 from adapters.cli.output import Row, note, print_json, print_table, warn, write_csv
-from adapters.cli.study_flags import StudyFlags
+from adapters.cli.study.flags import StudyFlags
 from adapters.report.study import Report
 from service.domain.errors import InputError, StackwattError
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_overlap import overlap_s, whole_slots
-from adapters.cli.input_plant import modelled_generation, plant_in_words, with_flags, with_generator
-from adapters.cli.input_ranges import check_numbers
-from adapters.cli.input_sources import (
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.overlap import overlap_s, whole_slots
+from adapters.cli.inputs.plant import plant_in_words, with_flags, with_generator
+from adapters.cli.inputs.ranges import check_numbers
+from adapters.cli.inputs.sources import (
     Sources,
     fetched_prices,
     fetched_weather,
     read_files,
     weather_file,
 )
-from adapters.cli.input_support import days_from, span_s
+from adapters.cli.inputs.support import days_from, span_s
 from adapters.cli.output import note
 from adapters.files.stamps import YEARS
 from adapters.settings.model import Settings
@@ -24,6 +24,7 @@ from service.domain.history import History
 from service.domain.plant import CommunityProfile
 from service.domain.series import Floats
 from service.domain.slots import Calendar, Slots
+from service.forecast.generation import modelled_kw
 
 _OR_ELSE = "or --example for generated data"
 _NO_GENERATION = (
@@ -86,7 +87,7 @@ def load_history(
     if need_demand and not flags.demand:
         values["demand_kw"] = _standard_demand_kw(profile, slots, sources)
     if sources.weather and from_weather:
-        values |= modelled_generation(profile, sources.weather, slots)
+        values["generation_kw"] = modelled_kw(profile, sources.weather, slots)
         sources.say(f"Generation is worked out from the weather, for {plant_in_words(profile)}.")
         if not plant_is_known:
             sources.warn(_PAPER_TURBINE)

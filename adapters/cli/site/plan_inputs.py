@@ -4,11 +4,11 @@ import time
 from contextlib import closing
 from datetime import date
 
-from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs.flags import InputFlags
 from adapters.cli.output import note, warn
-from adapters.cli.site_flags import SiteFlags
-from adapters.cli.site_setup import scenario_from, settings_and_site
-from adapters.cli.study_flags import Foresight
+from adapters.cli.site.flags import SiteFlags
+from adapters.cli.site.setup import scenario_from, settings_and_site
+from adapters.cli.study.flags import Foresight
 from adapters.demo.example import EXAMPLE_START
 from adapters.feeds.errors import FeedError
 from adapters.feeds.open_meteo import FREE_HOST_TERMS, fetch_archive, fetch_forecast, on_free_host

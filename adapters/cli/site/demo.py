@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs.flags import InputFlags
 from adapters.cli.options import ConfigOption, Format, FormatOption, in_range, with_flag_groups
-from adapters.cli.site_flags import SiteFlags
+from adapters.cli.site.flags import SiteFlags
 from service.domain.errors import InputError
 
 NoiseOption = Annotated[
@@ -48,7 +48,7 @@ def demo(
 ) -> None:
     """Watch the whole daemon run a simulated battery on a fast clock."""
     times = _speed(speed)
-    from adapters.cli.demo_run import run_demo
+    from adapters.cli.site.demo_run import run_demo
     from adapters.demo.meter import MeterFlaws
 
     flaws = MeterFlaws(noise_percent=meter_noise_percent, delay_s=meter_delay_s)

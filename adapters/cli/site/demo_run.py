@@ -14,13 +14,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from adapters import logs
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_support import days_from
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.support import days_from
 from adapters.cli.options import Format
 from adapters.cli.output import note, print_json, print_table, write_csv
-from adapters.cli.site_flags import SiteFlags
-from adapters.cli.site_setup import scenario_from
-from adapters.cli.study_flags import Foresight
+from adapters.cli.site.flags import SiteFlags
+from adapters.cli.site.setup import scenario_from
+from adapters.cli.study.flags import Foresight
 from adapters.demo.broker import HOST, embedded_broker
 from adapters.demo.example import EXAMPLE_START
 from adapters.demo.fast_run import FastRun

@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
-from adapters.cli.input_flags import SpellingFlags
+from adapters.cli.inputs.flags import SpellingFlags
 from adapters.cli.output import note, warn
 from adapters.feeds.zones import Zone, find_zone
 from adapters.files.hints import Hints, TimeLabel

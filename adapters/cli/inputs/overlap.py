@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from adapters.cli.input_sources import Sources
+from adapters.cli.inputs.sources import Sources
 from adapters.files.gaps import fill_short_gaps, gaps_in, spline, without_gaps
 from adapters.files.reading import span_of
 from service.domain.errors import InputError

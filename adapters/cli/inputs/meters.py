@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.cli.input_flags import ReadFlags
-from adapters.cli.input_support import hints_from, told
+from adapters.cli.inputs.flags import ReadFlags
+from adapters.cli.inputs.support import hints_from, told
 from adapters.cli.output import warn
 from adapters.files.clock import read_clock
 from adapters.files.flows import Flow, flows_named

@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from adapters.cli.input_flags import InputFlags
-from adapters.cli.input_support import hints_from
+from adapters.cli.inputs.flags import InputFlags
+from adapters.cli.inputs.support import hints_from
 from adapters.cli.output import note
 from adapters.files.curves import read_power_curve
 from service.domain.errors import InputError
-from service.domain.plant import CommunityProfile, Location, Weather, WindTurbine
-from service.domain.series import Floats
-from service.domain.slots import Calendar, Slots
+from service.domain.plant import CommunityProfile, Location, WindTurbine
+from service.domain.slots import Calendar
 
 
 def with_flags(
@@ -40,20 +37,6 @@ def with_generator(profile: CommunityProfile) -> CommunityProfile:
         # The paper's figures come from its plain sigmoid, which turns on through any storm.
         return replace(profile, wind=WindTurbine(cut_out_m_per_s=None))
     return profile
-
-
-def modelled_generation(
-    profile: CommunityProfile, weather: Weather, slots: Slots
-) -> dict[str, Floats]:
-    from service.forecast.solar import solar_kw
-    from service.forecast.wind import wind_kw
-
-    parts = {}
-    if profile.wind:
-        parts["wind_kw"] = wind_kw(profile.wind, weather, slots)
-    if profile.solar and profile.location:
-        parts["solar_kw"] = solar_kw(profile.solar, profile.location, weather, slots)
-    return parts | {"generation_kw": np.sum(list(parts.values()), axis=0)}
 
 
 def plant_in_words(profile: CommunityProfile) -> str:

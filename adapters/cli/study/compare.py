@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.input_flags import InputFlags
+from adapters.cli.inputs.flags import InputFlags
 from adapters.cli.options import with_flag_groups
-from adapters.cli.study_flags import (
+from adapters.cli.study.flags import (
     CommunityFlags,
     StudyFlags,
     TariffOption,
@@ -18,7 +18,7 @@ from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
 if TYPE_CHECKING:
-    from adapters.cli.study_setup import Setup
+    from adapters.cli.study.setup import Setup
     from service.domain.tariff import Tariff
 
 
@@ -57,7 +57,7 @@ def compare(
     inputs: InputFlags,
 ) -> None:
     """Replay strategies side by side. Each is shown against the most that could be saved."""
-    from adapters.cli.study_setup import set_up
+    from adapters.cli.study.setup import set_up
 
     setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh)
     allowed = _DAILY_LPS if study is Study.MILP else COMMUNITY_STRATEGIES
@@ -77,9 +77,9 @@ def compare(
 def _strategies(
     setup: "Setup", tariff: "Tariff", capacities_kwh: list[float], strategies: list[str]
 ) -> None:
-    from adapters.cli import study_results as results
-    from adapters.cli.study_output import deliver
-    from adapters.cli.study_pool import Pool
+    from adapters.cli.study import results
+    from adapters.cli.study.output import deliver
+    from adapters.cli.study.pool import Pool
     from adapters.report.compare import strategies_report
     from service.study.compare import compare as compared
 
@@ -97,9 +97,9 @@ def _lp_against_milp(
 ) -> None:
     from dataclasses import replace
 
-    from adapters.cli import study_results as results
-    from adapters.cli.study_output import deliver
-    from adapters.cli.study_pool import Pool
+    from adapters.cli.study import results
+    from adapters.cli.study.output import deliver
+    from adapters.cli.study.pool import Pool
     from adapters.report.compare import milp_report
     from service.study.compare import lp_against_milp
 

@@ -1,0 +1,1 @@
+"""The commands about one site: running it, planning it, and its ledger."""
