@@ -26,7 +26,7 @@ from adapters.store.store import Store
 from adapters.web.server import WebServer
 from service.domain.series import utc
 from service.operation.events import Now
-from service.operation.planner import Planner
+from service.operation.plans.planner import Planner
 
 log = logging.getLogger(__name__)
 

@@ -32,7 +32,7 @@ from service.operation.events import (
     PricesArrived,
 )
 from service.operation.operator import Event
-from service.operation.planner import Planner
+from service.operation.plans.planner import Planner
 from service.operation.setpoint import VALID_FOR_S
 from service.operation.snapshot import Snapshot
 

@@ -7,12 +7,17 @@ from contextlib import contextmanager
 
 from adapters.feeds.errors import FeedError, NotPublishedError
 from adapters.feeds.source import PriceSource
-from service.domain.plan import PAST_DAYS
 from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import DAY_S, HOUR_S, Series, iso, utc
 from service.domain.site import Community
 from service.domain.slots import Calendar, published_until_s
-from service.operation.events import FeedFailed, Now, PricesArrived, WeatherArrived
+from service.operation.events import (
+    PRICES_BACK_DAYS,
+    FeedFailed,
+    Now,
+    PricesArrived,
+    WeatherArrived,
+)
 from service.operation.operator import Event
 
 log = logging.getLogger(__name__)
@@ -97,7 +102,7 @@ class PricePoller:
             return False
         if len(prices.series):
             before_s = self._reach_s(now)
-            recent = self._held.between(now.wall_s - PAST_DAYS * DAY_S, math.inf)
+            recent = self._held.between(now.wall_s - PRICES_BACK_DAYS * DAY_S, math.inf)
             self._held = recent.updated_with(prices.series)
             self._post(PricesArrived(feed=source.name, eur_per_mwh=prices.series))
             if self._reach_s(now) != before_s:
@@ -112,7 +117,7 @@ class PricePoller:
     def _wanted_from_s(self, now: Now) -> int:
         """Today, and before it whatever an outage left out, so that those slots get their price."""
         today_s = self._calendar.day_start_s(self._calendar.date_at(now.wall_s))
-        earliest_s = today_s - PAST_DAYS * DAY_S
+        earliest_s = today_s - PRICES_BACK_DAYS * DAY_S
         self._first_day_s = self._first_day_s or today_s
         recent = self._held.between(earliest_s, today_s)
         unbroken_s = recent.known_until_s(int(recent.starts_s[0])) if len(recent) else None

@@ -14,8 +14,8 @@ from adapters.mqtt.mapped import bare_setpoint
 from adapters.settings.model import Settings
 from service.operation.events import BrokerChanged, Now, OverrideCommand, RivalSeen
 from service.operation.operator import Event
+from service.operation.plans.schedule import Schedule
 from service.operation.records import OverrideRecord
-from service.operation.schedule import Schedule
 from service.operation.setpoint import VALID_FOR_S, Setpoint
 from service.operation.snapshot import Snapshot
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from service.domain.series import iso, utc
 from service.operation.events import OverrideCommand
+from service.operation.plans.schedule import Schedule, ScheduleSlot, SharePart
 from service.operation.records import OverrideRecord
-from service.operation.schedule import Schedule, ScheduleSlot, SharePart
 from service.operation.setpoint import VALID_FOR_S, Setpoint
 
 SCHEMA = 1

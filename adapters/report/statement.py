@@ -8,13 +8,19 @@ from zoneinfo import ZoneInfo
 from adapters.report.page import Section, Table
 from adapters.report.words import number, percent
 from service.domain.site import MARKET, OWNER
+from service.operation.ledger.statement import (
+    AccountMonth,
+    Line,
+    Month,
+    account_month,
+    availability_ratio,
+)
 from service.operation.records import Entry
-from service.operation.statement import AccountMonth, Line, Month, account_month, availability_ratio
 
 Fields = dict[str, Any]
 
 _LABELS = {
-    "bill_without_share_eur": "Bill without the share (EUR)",
+    "bill_without_battery_eur": "Bill without the share (EUR)",
     "bill_eur": "Bill with the share (EUR)",
     "savings_eur": "Savings before rent (EUR)",
     "market_profit_eur": "Market profit (EUR)",
@@ -87,7 +93,11 @@ def sections(fields: Fields) -> list[Section]:
             3,
             fields["adjustments"],
         ),
-        "Corrections and changes": (["When", "What", "Stored kWh"], 2, fields["notes"]),
+        "Corrections and changes": (
+            ["When", "What", "In kWh", "Out kWh", "Stored kWh"],
+            2,
+            fields["notes"],
+        ),
     }
     return [
         Section(heading="The month", tables=[Table(headers=["", fields["month"]], rows=figures)]),
@@ -111,7 +121,7 @@ def slots_section(fields: Fields) -> Section:
         "stored_kwh",
         "buy_eur_per_kwh",
         "sell_eur_per_kwh",
-        "bill_without_share_eur",
+        "bill_without_battery_eur",
         "bill_eur",
     ]
     headers = [
@@ -135,10 +145,10 @@ def slots_section(fields: Fields) -> Section:
 
 
 def _communitys_figures(own: AccountMonth) -> Fields:
-    without, bill = _cents(own.bill_without_share_eur), _cents(own.bill_eur)
+    without, bill = _cents(own.bill_without_battery_eur), _cents(own.bill_eur)
     adjustments, rent = _cents(own.adjustments_eur), _cents(own.rent_eur)
     return {
-        "bill_without_share_eur": without,
+        "bill_without_battery_eur": without,
         "bill_eur": bill,
         "savings_eur": _cents(without - bill),
         "adjustments_eur": adjustments,
@@ -186,7 +196,7 @@ def _slot(line: Line, zone: ZoneInfo) -> Fields:
         "position_kwh": _rounded(entry.position_kwh, 4),
         "buy_eur_per_kwh": _rounded(line.buy_eur_per_kwh, 6),
         "sell_eur_per_kwh": _rounded(line.sell_eur_per_kwh, 6),
-        "bill_without_share_eur": _rounded(line.bill_without_share_eur, 4),
+        "bill_without_battery_eur": _rounded(line.bill_without_battery_eur, 4),
         "bill_eur": _rounded(line.bill_eur, 4),
         "rent_eur": _rounded(entry.rent_eur, 6),
         "unknown": ", ".join(line.unknown),
@@ -218,6 +228,8 @@ def _note(entry: Entry, zone: ZoneInfo) -> Fields:
     return {
         "time": _local(entry.time_s, zone),
         "note": entry.note,
+        "charged_kwh": _rounded(entry.charged_kwh, 3),
+        "discharged_kwh": _rounded(entry.discharged_kwh, 3),
         "stored_change_kwh": _rounded(entry.transfer_kwh, 3),
     }
 

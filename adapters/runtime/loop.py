@@ -11,8 +11,8 @@ from adapters.store.store import Store
 from service.domain.site import Site
 from service.operation.events import Now, OverrideCommand, PricesArrived, WeatherArrived
 from service.operation.operator import Event, Operator
+from service.operation.plans.schedule import Schedule
 from service.operation.records import OverrideRecord
-from service.operation.schedule import Schedule
 from service.operation.setpoint import HEARTBEAT_S, Setpoint
 from service.operation.snapshot import Snapshot
 

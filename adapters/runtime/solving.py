@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from service.operation.planner import Planner, PlanRequest, PlansMade
+from service.operation.plans.planner import Planner, PlanRequest, PlansMade
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from adapters.store.rows import insert, prices_between, select
 from service.domain.site import Site
-from service.operation.billing import adjustment, rates_in_slot
+from service.operation.ledger.billing import adjustment, rates_in_slot
 from service.operation.records import Entry, MeterRecord, SlotRecord
 
 

@@ -8,8 +8,8 @@ from adapters.store.late import booked_until_s
 from adapters.store.rows import select
 from service.domain.errors import InputError
 from service.domain.slots import Calendar
+from service.operation.ledger.statement import Month
 from service.operation.records import Entry, SlotRecord
-from service.operation.statement import Month
 
 
 def read_month(connection: sqlite3.Connection, month: str | None) -> Month:

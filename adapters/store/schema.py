@@ -45,7 +45,7 @@ MIGRATIONS = (
         billable INTEGER NOT NULL, charged_kwh REAL, discharged_kwh REAL, stored_kwh REAL,
         transfer_kwh REAL NOT NULL, capacity_kwh REAL, rent_eur REAL NOT NULL,
         buy_eur_per_kwh REAL, sell_eur_per_kwh REAL, net_import_kwh REAL, meter_s REAL,
-        bill_without_share_eur REAL, bill_eur REAL, position_kwh REAL, note TEXT NOT NULL
+        bill_without_battery_eur REAL, bill_eur REAL, position_kwh REAL, note TEXT NOT NULL
     );
     CREATE UNIQUE INDEX each_slot_once ON entries (time_s, account) WHERE kind = 'slot';
     CREATE INDEX entries_by_time ON entries (time_s);
@@ -56,7 +56,7 @@ MIGRATIONS = (
     );
     CREATE TRIGGER keep_totals AFTER INSERT ON entries WHEN NEW.billable BEGIN
         INSERT INTO totals VALUES (
-            NEW.account, coalesce(NEW.bill_without_share_eur - NEW.bill_eur, 0), NEW.rent_eur
+            NEW.account, coalesce(NEW.bill_without_battery_eur - NEW.bill_eur, 0), NEW.rent_eur
         ) ON CONFLICT (account) DO UPDATE SET
             earned_eur = earned_eur + excluded.earned_eur, rent_eur = rent_eur + excluded.rent_eur;
     END;

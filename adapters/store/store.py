@@ -9,14 +9,19 @@ from pydantic import TypeAdapter, ValidationError
 from adapters.store.database import FILE_NAME, damaged, transaction
 from adapters.store.late import booked_until_s, settle
 from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
-from service.domain.plan import PAST_DAYS
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, Series
 from service.domain.site import Site
 from service.forecast.community import HISTORY_DAYS
 from service.forecast.weather import merge_weather
-from service.operation.events import BatteryReading, HistoryLoaded, PricesArrived, WeatherArrived
-from service.operation.metering import history_of
+from service.operation.events import (
+    PRICES_BACK_DAYS,
+    BatteryReading,
+    HistoryLoaded,
+    PricesArrived,
+    WeatherArrived,
+)
+from service.operation.ledger.metering import history_of
 from service.operation.records import MeterRecord, Record, SlotRecord
 from service.operation.snapshot import Earnings
 from service.operation.state import State
@@ -52,7 +57,7 @@ class Store:
             raise damaged(FILE_NAME, f"its state: {error.errors()[0]['msg']}") from None
 
     def prices(self, now_s: float) -> Series:
-        since_s = now_s - (PAST_DAYS + 1) * DAY_S
+        since_s = now_s - (PRICES_BACK_DAYS + 1) * DAY_S
         return prices_between(self._connection, self._zone, since_s, float("inf"))
 
     def weathers(self) -> Iterator[WeatherArrived]:

@@ -23,8 +23,6 @@ class Past:
     surplus_kw: Floats = field(default_factory=_nothing)
     forecast_error_kw: Floats = field(default_factory=_nothing)
     """Measured less forecast surplus."""
-    buy_eur_per_kwh: Floats = field(default_factory=_nothing)
-    sell_eur_per_kwh: Floats = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,6 +7,9 @@ from service.domain.history import MeterHistory
 from service.domain.plant import Weather
 from service.domain.series import Series
 
+PRICES_BACK_DAYS = 14
+"""How far back prices are fetched and held, for slots that are booked or priced late."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Now:

@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.domain.plan import PAST_DAYS
 from service.domain.plant import Weather
 from service.domain.series import DAY_S
 from service.domain.site import Site
 from service.forecast.weather import merge_weather
 from service.operation import status
-from service.operation.bookkeeper import Bookkeeper
-from service.operation.dispatcher import Dispatcher
+from service.operation.control.dispatcher import Dispatcher
+from service.operation.control.telemetry import (
+    Objection,
+    impossible_battery_reading,
+    impossible_meter_reading,
+)
 from service.operation.events import (
+    PRICES_BACK_DAYS,
     BatteryReading,
     BrokerChanged,
     FeedFailed,
@@ -25,20 +29,16 @@ from service.operation.events import (
     StoreChanged,
     WeatherArrived,
 )
-from service.operation.planner import PlanRequest, PlansMade
+from service.operation.ledger.bookkeeper import Bookkeeper
+from service.operation.ledger.standing import Standing
+from service.operation.plans.planner import PlanRequest, PlansMade
+from service.operation.plans.schedule import Schedule
+from service.operation.plans.scheduler import Scheduler
 from service.operation.records import Record, SlotRecord
-from service.operation.schedule import Schedule
-from service.operation.scheduler import Scheduler
 from service.operation.setpoint import Setpoint
 from service.operation.situation import Situation
 from service.operation.snapshot import Earnings, Snapshot
-from service.operation.standing import Standing
 from service.operation.state import State
-from service.operation.telemetry import (
-    Objection,
-    impossible_battery_reading,
-    impossible_meter_reading,
-)
 
 Message = BatteryReading | MeterReading | OverrideCommand | MessageRejected | RivalSeen
 News = PricesArrived | WeatherArrived | FeedFailed | BrokerChanged | StoreChanged | HistoryLoaded
@@ -202,7 +202,7 @@ class Operator:
         match news:
             case PricesArrived():
                 recent = conditions.prices.between(
-                    now.wall_s - (PAST_DAYS + 1) * DAY_S, float("inf")
+                    now.wall_s - (PRICES_BACK_DAYS + 1) * DAY_S, float("inf")
                 )
                 conditions.prices = recent.updated_with(news.eur_per_mwh)
                 conditions.price_problems.clear()

@@ -54,7 +54,7 @@ class Entry:
     net_import_kwh: float | None = None
     """The community's own, without its share."""
     meter_s: float | None = None
-    bill_without_share_eur: float | None = None
+    bill_without_battery_eur: float | None = None
     bill_eur: float | None = None
     position_kwh: float | None = None
     note: str = ""
@@ -66,7 +66,7 @@ class Entry:
     @property
     def earned_eur(self) -> float:
         """A community's savings or the market's profit, before rent."""
-        return (self.bill_without_share_eur or 0.0) - (self.bill_eur or 0.0)
+        return (self.bill_without_battery_eur or 0.0) - (self.bill_eur or 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,15 +7,15 @@ from service.domain.series import Series
 from service.domain.site import MARKET, OWNER, Site
 from service.domain.storage import Storage
 from service.operation.alerts import ChargeWatch, FollowingWatch
+from service.operation.control.telemetry import Stream
 from service.operation.events import BatteryReading, FeedFailed, Now
-from service.operation.ledger import Ledger
-from service.operation.metering import Meter, MeterState
-from service.operation.plan_desk import PlanDesk
-from service.operation.planner import priced_until_s
+from service.operation.ledger.booking import Ledger
+from service.operation.ledger.metering import Meter, MeterState
+from service.operation.ledger.standing import Standing, standing
+from service.operation.plans.desk import PlanDesk
+from service.operation.plans.planner import priced_until_s
 from service.operation.setpoint import VALID_FOR_S, SetpointTrail
-from service.operation.standing import Standing, standing
 from service.operation.state import State
-from service.operation.telemetry import Stream
 
 _DRIFT_TO_WORK_OFF = 0.0025
 """Of the capacity. Less than this is within what a charge sensor can tell."""

@@ -7,8 +7,8 @@ from service.domain.series import Series
 from service.domain.site import Site
 from service.operation.alerts import Alert
 from service.operation.events import BatteryReading, OverrideCommand
+from service.operation.plans.schedule import Schedule, ScheduleSlot
 from service.operation.records import SlotRecord
-from service.operation.schedule import Schedule, ScheduleSlot
 from service.operation.setpoint import Setpoint
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from service.operation.books import Books
-from service.operation.metering import MeterState
-from service.operation.overrides import Overrides
+from service.operation.control.overrides import Overrides
+from service.operation.ledger.books import Books
+from service.operation.ledger.metering import MeterState
 
 
 @dataclass(kw_only=True)

@@ -6,14 +6,14 @@ from service.domain.series import HOUR_S, iso
 from service.domain.site import OWNER, Community, Market
 from service.domain.slots import published_until_s
 from service.operation.alerts import Alert
-from service.operation.books import BATTERY
-from service.operation.dispatcher import Dispatcher
+from service.operation.control.dispatcher import Dispatcher
 from service.operation.events import Now
+from service.operation.ledger.books import BATTERY
+from service.operation.ledger.standing import Standing
+from service.operation.plans.schedule import Schedule
 from service.operation.records import SlotRecord
-from service.operation.schedule import Schedule
 from service.operation.situation import Situation
 from service.operation.snapshot import Counters, Earnings, ShareView, Snapshot
-from service.operation.standing import Standing
 
 _PRICES_GRACE_S = 2 * HOUR_S
 _CLOCK_STEP_SHOWN_S = 900

@@ -12,7 +12,7 @@ from adapters.mqtt.outgoing import instant
 from adapters.settings.load import load_settings
 from adapters.store.database import open_database
 from adapters.store.imports import import_history
-from service.operation.planner import Planner, PlanRequest, ShareRequest
+from service.operation.plans.planner import Planner, PlanRequest, ShareRequest
 from tests.benchmarks.row import Row, cpu_seconds
 from tests.support.daemon import Process, Reporter, topic, write_settings
 from tests.support.feed_server import FeedServer

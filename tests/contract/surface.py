@@ -15,8 +15,8 @@ from adapters.settings.explain import keys_by_section
 from adapters.web.app import build_app
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.operation.alerts import Alert
+from service.operation.ledger.statement import Month
 from service.operation.records import Entry, OverrideRecord
-from service.operation.statement import Month
 from tests.support.cli import stackwatt
 from tests.support.samples import write_sample_files
 from tests.support.snapshots import snapshot

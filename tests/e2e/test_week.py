@@ -26,7 +26,9 @@ def live_savings_eur(tariff, *flaws):
 )
 def test_a_week_through_the_broker_saves_what_the_backtest_does(tariff):
     backtest_eur = stackwatt("backtest", "community", *week(tariff)).json["savings_eur"]
-    assert live_savings_eur(tariff, "--data-dir", "kept") == pytest.approx(backtest_eur, rel=0.02)
+    live_eur = live_savings_eur(tariff, "--data-dir", "kept")
+    print(f"{tariff}: {live_eur:.2f} EUR live, against the backtest's {backtest_eur:.2f}")
+    assert live_eur == pytest.approx(backtest_eur, rel=0.02)
     month = stackwatt(
         "statement", "--data-dir", "kept", "--community", "polder", "--format", "json"
     ).json

@@ -11,7 +11,7 @@ from adapters.runtime.solving import InlineSolver
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, HOUR_S, Series
 from service.domain.slots import published_until_s
-from service.operation.planner import Planner, PlansMade
+from service.operation.plans.planner import Planner, PlansMade
 
 QUARTER_S = 900
 

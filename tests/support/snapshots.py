@@ -10,8 +10,8 @@ from service.domain.site import Battery, Community, Site
 from service.domain.slots import Calendar, published_until_s
 from service.domain.tariff import FlatTariff
 from service.operation.events import BatteryReading
+from service.operation.plans.schedule import Schedule, ScheduleSlot, SharePart
 from service.operation.records import SlotRecord
-from service.operation.schedule import Schedule, ScheduleSlot, SharePart
 from service.operation.setpoint import Setpoint
 from service.operation.snapshot import Counters, Earnings, ShareView, Snapshot
 

@@ -30,7 +30,7 @@ def plan(
     from adapters.cli.inputs.support import day_from
     from adapters.cli.site.plan_inputs import day_from_feeds, day_from_files
     from adapters.cli.site.plan_output import print_plan
-    from service.operation.day_plan import plan_day
+    from service.operation.plans.day import plan_day
 
     day = (day_from_files if inputs.given else day_from_feeds)(
         site, inputs, day_from(date, "--date")

@@ -22,7 +22,7 @@ from service.domain.series import DAY_S
 from service.domain.site import Site
 from service.domain.slots import Slots
 from service.forecast.community import HISTORY_DAYS
-from service.operation.day_plan import Day
+from service.operation.plans.day import Day
 
 
 def day_from_files(flags: SiteFlags, inputs: InputFlags, day: date | None) -> Day:

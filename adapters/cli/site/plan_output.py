@@ -7,7 +7,7 @@ from adapters.cli.output import print_json, print_table, warn, write_csv
 from adapters.mqtt.outgoing import schedule_fields
 from adapters.report.words import number
 from service.domain.site import MARKET
-from service.operation.day_plan import Day, DayPlan
+from service.operation.plans.day import Day, DayPlan
 
 
 def print_plan(day: Day, made: DayPlan, output: Format) -> None:

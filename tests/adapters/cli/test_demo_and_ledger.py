@@ -91,7 +91,7 @@ def test_statements_add_up_between_the_communities_and_the_owner():
     assert (tenant["month"], tenant["closed"], tenant["booked_slots"]) == ("2025-01", True, 48)
     assert tenant["rent_eur"] == owner["rent_eur"] == 30
     assert tenant["net_gain_eur"] == pytest.approx(
-        tenant["bill_without_share_eur"] - tenant["bill_eur"] - 30
+        tenant["bill_without_battery_eur"] - tenant["bill_eur"] - 30
     )
     assert {slot["buy_eur_per_kwh"] for slot in dune["slots"]} == {0.1, 0.4}
     assert min(tenant["charged_kwh"], dune["savings_eur"], owner["market_profit_eur"]) > 0

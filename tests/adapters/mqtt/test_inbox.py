@@ -10,6 +10,7 @@ from adapters.mqtt.mapped import bare_setpoint
 from adapters.mqtt.outgoing import override_state_payload
 from adapters.settings.connections import SetpointTarget
 from adapters.settings.model import Settings
+from service.operation.control.overrides import Overrides
 from service.operation.events import (
     BatteryReading,
     MessageRejected,
@@ -17,7 +18,6 @@ from service.operation.events import (
     Now,
     OverrideCommand,
 )
-from service.operation.overrides import Overrides
 
 NOON = "2027-01-12T12:00:00Z"
 NOON_S = 1_799_755_200

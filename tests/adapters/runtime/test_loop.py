@@ -25,7 +25,7 @@ def test_a_turn_that_breaks_off_still_ends_at_zero_and_saves_no_half_booked_slot
     rig = make_rig("2027-01-12 10:25", soc_percent=0, price=cheap_until("2027-01-12 12:00"))
     rig.run(minutes=4)
     with monkeypatch.context() as patch:
-        patch.setattr("service.operation.ledger.billed", None)
+        patch.setattr("service.operation.ledger.booking.billed", None)
         with pytest.raises(TypeError):
             rig.step()
     rig.stop()
@@ -43,6 +43,19 @@ def test_the_sequence_rises_over_a_crash_even_if_the_clock_fell(rig, clock_step_
     last = rig.setpoint["sequence"]
     rig.crash()
     rig.step_clocks(clock_step_s)
+    rig.start()
+    assert rig.run()[0]["sequence"] > last
+
+
+def test_the_sequence_rises_over_a_lost_database_even_after_many_quick_restarts(rig):
+    for _ in range(10):
+        rig.restart()
+        rig.run(seconds=4)
+    rig.stop()
+    last = rig.setpoint["sequence"]
+    for file in rig.folder.glob("stackwatt.db*"):
+        file.unlink()
+    rig.clock.advance(4)
     rig.start()
     assert rig.run()[0]["sequence"] > last
 

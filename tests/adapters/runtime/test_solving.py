@@ -3,7 +3,7 @@ import threading
 
 from adapters.runtime.solving import ThreadedSolver
 from service.domain.series import Series
-from service.operation.planner import PlanRequest, PlansMade
+from service.operation.plans.planner import PlanRequest, PlansMade
 
 
 class HangingPlanner:

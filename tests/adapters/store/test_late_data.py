@@ -59,7 +59,7 @@ def test_late_meter_data_in_the_open_month_completes_its_slot(make_rig):
     rig.run(minutes=30)
     month = rig.statement("polder")
     assert (month["slots"][0]["unknown"], month["adjustments"]) == ("", [])
-    assert month["slots"][0]["bill_without_share_eur"] == pytest.approx(50 * 0.40)
+    assert month["slots"][0]["bill_without_battery_eur"] == pytest.approx(50 * 0.40)
 
 
 def test_a_reading_that_was_held_to_a_slots_end_gives_way_to_the_late_ones(make_rig):
@@ -67,9 +67,9 @@ def test_a_reading_that_was_held_to_a_slots_end_gives_way_to_the_late_ones(make_
     rig.meter = lambda _, time_s: {"net_kw": 100 if time_s < at("2027-01-12 10:27") else 700}
     rig.delay_s[METER] = 600
     rig.run(minutes=40)
-    assert rig.statement("polder")["bill_without_share_eur"] == 50 * 0.40
+    assert rig.statement("polder")["bill_without_battery_eur"] == 50 * 0.40
     rig.run(minutes=30)
-    assert rig.statement("polder")["slots"][0]["bill_without_share_eur"] == (45 + 35) * 0.40
+    assert rig.statement("polder")["slots"][0]["bill_without_battery_eur"] == (45 + 35) * 0.40
 
 
 def test_prices_that_come_after_the_month_closed_are_an_adjustment_in_the_next(make_rig):

@@ -28,7 +28,7 @@ def test_a_community_is_billed_as_if_its_share_sat_behind_its_meter(rig):
     rig.meter = lambda _, time_s: {"net_kw": -100 if time_s < at("2027-01-12 10:30") else 60}
     rig.run(minutes=60)
     month = rig.statement("polder")
-    assert month["bill_without_share_eur"] == pytest.approx(-50 * 0.05 + 30 * 0.40)
+    assert month["bill_without_battery_eur"] == pytest.approx(-50 * 0.05 + 30 * 0.40)
     assert (month["bill_eur"], month["charged_kwh"], month["discharged_kwh"]) == (0, 50, 30)
     assert month["rent_eur"] == round(2 * RENT_A_SLOT_EUR, 2)
     assert (month["availability_ratio"], month["unknown_slots"]) == (1, 0)
@@ -104,6 +104,8 @@ def test_slots_without_telemetry_are_unknown_and_one_correction_follows(rig, reg
     assert gap["transfer_kwh"] == pytest.approx(90, abs=2.5)
     assert gap["charged_kwh"] == (pytest.approx(100, abs=2.5) if registers else None)
     assert [span["missing"] for span in rig.statement("polder")["unknown"]] == ["telemetry"]
+    shown_kwh = rig.statement("owner")["notes"][-1]["charged_kwh"]
+    assert shown_kwh == (pytest.approx(gap["charged_kwh"], abs=0.001) if registers else None)
     audit(rig)
 
 

@@ -8,7 +8,7 @@ CREATE TABLE entries (
         billable INTEGER NOT NULL, charged_kwh REAL, discharged_kwh REAL, stored_kwh REAL,
         transfer_kwh REAL NOT NULL, capacity_kwh REAL, rent_eur REAL NOT NULL,
         buy_eur_per_kwh REAL, sell_eur_per_kwh REAL, net_import_kwh REAL, meter_s REAL,
-        bill_without_share_eur REAL, bill_eur REAL, position_kwh REAL, note TEXT NOT NULL
+        bill_without_battery_eur REAL, bill_eur REAL, position_kwh REAL, note TEXT NOT NULL
     );
 INSERT INTO "entries" VALUES(1,'share_change','polder',1801432800,'2027-01',1801432800,1,NULL,NULL,0.0,0.0,280.0,0.0,NULL,NULL,NULL,NULL,NULL,NULL,NULL,'polder added: 280 kWh at 45 EUR a kWh a year');
 INSERT INTO "entries" VALUES(2,'share_change','owner',1801432800,'2027-01',1801432800,1,NULL,NULL,NULL,0.0,NULL,0.0,NULL,NULL,NULL,NULL,NULL,NULL,NULL,'polder added: 280 kWh at 45 EUR a kWh a year');
@@ -282,7 +282,7 @@ CREATE INDEX entries_by_time ON entries (time_s);
 CREATE INDEX entries_by_month ON entries (month);
 CREATE TRIGGER keep_totals AFTER INSERT ON entries WHEN NEW.billable BEGIN
         INSERT INTO totals VALUES (
-            NEW.account, coalesce(NEW.bill_without_share_eur - NEW.bill_eur, 0), NEW.rent_eur
+            NEW.account, coalesce(NEW.bill_without_battery_eur - NEW.bill_eur, 0), NEW.rent_eur
         ) ON CONFLICT (account) DO UPDATE SET
             earned_eur = earned_eur + excluded.earned_eur, rent_eur = rent_eur + excluded.rent_eur;
     END;

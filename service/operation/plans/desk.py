@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from service.domain.series import HOUR_S, Series
 from service.domain.site import MARKET, Site
 from service.operation.events import Now
-from service.operation.planner import PlansMade, SharePlan, ShareRequest
+from service.operation.plans.planner import PlansMade, SharePlan, ShareRequest
 from service.planning.checker import violations
 
 _RETRY_S = 60.0

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from service.operation.events import BatteryReading, Now
-from service.operation.gauge import Gauge
+from service.operation.ledger.gauge import Gauge
+from service.operation.ledger.terms import adopt_terms, terms_of
 from service.operation.records import Entry, MeterRecord, Record
 from service.operation.setpoint import Setpoint
 from service.operation.situation import Situation
-from service.operation.terms import adopt_terms, terms_of
 
 
 class Bookkeeper:

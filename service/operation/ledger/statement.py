@@ -36,7 +36,7 @@ class Line:
     entry: Entry
     buy_eur_per_kwh: float | None
     sell_eur_per_kwh: float | None
-    bill_without_share_eur: float | None
+    bill_without_battery_eur: float | None
     bill_eur: float | None
     unknown: tuple[str, ...]
     """What is missing, wholly or in part: `telemetry`, `meter` or `price`."""
@@ -50,7 +50,7 @@ class AccountMonth:
     """Corrections and changes of share."""
     adjustments: Sequence[Entry]
     """For slots of earlier months."""
-    bill_without_share_eur: float
+    bill_without_battery_eur: float
     bill_eur: float
     rent_eur: float
     charged_kwh: float
@@ -65,7 +65,7 @@ class AccountMonth:
 
     @property
     def earned_eur(self) -> float:
-        return self.bill_without_share_eur - self.bill_eur
+        return self.bill_without_battery_eur - self.bill_eur
 
     @property
     def adjustments_eur(self) -> float:
@@ -94,7 +94,7 @@ def account_month(month: Month, account: str) -> AccountMonth:
         lines=lines,
         notes=[entry for entry in own if entry.kind in ("correction", "share_change")],
         adjustments=[entry for entries in late.values() for entry in entries],
-        bill_without_share_eur=_total(line.bill_without_share_eur for line in lines),
+        bill_without_battery_eur=_total(line.bill_without_battery_eur for line in lines),
         bill_eur=_total(line.bill_eur for line in lines),
         rent_eur=_total(line.entry.rent_eur for line in lines),
         charged_kwh=_total(line.entry.charged_kwh for line in lines),
@@ -131,7 +131,9 @@ def _line(slot: SlotRecord, rows: list[Entry]) -> Line:
         entry=entry,
         buy_eur_per_kwh=newest.buy_eur_per_kwh,
         sell_eur_per_kwh=newest.sell_eur_per_kwh,
-        bill_without_share_eur=_total(r.bill_without_share_eur for r in rows) if billed else None,
+        bill_without_battery_eur=_total(r.bill_without_battery_eur for r in rows)
+        if billed
+        else None,
         bill_eur=_total(row.bill_eur for row in rows) if billed else None,
         unknown=tuple(what for what, lacking in lacks.items() if lacking),
     )

@@ -2,13 +2,13 @@
 
 from service.domain.series import iso
 from service.domain.site import OWNER, Site
-from service.operation.books import BATTERY, Books
+from service.operation.control.telemetry import POWER_MARGIN, believable_health
 from service.operation.events import BatteryReading
+from service.operation.ledger.books import BATTERY, Books
+from service.operation.ledger.tally import Gap, Sample, TallyRules, split_by_slot
 from service.operation.records import Entry
 from service.operation.setpoint import Flow
 from service.operation.sharing import stored_change_kwh, throughput_kwh
-from service.operation.tally import Gap, Sample, TallyRules, split_by_slot
-from service.operation.telemetry import POWER_MARGIN, believable_health
 
 
 class Gauge:

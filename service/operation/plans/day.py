@@ -11,8 +11,8 @@ from service.domain.history import MeterHistory
 from service.domain.plant import Weather
 from service.domain.series import Series, iso
 from service.domain.site import MARKET, OWNER, Site
-from service.operation.planner import Planner, PlanRequest, ShareRequest
-from service.operation.schedule import Schedule, combine
+from service.operation.plans.planner import Planner, PlanRequest, ShareRequest
+from service.operation.plans.schedule import Schedule, combine
 from service.operation.situation import with_owners_drift
 from service.ports import Forecaster
 

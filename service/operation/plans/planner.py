@@ -108,7 +108,7 @@ class Planner:
         surplus_kw, past, end_target_kwh, weather_missing = np.zeros(len(slots)), Past(), 0.0, False
         if isinstance(share, Community):
             surplus_kw = self._forecast(share, asked, slot_start_s).mean_over(whole.edges_s)
-            past = self._past(share, asked, request.prices, slot_start_s)
+            past = self._past(asked, slot_start_s)
             today = whole[whole.days()[0]]
             weather_missing = not weather_covers(share.profile, asked.weather, today)
         else:
@@ -140,16 +140,11 @@ class Planner:
             self._forecasts[community.name] = (basis, forecast_kw)
         return forecast_kw
 
-    def _past(self, community: Community, asked: ShareRequest, prices: Series, end_s: int) -> Past:
-        slots = self._site.calendar.slots(end_s - PAST_DAYS * DAY_S, end_s)
-        surplus_kw = -asked.history.net_kw.mean_over(slots.edges_s)
-        rates = community.tariff.rates(slots, prices.mean_over(slots.edges_s))
-        return Past(
-            surplus_kw=surplus_kw,
-            forecast_error_kw=surplus_kw - asked.past_forecast_kw.mean_over(slots.edges_s),
-            buy_eur_per_kwh=rates.buy_eur_per_kwh,
-            sell_eur_per_kwh=rates.sell_eur_per_kwh,
-        )
+    def _past(self, asked: ShareRequest, end_s: int) -> Past:
+        edges_s = np.arange(end_s - PAST_DAYS * DAY_S, end_s + 1, self._site.calendar.slot_s)
+        surplus_kw = -asked.history.net_kw.mean_over(edges_s)
+        error_kw = surplus_kw - asked.past_forecast_kw.mean_over(edges_s)
+        return Past(surplus_kw=surplus_kw, forecast_error_kw=error_kw)
 
 
 def priced_until_s(site: Site, prices: Series, now_s: float) -> int | None:

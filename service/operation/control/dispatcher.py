@@ -5,16 +5,21 @@ from dataclasses import dataclass, field
 
 from service.domain.series import iso
 from service.domain.site import MARKET
-from service.operation import guard
-from service.operation.books import BATTERY
+from service.operation.control import guard
+from service.operation.control.explain import plan_reason, sentence
+from service.operation.control.steering import (
+    Damper,
+    SlotSoFar,
+    follow_meter_kw,
+    within_own_limits_kw,
+)
 from service.operation.events import BatteryReading, Now
-from service.operation.explain import plan_reason, sentence
-from service.operation.planner import SharePlan
+from service.operation.ledger.books import BATTERY
+from service.operation.ledger.standing import Standing
+from service.operation.plans.planner import SharePlan
 from service.operation.setpoint import HEARTBEAT_S, VALID_FOR_S, Flow, Mode, Setpoint
 from service.operation.sharing import fit, throughput_kwh
 from service.operation.situation import Situation
-from service.operation.standing import Standing
-from service.operation.steering import Damper, SlotSoFar, follow_meter_kw, within_own_limits_kw
 
 _SEQUENCE_MARGIN = 1000
 """More setpoints than can go out between two saves."""
@@ -39,9 +44,10 @@ class Dispatcher:
         self._started_steady_s, self._sent_steady_s = started.steady_s, -math.inf
         self._checked_reading: BatteryReading | None = None
         self._hurried = False
-        # The wall clock keeps the sequence rising even after a lost or restored database.
+        # The clock's milliseconds outrun the setpoints and any run of restarts, so the sequence
+        # rises even after a lost or restored database.
         state = situation.state
-        state.sequence = max(state.sequence + _SEQUENCE_MARGIN, int(started.wall_s))
+        state.sequence = max(state.sequence + _SEQUENCE_MARGIN, int(started.wall_s * 1000))
 
     @property
     def shares_kw(self) -> dict[str, float]:

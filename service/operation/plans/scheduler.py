@@ -1,14 +1,12 @@
 """Asks for plans when they are due, takes them in, and keeps the combined schedule."""
 
-from service.domain.plan import PAST_DAYS
-from service.domain.series import DAY_S
 from service.domain.site import MARKET
-from service.operation.books import BATTERY
 from service.operation.events import Now
-from service.operation.planner import PlanRequest, PlansMade, ShareRequest
-from service.operation.schedule import Schedule, ScheduleSlot, combine
+from service.operation.ledger.books import BATTERY
+from service.operation.ledger.standing import Standing
+from service.operation.plans.planner import PlanRequest, PlansMade, ShareRequest
+from service.operation.plans.schedule import Schedule, ScheduleSlot, combine
 from service.operation.situation import Situation
-from service.operation.standing import Standing
 
 
 class Scheduler:
@@ -33,9 +31,7 @@ class Scheduler:
         return PlanRequest(
             number=situation.desk.sent(names, now),
             start_s=int(now.wall_s),
-            prices=situation.conditions.prices.between(
-                now.wall_s - (PAST_DAYS + 1) * DAY_S, float("inf")
-            ),
+            prices=situation.conditions.prices,
             shares={name: self._share_request(name, accounts, now) for name in names},
         )
 

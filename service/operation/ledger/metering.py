@@ -8,10 +8,10 @@ from service.domain.history import MeterHistory
 from service.domain.series import DAY_S, HOUR_S, Series
 from service.domain.site import Community, Site
 from service.forecast.community import HISTORY_DAYS
+from service.operation.control.telemetry import Stream, meter_limit_kw
 from service.operation.events import HistoryLoaded, MeterReading, Now
+from service.operation.ledger.tally import Sample, Sums, Tally, TallyRules
 from service.operation.records import MeterRecord
-from service.operation.tally import Sample, Sums, Tally, TallyRules
-from service.operation.telemetry import Stream, meter_limit_kw
 
 ENOUGH_TO_LEARN = 0.8
 """The part of a slot that a meter must cover for the forecaster to learn from it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.domain.series import Series
 from service.domain.site import Site
-from service.operation.planner import SharePlan
+from service.operation.plans.planner import SharePlan
 from service.operation.sharing import fit
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from service.domain.site import MARKET, OWNER, Site
 from service.domain.slots import Calendar
 from service.domain.storage import Storage
-from service.operation.accounts import OpenSlot
-from service.operation.position import Position
+from service.operation.ledger.accounts import OpenSlot
+from service.operation.ledger.position import Position
+from service.operation.ledger.tally import Tally
 from service.operation.records import Entry, EntryKind
-from service.operation.tally import Tally
 from service.operation.wear import WearCounter
 
 BATTERY = ""

@@ -53,7 +53,7 @@ def billed(
     without_kwh, with_kwh = entry.net_import_kwh, entry.net_import_kwh + entry.net_kwh
     return replace(
         entry,
-        bill_without_share_eur=without_kwh * (buy if without_kwh > 0 else sell),
+        bill_without_battery_eur=without_kwh * (buy if without_kwh > 0 else sell),
         bill_eur=with_kwh * (buy if with_kwh > 0 else sell),
     )
 
@@ -74,11 +74,11 @@ def adjustment(
     for row in rows:
         if row.buy_eur_per_kwh is not None and row.sell_eur_per_kwh is not None:
             rates = (row.buy_eur_per_kwh, row.sell_eur_per_kwh)
-    blank = replace(rows[0], bill_without_share_eur=None, bill_eur=None)
+    blank = replace(rows[0], bill_without_battery_eur=None, bill_eur=None)
     due = billed(blank, rates=rates, meter=meter, telemetry_s=telemetry_s)
-    if due.bill_eur is None or due.bill_without_share_eur is None or not due.billable:
+    if due.bill_eur is None or due.bill_without_battery_eur is None or not due.billable:
         return None
-    without_eur = due.bill_without_share_eur - sum(r.bill_without_share_eur or 0 for r in rows)
+    without_eur = due.bill_without_battery_eur - sum(r.bill_without_battery_eur or 0 for r in rows)
     with_eur = due.bill_eur - sum(row.bill_eur or 0 for row in rows)
     was_billed = any(row.bill_eur is not None for row in rows)
     if was_billed and max(abs(without_eur), abs(with_eur)) < _WORTH_ADJUSTING_EUR:
@@ -92,7 +92,7 @@ def adjustment(
         buy_eur_per_kwh=due.buy_eur_per_kwh,
         sell_eur_per_kwh=due.sell_eur_per_kwh,
         meter_s=due.meter_s,
-        bill_without_share_eur=without_eur,
+        bill_without_battery_eur=without_eur,
         bill_eur=with_eur,
         note="late price" if rows[-1].buy_eur_per_kwh is None else "late meter data",
     )

@@ -5,7 +5,7 @@ from datetime import date
 
 from service.domain.series import DAY_S
 from service.domain.site import OWNER, Site
-from service.operation.books import Books, Terms
+from service.operation.ledger.books import Books, Terms
 from service.operation.records import Entry
 
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from service.domain.series import DAY_S, Series
 from service.domain.site import MARKET, OWNER, Site
-from service.operation.accounts import OpenSlot, add_throughput, share_out
-from service.operation.billing import billed, rates_in_slot
-from service.operation.books import BATTERY, Books
+from service.operation.ledger.accounts import OpenSlot, add_throughput, share_out
+from service.operation.ledger.billing import billed, rates_in_slot
+from service.operation.ledger.books import BATTERY, Books
+from service.operation.ledger.tally import Sums, split_by_slot
+from service.operation.ledger.terms import rent_eur
 from service.operation.records import Entry, MeterRecord, SlotRecord
 from service.operation.setpoint import Flow
-from service.operation.tally import Sums, split_by_slot
-from service.operation.terms import rent_eur
 
 _LONGEST_GAP_S = 400 * DAY_S
 

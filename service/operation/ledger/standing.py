@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from service.domain.site import MARKET, Site
 from service.domain.storage import Storage
-from service.operation.accounts import OpenSlot, add_throughput, share_out
-from service.operation.books import BATTERY, Books
+from service.operation.ledger.accounts import OpenSlot, add_throughput, share_out
+from service.operation.ledger.books import BATTERY, Books
 from service.operation.setpoint import Flow, SetpointTrail
 from service.operation.sharing import stored_change_kwh
 

@@ -1,0 +1,1 @@
+"""From plans and telemetry to one guarded setpoint."""

@@ -1,0 +1,1 @@
+"""From readings to rows: what the battery did, and whose it was."""

@@ -1,0 +1,1 @@
+"""Asking for plans, keeping them in force, and combining them."""
