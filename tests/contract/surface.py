@@ -5,14 +5,14 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from fastapi.testclient import TestClient
+import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.metrics import exposition
 from adapters.mqtt import home_assistant, incoming, outgoing, topics
 from adapters.report.statement import statement_fields
 from adapters.settings.explain import keys_by_section
-from adapters.web.app import build_app
+from adapters.web.server import WebServer
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.operation.alerts import Alert
 from service.operation.ledger.statement import Month
@@ -98,12 +98,16 @@ def http():
         for sample in family.samples:
             yield f"metric: {sample.name}{{{','.join(sorted(sample.labels))}}} {family.type}"
     yield from (f"alert: {alert.value}" for alert in Alert)
-    web = build_app(snapshot, lambda: True, demo=False)
-    with TestClient(web) as client:
+    web = WebServer("127.0.0.1", 0, snapshot=snapshot, turning=lambda: True)
+    web.start()
+    try:
         for path in ["/", "/metrics", "/healthz", "/readyz", "/api/v1/openapi.json"]:
-            yield f"route: {path} {client.get(path).status_code}"
-        for path in (path for path in web.openapi()["paths"] if path.startswith("/api/")):
-            yield from _keys(f"route: {path}", client.get(path).json())
+            yield f"route: {path} {requests.get(web.url + path).status_code}"
+        for path in requests.get(f"{web.url}/api/v1/openapi.json").json()["paths"]:
+            if path.startswith("/api/"):
+                yield from _keys(f"route: {path}", requests.get(web.url + path).json())
+    finally:
+        web.stop()
 
 
 def _eventful_month():
