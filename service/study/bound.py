@@ -16,7 +16,8 @@ from service.study.case import Case
 from service.study.foresight import rates_of
 
 _TIME_LIMIT_S = 3600.0
-_KEPT_DAYS = 340
+_AT_ONCE_DAYS = 370
+_KEPT_DAYS = 150
 _AHEAD_DAYS = 30
 """A longer history is solved in pieces that look this far on, to limit time and memory."""
 
@@ -63,10 +64,11 @@ def whole_year_bound(case: Case, tariff: Tariff, capacity_kwh: float) -> Bound:
 
 def _flows_kwh(case: Case, storage: Storage, rates: Rates) -> Floats:
     slots, surplus_kw, days = case.history.slots, case.surplus_kw, case.history.slots.days()
+    seen_days = len(days) if len(days) <= _AT_ONCE_DAYS else _KEPT_DAYS + _AHEAD_DAYS
     flows_kwh = np.empty((len(DIRECTION), 0))
     while (done := flows_kwh.shape[1]) < len(slots):
         days = [day for day in days if day.start >= done]
-        seen = slice(done, days[: _KEPT_DAYS + _AHEAD_DAYS][-1].stop)
+        seen = slice(done, days[:seen_days][-1].stop)
         kept = len(slots) if seen.stop == len(slots) else days[_KEPT_DAYS].start
         outlook = Outlook(
             slots=slots[seen],

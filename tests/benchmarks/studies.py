@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+from dataclasses import replace
 
 from service.study.backtest import outcome_of
 from service.study.bound import whole_year_bound
@@ -25,7 +26,13 @@ def rows():
         target="at most 10",
         met=seconds <= 10 * baseline.seconds(),
     )
-    for name, work in (("co-sizing", _co_sizing), ("`lp-l1-l2`", _daily), ("the bound", _bound)):
+    works = {
+        "co-sizing": _co_sizing,
+        "`lp-l1-l2`": _daily,
+        "`adaptive`": _adaptive,
+        "the bound": _bound,
+    }
+    for name, work in works.items():
         (one_s, _), (ten_s, peak_mb) = (_in_own_process(work, years) for years in (1, 10))
         yield Row(
             work=f"Ten years of {name}",
@@ -40,6 +47,10 @@ def _co_sizing(case, try_all=False):
     choices = Choices(wind=wind, solar=None, coefficients=[0.3 * step for step in range(1, 11)])
     question = Question(tariffs=FLAT_TARIFFS, capacities_kwh=range(20, 7501, 20), try_all=try_all)
     return co_size(case, choices, question, paper_market(case), in_turn)
+
+
+def _adaptive(case):
+    return outcome_of(replace(case, on_forecasts=True), baseline.TARIFF, 280, "adaptive")
 
 
 def _daily(case):

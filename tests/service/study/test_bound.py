@@ -21,6 +21,7 @@ def case_of(days, battery=PAPER_BATTERY, **more):
 
 def test_a_long_history_solved_in_pieces_has_the_bound_of_one_solve(monkeypatch):
     at_once = bound.whole_year_bound(case_of(20), DynamicTariff(), 280)
+    monkeypatch.setattr(bound, "_AT_ONCE_DAYS", 7)
     monkeypatch.setattr(bound, "_KEPT_DAYS", 4)
     monkeypatch.setattr(bound, "_AHEAD_DAYS", 3)
     in_pieces = bound.whole_year_bound(case_of(20), DynamicTariff(), 280)
