@@ -161,6 +161,7 @@ class Operator:
         self._records += [reading, correction] if correction else [reading]
         situation.following.see(reading, situation.trail)
         situation.charge_watch.see(reading, books.health, after_gap=correction is not None)
+        situation.doubt.see(before, reading, books.health)
         if before is None or reading.available > before.available:
             situation.desk.outdate()
         return None

@@ -7,6 +7,7 @@ from service.domain.series import Series
 from service.domain.site import MARKET, OWNER, Site
 from service.domain.storage import Storage
 from service.operation.alerts import ChargeWatch, FollowingWatch
+from service.operation.control.jitter import ChargeDoubt
 from service.operation.control.telemetry import Stream
 from service.operation.events import BatteryReading, FeedFailed, Now
 from service.operation.ledger.booking import Ledger
@@ -63,6 +64,7 @@ class Situation:
         self.meters = {c.name: Meter(site, c, state.meters[c.name]) for c in site.communities}
         self.following = FollowingWatch(site.battery)
         self.charge_watch = ChargeWatch(site.battery)
+        self.doubt = ChargeDoubt(site)
         self.storages = site.storages(state.books.health)
         self._priced: tuple[Series, int, int | None] | None = None
 

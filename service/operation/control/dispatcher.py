@@ -23,6 +23,8 @@ from service.operation.situation import Situation
 
 _SEQUENCE_MARGIN = 1000
 """More setpoints than can go out between two saves."""
+_HEADROOM_S = 10.0
+"""A lagging battery overruns a tapering limit. Without room, every reading would cut it again."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,7 @@ class Dispatcher:
         self._damper = Damper(situation.site.control)
         self._started_steady_s, self._sent_steady_s = started.steady_s, -math.inf
         self._checked_reading: BatteryReading | None = None
+        self._overrun_slot_s: int | None = None
         self._hurried = False
         # The clock's milliseconds outrun the setpoints and any run of restarts, so the sequence
         # rises even after a lost or restored database.
@@ -187,6 +190,8 @@ class Dispatcher:
     ) -> float:
         calendar = self._situation.site.calendar
         storage, stored_kwh = self._situation.share(name, accounts)
+        if name == MARKET:
+            stored_kwh = self._situation.doubt.worst_kwh(stored_kwh, power_kw)
         left_s = calendar.slot_start_s(now.wall_s) + calendar.slot_s - now.wall_s
         return within_own_limits_kw(
             power_kw,
@@ -204,7 +209,9 @@ class Dispatcher:
         waited_s = now.steady_s - self._sent_steady_s
         ramp_s = min(waited_s, now.steady_s - self._started_steady_s, self._tick_s)
         ramp_kw_per_s = self._situation.site.battery.max_ramp_kw_per_s
-        power_kw, cause = self._limits(now, reading, accounts).apply(
+        overran = self._overrun_slot_s == self._situation.site.calendar.slot_start_s(now.wall_s)
+        seconds = VALID_FOR_S + (_HEADROOM_S if overran else 0.0)
+        power_kw, cause = self._limits(now, reading, accounts, seconds).apply(
             wanted_kw,
             # The battery has stopped by itself if the last setpoint ran out.
             last_kw=self._decision.power_kw if waited_s <= VALID_FOR_S else 0.0,
@@ -223,13 +230,14 @@ class Dispatcher:
         # The accounts take every setpoint to have arrived; the guard must not.
         commanded = situation.trail.commanded(measured_s, now.wall_s)
         whole = situation.storages[MARKET]
-        doubt_kwh = max(0.0, throughput_kwh(at_most, whole) - throughput_kwh(commanded, whole))
+        unsure_kwh = max(0.0, throughput_kwh(at_most, whole) - throughput_kwh(commanded, whole))
         return guard.limits(
             battery,
             reading,
             health=situation.state.books.health,
+            doubt=situation.doubt,
             since_reading=at_most,
-            throughput_today_kwh=accounts.throughput_today_kwh[BATTERY] + doubt_kwh,
+            throughput_today_kwh=accounts.throughput_today_kwh[BATTERY] + unsure_kwh,
             seconds=seconds,
         )
 
@@ -242,7 +250,10 @@ class Dispatcher:
             return False
         self._checked_reading = reading
         left_s = max(1.0, self.setpoint.valid_until_s - now.wall_s)
-        return not self._limits(now, reading, accounts, left_s).allows(self.setpoint.power_kw)
+        if self._limits(now, reading, accounts, left_s).allows(self.setpoint.power_kw):
+            return False
+        self._overrun_slot_s = self.setpoint.slot_start_s
+        return True
 
     def _beat_due(self, now: Now) -> bool:
         # A little early rather than a tick late.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from service.domain.series import HOUR_S
 from service.domain.site import Battery
+from service.operation.control.jitter import ChargeDoubt
 from service.operation.events import BatteryReading
 from service.operation.setpoint import Flow
 
@@ -53,6 +54,7 @@ def limits(
     reading: BatteryReading,
     *,
     health: float,
+    doubt: ChargeDoubt,
     since_reading: Flow,
     throughput_today_kwh: float,
     seconds: float,
@@ -65,8 +67,8 @@ def limits(
     into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
     usable_kwh = battery.usable_kwh(health)
     stored_kwh = battery.stored_kwh(reading.soc_percent, health)
-    highest_kwh = stored_kwh + since_reading.in_kwh * into
-    lowest_kwh = stored_kwh - since_reading.out_kwh * out_of
+    highest_kwh = stored_kwh + doubt.above_kwh + since_reading.in_kwh * into
+    lowest_kwh = stored_kwh - doubt.below_kwh - since_reading.out_kwh * out_of
     cycles_left_kwh = 2 * usable_kwh * battery.max_cycles_per_day - throughput_today_kwh
     below_kw = _recovery_kw(battery, -highest_kwh)
     above_kw = _recovery_kw(battery, lowest_kwh - usable_kwh)

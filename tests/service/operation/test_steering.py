@@ -1,3 +1,6 @@
+import random
+from itertools import pairwise
+
 import pytest
 
 from service.operation.events import RivalSeen
@@ -80,3 +83,27 @@ def test_while_another_daemon_sends_setpoints_this_one_idles_and_says_so(make_ri
     assert "second_daemon" in rig.alerts
     assert rig.setpoint["sequence"] > rivals_sequence
     assert rig.run(seconds=5)[-1]["mode"] == "plan"
+
+
+@pytest.mark.parametrize(("soc_percent", "power_kw"), [(10.2, -200), (89.8, 200)])
+def test_a_charge_that_jitters_at_the_edge_does_not_restart_the_battery(
+    make_rig, soc_percent, power_kw
+):
+    rig = make_rig(
+        soc_percent=soc_percent, tick_s=10, battery={"min_soc_percent": 10, "max_soc_percent": 90}
+    )
+    jitter = random.Random(1).uniform
+    rig.telemetry = lambda fields: fields | {"soc_percent": rig.soc_percent + jitter(-0.3, 0.3)}
+    rig.override("power", power_kw=power_kw, for_s=3600)
+    rig.run(minutes=5)
+    assert set(powers_kw(rig.run(minutes=15))) == {0}
+    assert 10 <= rig.soc_percent <= 90
+
+
+def test_a_lagging_battery_tapers_by_the_heartbeat_not_with_every_reading(make_rig):
+    rig = make_rig(soc_percent=1, tick_s=1)
+    rig.delay_s["setpoint"] = 3
+    rig.override("power", power_kw=-3750, for_s=600)
+    sent_kw = powers_kw(rig.run(minutes=2))
+    assert 6 <= len(sent_kw) <= 8
+    assert all(before <= after < 0 for before, after in pairwise(sent_kw))
