@@ -43,7 +43,8 @@ MIGRATIONS = (
         number INTEGER PRIMARY KEY, kind TEXT NOT NULL, account TEXT NOT NULL,
         time_s INTEGER NOT NULL, month TEXT NOT NULL, booked_s INTEGER NOT NULL,
         billable INTEGER NOT NULL, charged_kwh REAL, discharged_kwh REAL, stored_kwh REAL,
-        transfer_kwh REAL NOT NULL, capacity_kwh REAL, rent_eur REAL NOT NULL,
+        transfer_kwh REAL NOT NULL, capacity_kwh REAL, cycles REAL NOT NULL,
+        rent_eur REAL NOT NULL,
         buy_eur_per_kwh REAL, sell_eur_per_kwh REAL, net_import_kwh REAL, meter_s REAL,
         bill_without_battery_eur REAL, bill_eur REAL, position_kwh REAL, note TEXT NOT NULL
     );

@@ -48,6 +48,8 @@ class Entry:
     transfer_kwh: float = 0.0
     """Stored energy that the account gained without a flow."""
     capacity_kwh: float | None = None
+    cycles: float = 0.0
+    """Of the share, counted in stored energy as its cap is."""
     rent_eur: float = 0.0
     buy_eur_per_kwh: float | None = None
     sell_eur_per_kwh: float | None = None

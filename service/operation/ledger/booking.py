@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from service.domain.series import DAY_S, Series
 from service.domain.site import MARKET, OWNER, Site
+from service.domain.storage import Storage
 from service.operation.ledger.accounts import OpenSlot, add_throughput, share_out
 from service.operation.ledger.billing import billed, rates_in_slot
 from service.operation.ledger.books import BATTERY, Books
@@ -11,6 +12,7 @@ from service.operation.ledger.tally import Sums, split_by_slot
 from service.operation.ledger.terms import rent_eur
 from service.operation.records import Entry, MeterRecord, SlotRecord
 from service.operation.setpoint import Flow
+from service.operation.sharing import throughput_kwh
 
 _LONGEST_GAP_S = 400 * DAY_S
 
@@ -96,6 +98,7 @@ class Ledger:
                 stored_kwh=books.stored_kwh[name],
                 transfer_kwh=transfers_kwh.get(name, 0.0),
                 capacity_kwh=None if name == OWNER else self.storages[name].capacity_kwh,
+                cycles=_cycles(flow, self.storages.get(name)),
                 rent_eur=rent_eur(books.terms.get(name), calendar.date_at(start_s), live_s),
                 position_kwh=books.position.settle_kwh(end_s) if name == MARKET else None,
             )
@@ -143,3 +146,9 @@ class Ledger:
 
     def _price(self, start_s: int, prices: Series) -> float | None:
         return prices.mean_between(start_s, start_s + self._slot_s)
+
+
+def _cycles(flow: Flow, storage: Storage | None) -> float:
+    if storage is None or not storage.capacity_kwh:
+        return 0.0
+    return throughput_kwh(flow, storage) / 2 / storage.capacity_kwh

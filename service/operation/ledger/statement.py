@@ -57,7 +57,6 @@ class AccountMonth:
     discharged_kwh: float
     availability_ratio: float | None
     cycles: float
-    """Energy in plus energy out, over twice the capacity."""
     life_used: float
     """The battery's wear in each slot, shared out by the energy that each share moved."""
     deviation_kwh: float | None
@@ -100,7 +99,7 @@ def account_month(month: Month, account: str) -> AccountMonth:
         charged_kwh=_total(line.entry.charged_kwh for line in lines),
         discharged_kwh=_total(line.entry.discharged_kwh for line in lines),
         availability_ratio=availability_ratio([line.slot for line in lines]),
-        cycles=_total(_cycles(line.entry) for line in lines),
+        cycles=_total(line.entry.cycles for line in lines),
         life_used=_total(
             line.slot.life_used * _moved_kwh(line.entry) / moved_kwh[line.slot.start_s]
             for line in lines
@@ -141,10 +140,6 @@ def _line(slot: SlotRecord, rows: list[Entry]) -> Line:
 
 def _moved_kwh(entry: Entry) -> float:
     return (entry.charged_kwh or 0.0) + (entry.discharged_kwh or 0.0)
-
-
-def _cycles(entry: Entry) -> float:
-    return _moved_kwh(entry) / 2 / entry.capacity_kwh if entry.capacity_kwh else 0.0
 
 
 def _total(values: Iterable[float | None]) -> float:

@@ -211,3 +211,11 @@ def test_a_slot_that_is_partly_read_only_is_billed_for_its_live_part(rig):
     assert [slot["billable"] for slot in rig.rows("slots")] == [1, 0, 1]
     rents_eur = [line["rent_eur"] / RENT_A_SLOT_EUR for line in lines(rig, "polder")]
     assert rents_eur == pytest.approx([1 / 2, 0, 1 / 3])
+
+
+def test_filling_a_share_once_is_half_a_cycle_whatever_the_losses(make_rig):
+    rig = make_rig(soc_percent=0, price=level_price, communities={"polder": POLDER})
+    rig.meter = lambda *_: {"net_kw": -200}
+    rig.run(hours=2.5)
+    month = rig.statement("polder")
+    assert (month["charged_kwh"], month["cycles"]) == pytest.approx((280 / 0.9, 0.5), abs=0.005)
