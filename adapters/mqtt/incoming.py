@@ -5,7 +5,15 @@ import json
 from datetime import UTC, datetime
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from adapters.settings.base import Number, Percent, not_a_switch
 from service.domain.errors import InputError
@@ -18,6 +26,7 @@ from service.operation.events import (
 )
 
 _OUT_OF_RANGE = {"less_than_equal", "greater_than_equal"}
+_OVERSHOOT_PERCENT = 0.5
 
 Unsigned = Annotated[float, not_a_switch, Field(ge=0, le=1e15)]
 Sequence = Annotated[int, not_a_switch, Field(ge=0, le=2**53)]
@@ -39,9 +48,17 @@ class _Payload(BaseModel):
 P = TypeVar("P", bound=_Payload)
 
 
+def _without_overshoot(soc_percent: Any) -> Any:
+    """Refusing a full battery's 100.1 % would idle it, and so keep it full for good."""
+    if not isinstance(soc_percent, float):
+        return soc_percent
+    nearest = min(max(soc_percent, 0.0), 100.0)
+    return nearest if abs(soc_percent - nearest) <= _OVERSHOOT_PERCENT else soc_percent
+
+
 class _Battery(_Payload):
     time: Time
-    soc_percent: Percent
+    soc_percent: Annotated[Percent, BeforeValidator(_without_overshoot)]
     power_kw: Number
     setpoint_sequence: Sequence | None = None
     available: bool | None = None

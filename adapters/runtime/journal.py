@@ -32,7 +32,7 @@ class Journal:
         for rejected in effects.rejections:
             if self._throttle.allows((rejected.source, rejected.reason)):
                 log.warning(
-                    "Ignored a message on %s: %s. More like it are only counted.",
+                    "Ignored a message on %s (%s). More like it are only counted.",
                     rejected.source,
                     rejected.detail,
                 )

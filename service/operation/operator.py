@@ -156,6 +156,7 @@ class Operator:
             return self._object("battery", objection, now)
         before = stream.fresh(now)
         stream.accept(reading, now)
+        situation.conditions.battery_refusal = None
         self._records += self._bookkeeper.confirm_clock(now, battery_time_s=reading.time_s)
         correction = self._bookkeeper.count(reading)
         self._records += [reading, correction] if correction else [reading]
@@ -192,6 +193,8 @@ class Operator:
         by_reason = state.rejected_messages.setdefault(rejected.source, {})
         by_reason[rejected.reason] = by_reason.get(rejected.reason, 0) + rejected.count
         self._rejections.append(rejected)
+        if rejected.source == "battery":
+            self._situation.conditions.battery_refusal = rejected.detail
         if rejected.source == "override" and rejected.reason == "malformed":
             self._records.append(
                 state.overrides.refuse_unreadable(rejected.override_id, rejected.detail, now.wall_s)

@@ -32,6 +32,8 @@ class Conditions:
     weather: dict[str, Weather] = field(default_factory=dict)
     broker_problem: str | None = "it has not connected yet"
     store_problem: str | None = None
+    battery_refusal: str | None = None
+    """Why the last message was ignored, if none has been accepted since."""
     price_problems: dict[str, str] = field(default_factory=dict)
     weather_problems: dict[str, str] = field(default_factory=dict)
     rival_steady_s: float | None = None

@@ -104,11 +104,8 @@ def _of_links(situation: Situation, now: Now) -> Alerts:
         yield Alert.STORE_FAILING, f"The ledger cannot be written: {conditions.store_problem}."
     if conditions.has_rival(now):
         yield Alert.SECOND_DAEMON, "Another daemon is sending setpoints for this site: stop one."
-    if silent := [name for name, meter in situation.meters.items() if not meter.stream.fresh(now)]:
-        yield (
-            Alert.METER_STALE,
-            f"No fresh meter reading from {', '.join(silent)}: using the forecast.",
-        )
+    if problems := _meter_problems(situation, now):
+        yield Alert.METER_STALE, " ".join(problems)
     booked_until_s = situation.state.books.booked_until_s or 0
     if booked_until_s > now.wall_s:
         yield (
@@ -119,12 +116,28 @@ def _of_links(situation: Situation, now: Now) -> Alerts:
         yield Alert.CLOCK_STEPPED, f"The clock stepped by {conditions.clock_step[1]:+,.0f} s."
 
 
+def _meter_problems(situation: Situation, now: Now) -> list[str]:
+    """A slow meter is fresh now and then, but its alert must stand: its slots get no bill."""
+    meters = situation.meters
+    silent = [name for name, m in meters.items() if not (m.stream.fresh(now) or m.too_slow_s)]
+    return [
+        f"The meter of {name} reports only every {meter.too_slow_s:,.0f} s: "
+        "set control.meter_stale_s above that, or its slots may get no bill."
+        for name, meter in meters.items()
+        if meter.too_slow_s
+    ] + (
+        [f"No fresh meter reading from {', '.join(silent)}: using the forecast."] if silent else []
+    )
+
+
 def _of_battery(situation: Situation, now: Now) -> Alerts:
     battery, latest = situation.site.battery, situation.battery.latest
     reading = situation.battery.fresh(now)
     if reading is None:
         since = f"since {iso(latest.as_of_s)}" if latest else "yet"
-        yield Alert.NO_TELEMETRY, f"No telemetry from the battery {since}."
+        refusal = situation.conditions.battery_refusal
+        why = f" Its last message was ignored: {refusal}" if refusal else ""
+        yield Alert.NO_TELEMETRY, f"No telemetry from the battery {since}.{why}"
         return
     if not reading.available:
         yield Alert.BATTERY_UNAVAILABLE, "The battery reports that it is unavailable."

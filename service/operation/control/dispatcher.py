@@ -10,7 +10,7 @@ from service.operation.control.explain import plan_reason, sentence
 from service.operation.control.steering import (
     Damper,
     SlotSoFar,
-    follow_meter_kw,
+    surplus_to_follow_kw,
     within_own_limits_kw,
 )
 from service.operation.events import BatteryReading, Now
@@ -142,7 +142,7 @@ class Dispatcher:
             power_kw,
             shares_kw,
             surplus_kw={
-                name: self._surplus_kw(name, *found, now)
+                name: self._surplus_kw(name, *found, now, accounts)
                 for name, found in in_force.items()
                 if found
             },
@@ -163,10 +163,19 @@ class Dispatcher:
     def _wish_kw(
         self, name: str, made: SharePlan, index: int, now: Now, accounts: Standing
     ) -> float:
-        band, meter = made.plan.band(index), self._situation.meters.get(name)
-        surplus_kw = self._surplus_kw(name, made, index, now)
-        if name == MARKET or not meter or not meter.stream.fresh(now):
-            return band.power_for(surplus_kw)
+        power_kw = made.plan.band(index).power_for(
+            self._surplus_kw(name, made, index, now, accounts)
+        )
+        meter = self._situation.meters.get(name)
+        follows_meter = meter and meter.stream.fresh(now)
+        return self._allowed_kw(name, power_kw, made, now, accounts) if follows_meter else power_kw
+
+    def _surplus_kw(
+        self, name: str, made: SharePlan, index: int, now: Now, accounts: Standing
+    ) -> float:
+        meter = self._situation.meters.get(name)
+        if not meter or not (reading := meter.stream.fresh(now)):
+            return float(made.surplus_kw[index])
         calendar = self._situation.site.calendar
         start_s = calendar.slot_start_s(now.wall_s)
         surplus_kwh, metered_s = meter.surplus_so_far(start_s, now.wall_s)
@@ -176,14 +185,7 @@ class Dispatcher:
             share_kwh=accounts.slot_flows.get(name, Flow()).net_kwh,
             left_s=start_s + calendar.slot_s - now.wall_s,
         )
-        return self._allowed_kw(
-            name, follow_meter_kw(band, surplus_kw, so_far), made, now, accounts
-        )
-
-    def _surplus_kw(self, name: str, made: SharePlan, index: int, now: Now) -> float:
-        meter = self._situation.meters.get(name)
-        reading = meter.stream.fresh(now) if meter else None
-        return -reading.net_kw if reading else float(made.surplus_kw[index])
+        return surplus_to_follow_kw(-reading.net_kw, so_far)
 
     def _allowed_kw(
         self, name: str, power_kw: float, made: SharePlan, now: Now, accounts: Standing

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.domain.plan import Band
 from service.domain.series import HOUR_S
 from service.domain.site import Control
 from service.domain.storage import Storage
@@ -20,16 +19,16 @@ class SlotSoFar:
     left_s: float
 
 
-def follow_meter_kw(band: Band, surplus_kw: float, so_far: SlotSoFar) -> float:
+def surplus_to_follow_kw(surplus_kw: float, so_far: SlotSoFar) -> float:
     """Aim at the slot's net energy, which is what is billed, not at each flicker of the meter.
 
     The rest of the slot is taken to be like its mean so far; what was missed is spread over it.
     """
     if so_far.metered_s <= 0:
-        return band.power_for(surplus_kw)
+        return surplus_kw
     mean_kw = so_far.surplus_kwh * HOUR_S / so_far.metered_s
     missed_kwh = so_far.surplus_kwh - so_far.share_kwh
-    return band.power_for(mean_kw + missed_kwh * HOUR_S / max(so_far.left_s, _SHORTEST_CATCH_UP_S))
+    return mean_kw + missed_kwh * HOUR_S / max(so_far.left_s, _SHORTEST_CATCH_UP_S)
 
 
 def within_own_limits_kw(

@@ -34,6 +34,7 @@ class Meter:
         self.history = MeterHistory()
         self.forecast_surplus_kw = Series.empty()
         self.mean_error_kw: float | None = None
+        self._intervals_s = (0.0, 0.0)
         self._state = state
         self._rules = TallyRules(
             slot_s=site.calendar.slot_s,
@@ -44,7 +45,15 @@ class Meter:
     def load(self, loaded: HistoryLoaded) -> None:
         self.history, self.forecast_surplus_kw = loaded.history, loaded.forecast_surplus_kw
 
+    @property
+    def too_slow_s(self) -> float | None:
+        """Its interval, if that is past the stale limit. One long gap is only an outage."""
+        interval_s = min(self._intervals_s)
+        return interval_s if interval_s > self._rules.hold_s else None
+
     def accept(self, reading: MeterReading, now: Now) -> None:
+        if (before := self.stream.latest) and reading.time_s > before.time_s:
+            self._intervals_s = (self._intervals_s[1], reading.time_s - before.time_s)
         self.stream.accept(reading, now)
         last = self._state.net.last
         if last and reading.time_s < last.time_s and not self.stream.fresh(now):

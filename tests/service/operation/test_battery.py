@@ -90,6 +90,19 @@ def test_power_in_watts_is_refused(rig, caplog):
     assert rig.setpoint["mode"] == "safe"
     assert rejected(rig) == {"battery": {"impossible": 10}}
     assert "is it in watts?" in caplog.text
+    assert "is it in watts?" in rig.alerts["no_telemetry"]
+
+
+@pytest.mark.parametrize(
+    ("sent_percent", "taken_percent"), [(100.3, 100), (-0.2, 0), (100.6, None), (-1, None)]
+)
+def test_a_charge_a_hair_past_full_or_empty_does_not_strand_the_battery(
+    rig, sent_percent, taken_percent
+):
+    rig.telemetry = lambda fields: fields | {"soc_percent": sent_percent}
+    rig.run()
+    assert getattr(rig.snapshot.reading, "soc_percent", None) == taken_percent
+    assert rig.setpoint["mode"] == ("safe" if taken_percent is None else "plan")
 
 
 @pytest.mark.parametrize(("field", "factor"), [("soc_percent", 0.01), ("power_kw", -1)])

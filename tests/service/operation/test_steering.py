@@ -55,7 +55,9 @@ def test_changes_keep_their_least_distance_in_time(make_rig):
 def test_a_share_aims_at_the_slots_net_energy_not_at_each_swing(make_rig):
     rig = community_rig(make_rig, tick_s=20)
     rig.meter = lambda _, time_s: {"net_kw": -40 + 100 * (-1) ** (time_s // 20)}
-    rig.run(minutes=30)
+    reasons = " ".join(each["reason"] for each in rig.run(minutes=30))
+    assert "of its surplus" in reasons
+    assert "from the grid" not in reasons
     [line] = rig.rows("entries", "kind = 'slot' AND account = 'polder'")
     assert line["net_import_kwh"] == pytest.approx(-20)
     assert line["charged_kwh"] == pytest.approx(20, abs=1)
@@ -107,3 +109,13 @@ def test_a_lagging_battery_tapers_by_the_heartbeat_not_with_every_reading(make_r
     sent_kw = powers_kw(rig.run(minutes=2))
     assert 6 <= len(sent_kw) <= 8
     assert all(before <= after < 0 for before, after in pairwise(sent_kw))
+
+
+def test_a_meter_slower_than_the_stale_limit_keeps_its_alert_until_that_is_raised(make_rig):
+    rig = community_rig(make_rig)
+    rig.meter = lambda _, time_s: None if time_s % 900 else {"net_kw": -40}
+    rig.run(minutes=31)
+    assert "every 900 s: set control.meter_stale_s" in rig.alerts["meter_stale"]
+    rig.restart(control={"meter_stale_s": 1000})
+    rig.run(minutes=40)
+    assert rig.alerts == {}
