@@ -154,7 +154,8 @@ def _listen(
         heard[source] = Finding(
             "FIX",
             source,
-            f"no whole reading came within {wait_s:g} s on {', '.join(sorted(named))}",
+            f"no whole reading came within {wait_s:g} s on {', '.join(sorted(named))}; "
+            "if it reports less often, raise --wait-s",
         )
     until_s = time.monotonic() + wait_s
     while (

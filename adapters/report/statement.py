@@ -62,9 +62,9 @@ def statement_fields(month: Month, account: str) -> Fields:
 def lead(fields: Fields) -> str:
     who = "The owner" if fields["account"] == OWNER else fields["account"]
     gain = fields["net_gain_eur"]
-    so_far = "" if fields["closed"] else " so far: the month is still open"
+    so_far = "" if fields["closed"] else " The month is still open."
     outcome = f"{'gained' if gain >= 0 else 'lost'} {number(abs(gain), 2)} EUR"
-    return f"{who} {outcome} in {fields['month']}, rent included{so_far}."
+    return f"{who} {outcome} in {fields['month']}, rent included.{so_far}"
 
 
 def sections(fields: Fields) -> list[Section]:

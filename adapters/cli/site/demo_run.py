@@ -166,7 +166,7 @@ def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) ->
             + [number(row[key], 2) for key in ("earned_eur", "rent_eur", "net_gain_eur")]
             for row in rows
         ),
-        title=f"What each share earned in {days:.3g} days",
+        title=f"What each share earned in {days:.3g} day{'' if days == 1 else 's'}",
         text_columns=2,
     )
     print(
