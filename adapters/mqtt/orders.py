@@ -26,7 +26,8 @@ def override_state(
     connection = Connection(
         settings.mqtt,
         passing_client_id("override"),
-        subscriptions=[topic(topics.OVERRIDE_STATE)],
+        # The status first: a retained state is worth nothing once its daemon has gone.
+        subscriptions=[*([] if mode else [topic(topics.STATUS)]), topic(topics.OVERRIDE_STATE)],
         on_message=heard.put,
         on_change=heard.put,
     )
@@ -37,6 +38,10 @@ def override_state(
             news = heard.get(timeout=max(0.0, deadline_s - time.monotonic()))
             if isinstance(news, str):
                 raise StackwattError(news)
+            if news and news.payload == topics.OFFLINE.encode():
+                raise StackwattError(
+                    f"the daemon of site {settings.site} is offline, so no setpoints are sent"
+                )
             if news is None and mode:
                 command = {"id": command_id, "issued_at": instant(time.time()), "mode": mode}
                 more = {"power_kw": power_kw, "until": instant(until_s) if until_s else None}

@@ -101,5 +101,5 @@ def _in_words(state: dict[str, Any]) -> str:
     return (
         f"The battery is paused {until}."
         if state["mode"] == "pause"
-        else "The battery follows its plan."
+        else "No override is in force."
     )
