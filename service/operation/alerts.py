@@ -30,6 +30,8 @@ _RESPONSE_S = 30.0
 _PATIENCE_S = 120.0
 _FOLLOWS_WITHIN_RATED = 0.01
 _FOLLOWS_WITHIN_SETPOINT = 0.1
+_STANDBY_KW, _STANDBY_AT_MOST_RATED = 2.0, 0.05
+"""Cooling and whole-kW readings do not shrink with the battery."""
 _TELLING_MOVE = 0.04
 """Of the capacity: well past a sensor's jitter."""
 _LONGEST_WINDOW_S = 6 * HOUR_S
@@ -40,7 +42,10 @@ class FollowingWatch:
 
     def __init__(self, battery: Battery) -> None:
         self.problem: str | None = None
-        self._battery = battery
+        self._slack_kw = max(
+            _FOLLOWS_WITHIN_RATED * battery.power_kw,
+            min(_STANDBY_KW, _STANDBY_AT_MOST_RATED * battery.power_kw),
+        )
         self._followed_s: float | None = None
 
     def see(self, reading: BatteryReading, trail: SetpointTrail) -> None:
@@ -48,7 +53,7 @@ class FollowingWatch:
         misses_kw = [
             abs(reading.power_kw - kw) - _FOLLOWS_WITHIN_SETPOINT * abs(kw) for kw in told_kw
         ]
-        follows = min(misses_kw, default=0.0) <= _FOLLOWS_WITHIN_RATED * self._battery.power_kw
+        follows = min(misses_kw, default=0.0) <= self._slack_kw
         if follows or self._followed_s is None or reading.time_s < self._followed_s:
             self._followed_s, self.problem = reading.time_s, None
         elif reading.time_s - self._followed_s >= _PATIENCE_S:

@@ -181,3 +181,12 @@ def test_after_the_broker_returns_one_new_setpoint_goes_out(rig):
     rig.set_broker(up=True)
     [sent] = rig.run(seconds=10)
     assert (at(sent["issued_at"]), sent["power_kw"]) == (rig.clock.wall_s, 3750)
+
+
+@pytest.mark.parametrize(("standby_kw", "alerted"), [(1.5, False), (3, True)])
+def test_a_small_batterys_standby_use_is_not_disobedience(make_rig, standby_kw, alerted):
+    rig = make_rig(battery={"capacity_kwh": 100, "power_kw": 50})
+    rig.telemetry = lambda fields: fields | {"power_kw": standby_kw}
+    rig.override("pause")
+    rig.run(minutes=5)
+    assert ("not_following" in rig.alerts) == alerted
