@@ -17,8 +17,8 @@ from service.study.foresight import rates_of
 
 _TIME_LIMIT_S = 3600.0
 _AT_ONCE_DAYS = 370
-_KEPT_DAYS = 150
-_AHEAD_DAYS = 30
+_KEPT_DAYS = 120
+_AHEAD_DAYS = 14
 """A longer history is solved in pieces that look this far on, to limit time and memory."""
 
 
