@@ -8,8 +8,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --
 demo: .venv/runs
 	$(BIN)/stackwatt demo $(ARGS)
 
+# The tests start many short processes, which should neither compile the source nor start thread pools.
 test: .venv/tests
-	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
+	$(BIN)/python -m compileall -q service adapters
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
 
 test-long: .venv/tests
 	$(BIN)/pytest --numprocesses auto -m long $(ARGS)

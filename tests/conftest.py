@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -19,6 +20,23 @@ def _own_folder_and_environment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith("STACKWATT_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def _logging_as_it_was():
+    """A command that runs in this process sets logging up, which must not reach the next test."""
+
+    def loggers():
+        named = logging.root.manager.loggerDict.values()
+        return [logging.root, *(each for each in named if isinstance(each, logging.Logger))]
+
+    levels, handlers = {each: each.level for each in loggers()}, list(logging.root.handlers)
+    yield
+    logging.captureWarnings(False)
+    logging.root.handlers[:] = handlers
+    for logger in loggers():
+        if logger is logging.root or logger.name.startswith("adapters"):
+            logger.setLevel(levels.get(logger, logging.NOTSET))
 
 
 @pytest.hookimpl(wrapper=True)

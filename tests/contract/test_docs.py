@@ -54,7 +54,15 @@ def run_block(block, *, briefly):
         assert result.out
 
 
-@pytest.mark.parametrize("block", blocks("sh"), ids=first_line)
+def after_one_demo_long(all_blocks):
+    """A day of the demo takes seconds, and one is enough for every change."""
+    demos = [block for block in all_blocks if "stackwatt demo" in block]
+    return [
+        pytest.param(each, marks=[pytest.mark.long] * (each in demos[1:])) for each in all_blocks
+    ]
+
+
+@pytest.mark.parametrize("block", after_one_demo_long(blocks("sh")), ids=first_line)
 def test_commands_run_on_a_few_days(block):
     run_block(block, briefly=True)
 
