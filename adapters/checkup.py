@@ -105,7 +105,7 @@ def _prices(settings: Settings, site: Site) -> Iterator[Finding]:
 
 def _weather(settings: Settings, site: Site) -> Iterator[Finding]:
     today = site.calendar.slots_of(site.calendar.date_at(time.time()))
-    communities = [each for each in site.communities if each.profile.wind or each.profile.solar]
+    communities = [each for each in site.communities if each.profile.generates]
     for community in communities:
         subject = f"weather for {community.name}"
         try:

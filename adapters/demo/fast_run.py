@@ -52,7 +52,7 @@ class FastRun:
         flaws: MeterFlaws,
     ) -> None:
         site, settings = scenario.site, scenario.settings.model_copy(update={"mqtt": broker})
-        self._scenario, self._speed, self._flaws = scenario, speed, flaws
+        self._scenario, self._speed = scenario, speed
         longest_s = min(
             VALID_FOR_S,
             site.control.telemetry_stale_s,

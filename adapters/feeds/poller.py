@@ -141,7 +141,7 @@ class WeatherPoller:
         fetch: Callable[[CommunityProfile, Now], Weather],
         post: Callable[[Event], None],
     ) -> None:
-        self._communities = [c for c in communities if c.profile.wind or c.profile.solar]
+        self._communities = [c for c in communities if c.profile.generates]
         self.has_work = bool(self._communities)
         self._fetch, self._post = fetch, post
         self._tries = {community.name: 0 for community in self._communities}

@@ -34,11 +34,12 @@ class Assembler:
             for n, source in self.sources.items()
             if source.topic == topic
         }
-        latest = self._latest | {name: (value, now.steady_s) for name, value in arrived.items()}
-        fresh = {n: held for n, held in latest.items() if now.steady_s - held[1] <= self._stale_s}
+        self._latest |= {name: (value, now.steady_s) for name, value in arrived.items()}
+        fresh = {
+            n: held for n, held in self._latest.items() if now.steady_s - held[1] <= self._stale_s
+        }
         needed = self.sources.keys() - _MAY_BE_LEFT_OUT
         fields: dict[str, Any] = {name: value for name, (value, _) in fresh.items()}
-        self._latest = latest
         if not needed <= fresh.keys():
             return None
         if "demand_kw" in fields and "net_kw" not in fields:

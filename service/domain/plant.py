@@ -49,6 +49,10 @@ class CommunityProfile:
     holiday_country: str | None = None
     """ISO 3166 code, such as NL."""
 
+    @property
+    def generates(self) -> bool:
+        return bool(self.wind or self.solar)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Weather:

@@ -56,7 +56,7 @@ class LearningForecaster:
         return np.maximum(will_make_kw, 0.0) - np.maximum(self._demand_kw(used_kw, window), 0.0)
 
     def _from_net(self, net_kw: Floats, weather: Weather | None, window: Window) -> Floats:
-        if not (self.profile.wind or self.profile.solar or np.nanmin(net_kw) < 0):
+        if not (self.profile.generates or np.nanmin(net_kw) < 0):
             return -self._demand_kw(net_kw, window)
         made_kw = generation_kw(self.profile, weather, window, -net_kw, net_of_demand=True)
         implied_kw = net_kw + made_kw

@@ -62,7 +62,7 @@ def generation_kw(
 
     With `net_of_demand`, `measured_kw` is generation less a demand that is not known.
     """
-    if weather is None or not (profile.wind or profile.solar):
+    if weather is None or not profile.generates:
         return np.full(len(measured_kw), np.nan)
     past, future = (_terms(profile, weather, slots) for slots in (window.past, window.future))
     terms_kw = np.column_stack(

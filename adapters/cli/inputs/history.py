@@ -62,7 +62,7 @@ def load_history(
     from_weather = has_weather and not flags.generation
     if flags.power_curve and not has_weather:
         raise InputError("--power-curve needs wind: give --weather, or --year and a location")
-    plant_is_known = bool(profile.wind or profile.solar)
+    plant_is_known = bool(profile.generates)
     if from_weather:
         profile = with_generator(profile)
     plant = profile if from_weather else replace(profile, wind=None, solar=None)
@@ -163,7 +163,7 @@ def _example(
     days = ((last or date(first.year, 12, 31)) - first).days + 1
     if days > _MAX_EXAMPLE_DAYS:
         raise InputError(f"--example makes {_MAX_EXAMPLE_DAYS:,} days at most, not {days:,}")
-    if not (profile.wind or profile.solar):
+    if not profile.generates:
         profile = replace(profile, wind=EXAMPLE_PROFILE.wind)
     country = profile.holiday_country or EXAMPLE_PROFILE.holiday_country
     history = example_history(calendar, first, days, replace(profile, holiday_country=country))

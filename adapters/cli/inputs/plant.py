@@ -33,7 +33,7 @@ def with_flags(
 def with_generator(profile: CommunityProfile) -> CommunityProfile:
     if profile.solar and not profile.location:
         raise InputError("solar generation needs a location: give --latitude and --longitude")
-    if profile.wind == WindTurbine() or not (profile.wind or profile.solar):
+    if profile.wind == WindTurbine() or not profile.generates:
         # The paper's figures come from its plain sigmoid, which turns on through any storm.
         return replace(profile, wind=WindTurbine(cut_out_m_per_s=None))
     return profile

@@ -131,7 +131,7 @@ def _believable(history: MeterHistory, community: Community) -> MeterHistory:
                 f"{peak_kw:,.0f} kW is impossible for {community.name}: if it is in watts, give "
                 "--unit W"
             )
-    generates = community.profile.wind or community.profile.solar
+    generates = community.profile.generates
     if generates and len(history.demand_kw) and not len(history.generation_kw):
         warn(
             f"{community.name} generates too, so these readings count for its bill only once its "

@@ -76,7 +76,7 @@ def _kept_histories(settings: Settings, site: Site, slots: Slots) -> dict[str, M
 def _weathers(settings: Settings, site: Site, slots: Slots) -> dict[str, Weather]:
     long_ago = slots.start.timestamp() < time.time() - (HISTORY_DAYS - 1) * DAY_S
     weathers = {}
-    for community in (each for each in site.communities if each.profile.wind or each.profile.solar):
+    for community in (each for each in site.communities if each.profile.generates):
         try:
             if long_ago:
                 weather = fetch_archive(

@@ -15,15 +15,15 @@ def plan_reason(
     price_eur_per_mwh: float | None,
     limited_by: str | None,
 ) -> str:
+    at = "" if price_eur_per_mwh is None else f" at {price_eur_per_mwh:,.2f} EUR/MWh"
     active = {name: kw for name, kw in shares_kw.items() if abs(kw) >= _NOTICEABLE_KW}
-    parts = [_market(active.pop(MARKET), price_eur_per_mwh)] if MARKET in active else []
+    parts = [_market(active.pop(MARKET), at)] if MARKET in active else []
     if len(active) > 3:
         parts.append(f"{len(active)} communities ask for {sum(active.values()):+,.0f} kW in all")
     else:
         parts += [_community(name, kw, surplus_kw.get(name, 0.0)) for name, kw in active.items()]
     if parts or limited_by:
         return sentence(power_kw, " and ".join(parts), limited_by)
-    at = "" if price_eur_per_mwh is None else f" at {price_eur_per_mwh:,.2f} EUR/MWh"
     return sentence(power_kw, f"no share gains by moving now{at}", None)
 
 
@@ -35,8 +35,7 @@ def sentence(power_kw: float, because: str, limited_by: str | None) -> str:
     return f"{doing}: {'; '.join(cause for cause in causes if cause)}."
 
 
-def _market(power_kw: float, price_eur_per_mwh: float | None) -> str:
-    at = "" if price_eur_per_mwh is None else f" at {price_eur_per_mwh:,.2f} EUR/MWh"
+def _market(power_kw: float, at: str) -> str:
     return f"the market share {'buys' if power_kw > 0 else 'sells'} {abs(power_kw):,.0f} kW{at}"
 
 

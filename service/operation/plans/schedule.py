@@ -7,6 +7,7 @@ import numpy as np
 
 from service.domain.series import Series
 from service.domain.site import Site
+from service.operation.control.steering import within_own_limits_kw
 from service.operation.plans.planner import SharePlan
 from service.operation.sharing import fit
 
@@ -65,13 +66,13 @@ def combine(
         key = site.calendar.slot_start_s(edges_s[index])
         planned = {name: by_slot.get(key, _IDLE) for name, by_slot in parts.items()}
         asked_kw = {name: part[0] for name, part in planned.items()}
-        outside_kwh = max(-battery_kwh, battery_kwh - whole.capacity_kwh)
-        lowest_kw, highest_kw = whole.power_range_kw(
+        power_kw = within_own_limits_kw(
+            sum(asked_kw.values()),
+            whole,
             stored_kwh=battery_kwh,
-            throughput_left_kwh=max(whole.daily_throughput_kwh - used_kwh, outside_kwh),
-            hours=hours,
+            throughput_today_kwh=used_kwh,
+            seconds=edges_s[index + 1] - edges_s[index],
         )
-        power_kw = min(max(sum(asked_kw.values()), lowest_kw), highest_kw) + 0.0
         change_kwh = whole.stored_change_kwh(power_kw, hours)
         battery_kwh, used_kwh = battery_kwh + change_kwh, used_kwh + abs(change_kwh)
         shares = {}
