@@ -2,7 +2,6 @@
 
 import os
 import queue
-import socket
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -17,6 +16,7 @@ from adapters.mqtt.link import Listener
 from adapters.runtime.clock import real_clock
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
+from adapters.web.server import listen
 from service.domain.errors import StackwattError
 from service.domain.series import iso, utc
 from service.domain.site import Site
@@ -68,15 +68,13 @@ def _data_folder(settings: Settings) -> Finding:
 def _http_port(settings: Settings) -> Finding:
     host, port = settings.http.host, settings.http.port
     try:
-        socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        ).close()
-    except OSError as error:
+        listen(host, port).close()
+    except (OSError, UnicodeError) as error:
         return Finding(
             "note",
             "page",
             f"cannot listen on {host} port {port}, which is right only if the daemon is running "
-            f"({error.strerror})",
+            f"({getattr(error, 'strerror', error)})",
         )
     return Finding("ok", "page", f"{host} port {port} is free")
 

@@ -16,14 +16,6 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PIPE_WIDTH = 200
 
 
-def note(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
-def warn(message: str) -> None:
-    note(f"Warning: {message}")
-
-
 def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 

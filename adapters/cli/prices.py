@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import EndOption, StartOption, TableFlags, TimezoneOption, ZoneOption
-from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
+from adapters.cli.options import with_flags
 from adapters.files.hints import PriceUnit, TimeLabel
+from adapters.flags.common import ConfigOption, Format, FormatOption
+from adapters.flags.files import EndOption, StartOption, TableFlags, TimezoneOption, ZoneOption
 from service.domain.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from service.domain.slots import Calendar
 
 
-@with_flag_groups
+@with_flags
 def prices(
     *,
     file: Annotated[
@@ -40,9 +41,9 @@ def prices(
     flags: TableFlags,
 ) -> None:
     """Print day-ahead prices, from a file or fetched. By default today's and tomorrow's."""
-    from adapters.cli.inputs import support as given
-    from adapters.cli.inputs.sources import fetched_prices
     from adapters.files.prices import read_prices
+    from adapters.inputs import support as given
+    from adapters.inputs.sources import fetched_prices
     from adapters.settings.load import load_settings
 
     first, last = given.days_from(start, end)
@@ -66,9 +67,9 @@ def days_to_fetch(first: date | None, last: date | None, today: date) -> tuple[d
 
 
 def _part(reading: "Reading", span_s: tuple[float, float]) -> "Series":
-    from adapters.cli.output import warn
     from adapters.files.gaps import without_gaps
     from adapters.files.reading import span_of
+    from adapters.notes import warn
 
     series = without_gaps(reading.series, reading.name, span_s, warn).between(*span_s)
     if not len(series):

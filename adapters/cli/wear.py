@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import TableFlags, TimezoneOption
-from adapters.cli.inputs.ranges import check_numbers
-from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
+from adapters.cli.options import with_flags
 from adapters.files.hints import ChargeUnit
+from adapters.flags.common import ConfigOption, Format, FormatOption
+from adapters.flags.files import TableFlags, TimezoneOption
 
 if TYPE_CHECKING:
     from adapters.files.charge import Charge
@@ -20,7 +20,7 @@ _JITTERY_RATIO = 0.1
 """The share of the cycles that may lie in small reversals before they look like noise."""
 
 
-@with_flag_groups
+@with_flags
 def wear(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A table of time and soc_percent, any spacing.")
@@ -41,14 +41,13 @@ def wear(
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Count cycles and battery life used in a record of charge."""
-    from adapters.cli.inputs.support import calendar_from, hints_from
-    from adapters.cli.output import note, warn
     from adapters.files.charge import read_charge
     from adapters.files.curves import read_cycle_life
     from adapters.files.table import read_table
+    from adapters.inputs.support import calendar_from, hints_from
+    from adapters.notes import note, warn
     from adapters.settings.load import load_settings
 
-    check_numbers({"soc_jitter_percent": soc_jitter_percent})
     settings = load_settings(config)
     hints = hints_from(flags, calendar_from(timezone, settings), flags.column)
     life = read_cycle_life(cycle_life, hints) if cycle_life else settings.battery.to_cycle_life()
@@ -82,7 +81,7 @@ def _count(charge: "Charge", life: "CycleLife", jitter_percent: float) -> dict[s
 
 
 def _warn_of_jitter(charge: "Charge") -> None:
-    from adapters.cli.output import warn
+    from adapters.notes import warn
     from service.operation.wear import without_jitter
 
     counted, steady = (

@@ -17,7 +17,7 @@ from adapters.feeds.reading import (
     rising_times_s,
 )
 from adapters.feeds.source import Prices, not_published, whole_hours_s
-from adapters.feeds.zones import Zone
+from adapters.zones import Zone
 from service.domain.series import HOUR_S, Ints, Series, utc
 
 SERVICE = "Energy-Charts"

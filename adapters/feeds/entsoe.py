@@ -16,7 +16,7 @@ from adapters.feeds.entsoe_document import (
 from adapters.feeds.errors import FeedError, NotPublishedError
 from adapters.feeds.http import LIMITS, Limits, get
 from adapters.feeds.source import Prices, pieces_s, whole_hours_s
-from adapters.feeds.zones import Zone
+from adapters.zones import Zone
 from service.domain.series import DAY_S, Series
 
 LICENCE = "ENTSO-E Transparency Platform, under its terms of use"

@@ -11,7 +11,7 @@ from defusedxml.ElementTree import fromstring
 
 from adapters.feeds.errors import FeedError, NotPublishedError
 from adapters.feeds.reading import LATEST_S, MAX_PRICE_EUR_PER_MWH, excerpt, refuse_empty_or_html
-from adapters.feeds.zones import ZONES, Zone
+from adapters.zones import ZONES, Zone
 from service.domain.series import Series, iso
 
 SERVICE = "ENTSO-E"

@@ -10,9 +10,9 @@ from adapters.feeds.energy_charts import EnergyCharts, read_energy_charts
 from adapters.feeds.entsoe import Entsoe
 from adapters.feeds.errors import FeedError, NotPublishedError
 from adapters.feeds.source import Prices, PriceSource, pieces_s, span_text
-from adapters.feeds.zones import find_zone
 from adapters.settings.base import reveal
 from adapters.settings.model import Settings
+from adapters.zones import find_zone
 from service.domain.errors import InputError
 from service.domain.series import DAY_S, Series, utc
 

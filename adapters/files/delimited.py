@@ -8,7 +8,7 @@ from pathlib import Path
 
 from adapters.files.limits import MAX_LINE_BYTES, check_size
 from adapters.files.rows import Row, Source
-from adapters.files.text import decode
+from adapters.text import decode
 from service.domain.errors import InputError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.feeds.zones import ZONES, Zone, find_zone
 from adapters.files import columns
 from adapters.files.clock import read_clock
 from adapters.files.hints import DateOrder, Hints, PriceUnit, TimeLabel
@@ -15,8 +14,9 @@ from adapters.files.limits import MAX_BYTES
 from adapters.files.names import power_unit, price_unit, says, spelled, words
 from adapters.files.reading import Reading, reading_of, span_of
 from adapters.files.table import Table, read_table
-from adapters.files.text import decode, read_bytes
 from adapters.files.timeline import intervals
+from adapters.text import decode, read_bytes
+from adapters.zones import ZONES, Zone, find_zone
 from service.domain.errors import InputError, StackwattError
 from service.domain.series import Series
 

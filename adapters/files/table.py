@@ -25,7 +25,7 @@ from adapters.files.numbers import (
 )
 from adapters.files.rows import Row
 from adapters.files.stamps import is_date
-from adapters.files.text import read_bytes
+from adapters.text import read_bytes
 from service.domain.errors import InputError
 from service.domain.series import Floats, Ints
 

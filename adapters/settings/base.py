@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr
 
-from adapters.files.text import read_text
+from adapters.text import read_text
 from service.domain.errors import InputError
 
 _MAX_SECRET_BYTES = 4096

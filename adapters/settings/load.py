@@ -13,10 +13,10 @@ from dotenv import dotenv_values
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
-from adapters.files.text import read_text
 from adapters.settings.explain import explain, keys_by_section
 from adapters.settings.model import Settings
 from adapters.settings.rules import Raw, problems_between_settings
+from adapters.text import read_text
 from service.domain.errors import InputError
 
 DEFAULT_FILE = Path("stackwatt.toml")

@@ -16,6 +16,7 @@ from adapters.settings.base import (
 )
 from adapters.settings.connections import MeterSources
 from adapters.settings.tariffs import TariffSettings
+from adapters.zones import find_zone
 from service.domain.cycle_life import CycleLife
 from service.domain.errors import InputError
 from service.domain.plant import CommunityProfile, Location, SolarArray, WindTurbine
@@ -51,8 +52,6 @@ def _power_curve(pairs: Pairs) -> Pairs:
 
 
 def _zone(name: str) -> str:
-    from adapters.feeds.zones import find_zone
-
     try:
         return find_zone(name).name
     except InputError as error:

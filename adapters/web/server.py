@@ -76,15 +76,18 @@ class WebServer:
             self._server.run([listener])
 
     def _listen(self) -> socket.socket:
-        found = socket.getaddrinfo(self._host, None, type=socket.SOCK_STREAM)
-        # A name with both kinds of address gets IPv4, which every container has.
-        family = min(each[0] for each in found)
         try:
-            return socket.create_server((self._host, self.port), family=family)
+            return listen(self._host, self.port)
         except OSError as error:
             if error.errno == errno.EADDRINUSE and self._any_port_if_busy:
-                return socket.create_server((self._host, 0), family=family)
+                return listen(self._host, 0)
             raise
+
+
+def listen(host: str, port: int) -> socket.socket:
+    found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    # A name with both kinds of address gets IPv4, which every container has.
+    return socket.create_server((host, port), family=min(each[0] for each in found))
 
 
 def _remedy(error: OSError | UnicodeError) -> str:

@@ -5,36 +5,25 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.options import ConfigOption, Format, FormatOption, in_range, with_flag_groups
-from adapters.cli.site.flags import SiteFlags
+from adapters.cli.options import with_flags
+from adapters.flags.common import ConfigOption, Format, FormatOption
+from adapters.flags.files import InputFlags
+from adapters.flags.site import SiteFlags
 from service.domain.errors import InputError
 
-NoiseOption = Annotated[
-    float,
-    typer.Option(callback=in_range(0, 100), help="Make the meters flicker by so many per cent."),
-]
-DelayOption = Annotated[
-    float,
-    typer.Option(callback=in_range(0, 3600), help="Make the meters report so many seconds late."),
-]
+NoiseOption = Annotated[float, typer.Option(help="Make the meters flicker by so many per cent.")]
+DelayOption = Annotated[float, typer.Option(help="Make the meters report so many seconds late.")]
 
 
-@with_flag_groups
+@with_flags
 def demo(
     *,
     days: Annotated[
-        int | None,
-        typer.Option(
-            min=1, max=3660, help="Stop after so many days.  [default: 3, or all of the files]"
-        ),
+        int | None, typer.Option(help="Stop after so many days.  [default: 3, or all of the files]")
     ] = None,
     speed: Annotated[str, typer.Option(metavar="NUMBER|max", help="Times real time.")] = "3600",
     port: Annotated[
-        int | None,
-        typer.Option(
-            min=0, max=65535, help="For the page; a free one if it is busy.  [default: 9740]"
-        ),
+        int | None, typer.Option(help="For the page; a free one if it is busy.  [default: 9740]")
     ] = None,
     data_dir: Annotated[
         Path | None,
@@ -64,12 +53,11 @@ def demo(
     )
 
 
+@with_flags
 def simulate(
     *,
     config: ConfigOption = None,
-    soc_percent: Annotated[
-        float, typer.Option(callback=in_range(0, 100), help="The charge to start with.")
-    ] = 50.0,
+    soc_percent: Annotated[float, typer.Option(help="The charge to start with.")] = 50.0,
     meter_noise_percent: NoiseOption = 0.0,
     meter_delay_s: DelayOption = 0.0,
 ) -> None:

@@ -14,18 +14,19 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from adapters import logs
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.support import days_from
-from adapters.cli.options import Format
-from adapters.cli.output import note, print_json, print_table, write_csv
-from adapters.cli.site.flags import SiteFlags
-from adapters.cli.site.setup import scenario_from
-from adapters.cli.study.flags import Foresight
+from adapters.cli.output import print_json, print_table, write_csv
 from adapters.demo.broker import HOST, embedded_broker
 from adapters.demo.example import EXAMPLE_START
 from adapters.demo.fast_run import FastRun
 from adapters.demo.meter import MeterFlaws
 from adapters.demo.scenario import Scenario
+from adapters.flags.common import Format
+from adapters.flags.files import InputFlags
+from adapters.flags.site import SiteFlags
+from adapters.flags.study import Foresight
+from adapters.inputs.site import scenario_from
+from adapters.inputs.support import days_from
+from adapters.notes import note
 from adapters.report.words import number
 from adapters.runtime.signals import stop_request
 from adapters.settings.connections import MqttSettings

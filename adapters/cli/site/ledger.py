@@ -1,22 +1,15 @@
 """`stackwatt statement` and `stackwatt import`."""
 
 import re
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import ReadFlags
-from adapters.cli.options import ConfigOption, Format, FormatOption, with_flag_groups
+from adapters.cli.options import with_flags
+from adapters.flags.common import ConfigOption, Format, FormatOption, StatementFormat
+from adapters.flags.files import ReadFlags
 from service.domain.errors import InputError
-
-
-class StatementFormat(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    HTML = "html"
 
 
 def statement(
@@ -51,7 +44,7 @@ def statement(
     )
 
 
-@with_flag_groups
+@with_flags
 def import_readings(
     file: Annotated[
         Path | None, typer.Argument(help="Readings of demand and generation, or of net import.")

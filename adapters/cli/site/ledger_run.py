@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from adapters.cli.inputs.flags import ReadFlags
-from adapters.cli.options import Format
-from adapters.cli.output import print_json, print_table, warn, write_csv
-from adapters.cli.site.choice import chosen_community
-from adapters.cli.site.ledger import StatementFormat
-from adapters.cli.study.output import check_outputs, replacing
+from adapters.cli.output import print_json, print_table, write_csv
+from adapters.cli.writing import check_outputs, replacing
+from adapters.flags.common import Format, StatementFormat
+from adapters.flags.files import ReadFlags
+from adapters.inputs.choice import chosen_community
+from adapters.notes import warn
 from adapters.report.page import render_page
 from adapters.report.statement import lead, sections, slots_section, statement_fields
 from adapters.settings.load import load_settings
@@ -92,7 +92,7 @@ def import_files(
     *,
     output: Format,
 ) -> None:
-    from adapters.cli.inputs.meters import read_meter_history
+    from adapters.inputs.meters import read_meter_history
 
     settings = load_settings(config, whole_site=True)
     site = settings.to_site()

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from adapters.cli.options import ConfigOption, Format, FormatOption, in_range
+from adapters.cli.options import with_flags
+from adapters.flags.common import ConfigOption, Format, FormatOption
 from service.domain.errors import InputError, StackwattError
 
 _LONGEST_POWER_MINUTES = 24 * 60
@@ -20,18 +21,15 @@ class Order(StrEnum):
     AUTO = "auto"
 
 
+@with_flags
 def override(
     mode: Annotated[
         Order | None,
         typer.Argument(help="`auto` resumes the plan. With none, show what is in force."),
     ] = None,
     *,
-    power_kw: Annotated[
-        float | None, typer.Option(callback=in_range(-1e9, 1e9), help="Positive charges.")
-    ] = None,
-    minutes: Annotated[
-        float | None, typer.Option(callback=in_range(0.1, 1e6), help="For how long.")
-    ] = None,
+    power_kw: Annotated[float | None, typer.Option(help="Positive charges.")] = None,
+    minutes: Annotated[float | None, typer.Option(help="For how long.")] = None,
     until: Annotated[
         str | None,
         typer.Option(

@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.options import Format, FormatOption, in_range, with_flag_groups
-from adapters.cli.site.flags import SiteFlags
+from adapters.cli.options import with_flags
+from adapters.flags.common import Format, FormatOption
+from adapters.flags.files import InputFlags
+from adapters.flags.site import SiteFlags
 
 
-@with_flag_groups
+@with_flags
 def plan(
     *,
     date: Annotated[
@@ -17,19 +18,16 @@ def plan(
         typer.Option(metavar="YYYY-MM-DD", help="[default: today, or the first day in the files]"),
     ] = None,
     soc_percent: Annotated[
-        float | None,
-        typer.Option(
-            callback=in_range(0, 100), help="The charge as the day starts.  [default: empty]"
-        ),
+        float | None, typer.Option(help="The charge as the day starts.  [default: empty]")
     ] = None,
     format: FormatOption = Format.TABLE,
     site: SiteFlags,
     inputs: InputFlags,
 ) -> None:
     """Print one day's plan for every share."""
-    from adapters.cli.inputs.support import day_from
-    from adapters.cli.site.plan_inputs import day_from_feeds, day_from_files
     from adapters.cli.site.plan_output import print_plan
+    from adapters.inputs.day import day_from_feeds, day_from_files
+    from adapters.inputs.support import day_from
     from service.operation.plans.day import plan_day
 
     day = (day_from_files if inputs.given else day_from_feeds)(

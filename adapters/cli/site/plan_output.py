@@ -2,9 +2,10 @@
 
 from datetime import datetime
 
-from adapters.cli.options import Format
-from adapters.cli.output import print_json, print_table, warn, write_csv
+from adapters.cli.output import print_json, print_table, write_csv
+from adapters.flags.common import Format
 from adapters.mqtt.outgoing import schedule_fields
+from adapters.notes import warn
 from adapters.report.words import number
 from service.domain.site import MARKET
 from service.operation.plans.day import Day, DayPlan

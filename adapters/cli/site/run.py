@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.options import ConfigOption, in_range
+from adapters.cli.options import with_flags
+from adapters.flags.common import ConfigOption
 from adapters.runtime.signals import stop_request
 from service.domain.errors import InputError, StackwattError
 
@@ -26,14 +27,12 @@ def init(*, config: ConfigOption = None) -> None:
     print(f"Wrote {path}. Put your battery and your broker in it, then run `stackwatt check`.")
 
 
+@with_flags
 def check(
     *,
     config: ConfigOption = None,
     wait_s: Annotated[
-        float,
-        typer.Option(
-            callback=in_range(0, 3600), help="How long to listen for the battery and meters."
-        ),
+        float, typer.Option(help="How long to listen for the battery and meters.")
     ] = 15.0,
 ) -> None:
     """Validate the settings and try each connection. Publishes nothing."""

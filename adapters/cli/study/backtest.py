@@ -5,19 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.options import with_flag_groups
-from adapters.cli.study.flags import (
-    CommunityFlags,
-    StudyFlags,
-    TariffOption,
-    check_strategies,
-    flag,
-)
+from adapters.cli.options import with_flags
+from adapters.flags.common import flag
+from adapters.flags.files import InputFlags
+from adapters.flags.study import CommunityFlags, StudyFlags, TariffOption, check_strategies
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
 if TYPE_CHECKING:
-    from adapters.cli.study.setup import Setup
+    from adapters.inputs.study import Setup
     from service.domain.tariff import Tariff
 
 _TRADING_STRATEGIES = tuple(name for name in COMMUNITY_STRATEGIES if name != "greedy")
@@ -32,7 +27,7 @@ backtest = typer.Typer(
 
 
 @backtest.command("community")
-@with_flag_groups
+@with_flags
 def community(
     *,
     capacity_kwh: Annotated[float | None, flag("The rented share.", "280")] = None,
@@ -46,9 +41,9 @@ def community(
     inputs: InputFlags,
 ) -> None:
     """What a rented share would have saved a community."""
-    from adapters.cli.study.setup import first_given, set_up
+    from adapters.inputs.study import first_given, set_up
 
-    setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh, slots_out=slots_out)
+    setup = set_up(flags, inputs, who, capacity_kwh)
     [strategy] = check_strategies(
         [first_given(strategy, setup.community.strategy)], COMMUNITY_STRATEGIES
     )
@@ -62,7 +57,7 @@ def community(
 
 
 @backtest.command("market")
-@with_flag_groups
+@with_flags
 def market(
     *,
     capacity_kwh: Annotated[
@@ -76,9 +71,9 @@ def market(
     inputs: InputFlags,
 ) -> None:
     """What trading at day-ahead prices would have earned, with the battery's own efficiencies."""
-    from adapters.cli.study.setup import first_given, set_up
+    from adapters.inputs.study import first_given, set_up
 
-    setup = set_up(flags, inputs, None, capacity_kwh=capacity_kwh, slots_out=slots_out)
+    setup = set_up(flags, inputs, None, capacity_kwh)
     share = setup.settings.market.to_market()
     [strategy] = check_strategies([first_given(strategy, share.strategy)], _TRADING_STRATEGIES)
     traded_kwh = setup.unrented_kwh() if capacity_kwh is None else capacity_kwh
@@ -90,8 +85,9 @@ def _run(
 ) -> None:
     from adapters.cli.output import write_csv
     from adapters.cli.study import results
-    from adapters.cli.study.output import deliver, replacing
+    from adapters.cli.study.output import deliver
     from adapters.cli.study.progress import Progress
+    from adapters.cli.writing import replacing
     from adapters.report.backtest import community_report, market_report
     from service.domain.tariff import MarketTariff
     from service.study.backtest import backtest as replayed

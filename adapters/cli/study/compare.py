@@ -5,20 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.options import with_flag_groups
-from adapters.cli.study.flags import (
-    CommunityFlags,
-    StudyFlags,
-    TariffOption,
-    check_strategies,
-    flag,
-)
+from adapters.cli.options import with_flags
+from adapters.flags.common import flag
+from adapters.flags.files import InputFlags
+from adapters.flags.study import CommunityFlags, StudyFlags, TariffOption, check_strategies
 from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
 if TYPE_CHECKING:
-    from adapters.cli.study.setup import Setup
+    from adapters.inputs.study import Setup
     from service.domain.tariff import Tariff
 
 
@@ -37,7 +32,7 @@ _DAILY_LPS = tuple(name for name in COMMUNITY_STRATEGIES if name.startswith("lp"
 _CAPACITY_FACTORS = (0.5, 1, 2, 4)
 
 
-@with_flag_groups
+@with_flags
 def compare(
     *,
     study: Annotated[
@@ -57,9 +52,9 @@ def compare(
     inputs: InputFlags,
 ) -> None:
     """Replay strategies side by side. Each is shown against the most that could be saved."""
-    from adapters.cli.study.setup import set_up
+    from adapters.inputs.study import set_up
 
-    setup = set_up(flags, inputs, who, capacity_kwh=capacity_kwh)
+    setup = set_up(flags, inputs, who, max(capacity_kwh or [0.0]))
     allowed = _DAILY_LPS if study is Study.MILP else COMMUNITY_STRATEGIES
     strategies = check_strategies(strategy or _STRATEGIES[study], allowed)
     factors = _CAPACITY_FACTORS if study is Study.CAPACITIES else (1,)

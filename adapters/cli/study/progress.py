@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import rich.progress
 from rich.console import Console
 
-from adapters.cli.output import note
+from adapters.notes import note
 
 _QUIET_S = 10.0
 

@@ -1,12 +1,17 @@
+import inspect
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from adapters.cli.study.output import replacing
-from adapters.cli.study.tariff import parse_tariff
+from adapters.cli.app import app
+from adapters.cli.study.backtest import backtest
+from adapters.cli.writing import replacing
+from adapters.flags.ranges import spelled
+from adapters.flags.tariff import parse_tariff
 from tests.support.cli import STACKWATT, stackwatt
 from tests.support.environment import ROOT
 from tests.support.studies import EXAMPLE_DAYS
@@ -49,6 +54,8 @@ def test_a_tariff_is_read_as_people_type_it(text, label):
         ("compare --capacity-kwh 5 --capacity-kwh -5", "--capacity-kwh -5"),
         ("compare --study milp --strategy rolling", "should be one of lp,"),
         ("compare --study milp --capacity-kwh 5 --capacity-kwh 6", "takes one --capacity-kwh"),
+        ("backtest community --latitude nan --longitude 4", "--latitude nan: should be"),
+        ("backtest community --annual-demand-mwh -1", "--annual-demand-mwh -1"),
         ("compare --workers 0", "--workers 0"),
         ("size --capacity-kwh 8000", "only 7,500 kWh"),
         ("size --step-kwh 0.01 --battery-capacity-kwh 1e6", "past the limit"),
@@ -108,3 +115,19 @@ def test_the_study_commands_load_no_heavy_library_until_they_run():
     code += "; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     assert not {"numpy", "pandas", "pydantic", "ortools", "jinja2"} & set(loaded)
+
+
+def test_every_number_flag_of_every_command_has_a_range():
+    commands = {each.name: each for each in app.registered_commands}
+    commands |= {f"backtest {each.name}": each for each in backtest.registered_commands}
+    numbers = {
+        spelled(name): words.replace("wear", "wear charge.csv")
+        for words, command in commands.items()
+        for name, flag in inspect.signature(command.callback).parameters.items()
+        if re.match(r"typing.Annotated\[(list\[)?(float|int)\b", str(flag.annotation))
+    }
+    assert len(numbers) > 30
+    for flag, words in numbers.items():
+        result = stackwatt(*words.split(), flag, 10**12)
+        assert result.code == 2
+        assert f"Error: {flag} 1" in result.err

@@ -12,7 +12,7 @@ import pytest
 
 from adapters.cli.study import progress as study_progress
 from adapters.cli.study.pool import Pool
-from adapters.cli.study.tariff import parse_tariff
+from adapters.flags.tariff import parse_tariff
 from service.domain.errors import InputError, StackwattError
 from service.study.case import Case
 from tests.support.cli import STACKWATT, stackwatt

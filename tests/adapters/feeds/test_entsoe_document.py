@@ -4,7 +4,7 @@ import pytest
 
 from adapters.feeds.entsoe_document import read_price_document
 from adapters.feeds.errors import FeedError, NotPublishedError
-from adapters.feeds.zones import find_zone
+from adapters.zones import find_zone
 from service.domain.series import iso
 from tests.support.environment import shared
 from tests.support.feed_server import price_document, time_series

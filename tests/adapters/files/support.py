@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import openpyxl
 
-from adapters.feeds.zones import find_zone
 from adapters.files.clock import read_clock
 from adapters.files.flows import Flow
 from adapters.files.hints import Hints
 from adapters.files.power import read_power
 from adapters.files.prices import read_prices
 from adapters.files.table import read_table
+from adapters.zones import find_zone
 
 AMSTERDAM = ZoneInfo("Europe/Amsterdam")
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.cli.inputs.flags import ReadFlags
-from adapters.cli.inputs.support import hints_from, told
-from adapters.cli.output import warn
 from adapters.files.clock import read_clock
 from adapters.files.flows import Flow, flows_named
 from adapters.files.gaps import fill_short_gaps, gaps_in
 from adapters.files.power import read_power
 from adapters.files.reading import span_of
 from adapters.files.table import read_table
+from adapters.flags.files import ReadFlags
+from adapters.inputs.support import hints_from, told
+from adapters.notes import warn
 from service.domain.errors import InputError
 from service.domain.history import MeterHistory
 from service.domain.series import Series

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from adapters.cli.inputs.community import community_readings
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.support import bidding_zone, hints_from, warned
-from adapters.cli.output import note, warn
-from adapters.feeds.zones import find_zone
 from adapters.files.prices import read_prices
 from adapters.files.reading import Reading, span_of
 from adapters.files.table import read_table
 from adapters.files.weather import WeatherHints, read_weather
+from adapters.flags.files import InputFlags
+from adapters.inputs.community import community_readings
+from adapters.inputs.support import bidding_zone, hints_from, warned
+from adapters.notes import note, warn
 from adapters.settings.model import Settings
+from adapters.zones import find_zone
 from service.domain.errors import StackwattError
 from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import Series, utc

@@ -4,15 +4,15 @@ import time
 from contextlib import closing
 from datetime import date
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.output import note, warn
-from adapters.cli.site.flags import SiteFlags
-from adapters.cli.site.setup import scenario_from, settings_and_site
-from adapters.cli.study.flags import Foresight
 from adapters.demo.example import EXAMPLE_START
 from adapters.feeds.errors import FeedError
 from adapters.feeds.open_meteo import FREE_HOST_TERMS, fetch_archive, fetch_forecast, on_free_host
 from adapters.feeds.prices import fetch_prices, price_sources
+from adapters.flags.files import InputFlags
+from adapters.flags.site import SiteFlags
+from adapters.flags.study import Foresight
+from adapters.inputs.site import scenario_from, settings_and_site
+from adapters.notes import note, warn
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
 from adapters.store.store import Store

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from adapters.cli.inputs.sources import Sources
 from adapters.files.gaps import fill_short_gaps, gaps_in, spline, without_gaps
 from adapters.files.reading import span_of
+from adapters.inputs.sources import Sources
 from service.domain.errors import InputError
 from service.domain.plant import Weather
 from service.domain.series import Series, iso

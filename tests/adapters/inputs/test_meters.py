@@ -1,8 +1,8 @@
 import pytest
 
-from adapters.cli.inputs.flags import ReadFlags
-from adapters.cli.inputs.meters import read_meter_history
 from adapters.files.hints import PowerUnit
+from adapters.flags.files import ReadFlags
+from adapters.inputs.meters import read_meter_history
 from service.domain.errors import InputError
 from tests.adapters.files.support import lines, write
 from tests.support.years import CALENDAR

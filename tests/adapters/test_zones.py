@@ -1,6 +1,6 @@
 import pytest
 
-from adapters.feeds.zones import ZONES, find_zone
+from adapters.zones import ZONES, find_zone
 from service.domain.errors import InputError
 
 

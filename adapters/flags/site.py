@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.options import ConfigOption
-from adapters.cli.study.flags import Foresight, TariffOption, flag
+from adapters.flags.common import ConfigOption, flag
+from adapters.flags.study import Foresight, TariffOption
 
 
 @dataclass(frozen=True, kw_only=True)

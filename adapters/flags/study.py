@@ -3,26 +3,19 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from adapters.cli.inputs.ranges import spelled
-from adapters.cli.options import ConfigOption, Format, FormatOption
-from adapters.cli.study.tariff import TARIFF_FORMS
+from adapters.flags.common import ConfigOption, Format, FormatOption, flag
+from adapters.flags.ranges import spelled
+from adapters.flags.tariff import TARIFF_FORMS
 from service.domain.errors import InputError
 
 
 class Foresight(StrEnum):
     PERFECT = "perfect"
     FORECAST = "forecast"
-
-
-def flag(description: str, default: str, metavar: str = "NUMBER") -> Any:
-    """The default is shown in the help, and applies if the settings are silent too."""
-    return typer.Option(
-        help=f"{description}  [default: {default}]", metavar=metavar, show_default=False
-    )
 
 
 TariffOption = Annotated[str | None, flag(f"{TARIFF_FORMS}.", "flat:0.4:0", "TARIFF")]
@@ -69,6 +62,25 @@ class CommunityFlags:
         float | None,
         flag("The most that the community can export; the rest is spilled.", "no limit"),
     ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizeFlags:
+    tariff: Annotated[
+        list[str] | None, flag(f"{TARIFF_FORMS}; repeat for more.", "flat:0.4:0", "TARIFF")
+    ] = None
+    step_kwh: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Try multiples of this capacity.")
+    ] = 20.0
+    capacity_kwh: Annotated[
+        list[float] | None, flag("Price only this share; repeat for more.", "search")
+    ] = None
+    strategy: Annotated[
+        str | None, flag("The community's.", "greedy on most flat tariffs, else lp-l1-l2", "NAME")
+    ] = None
+    market_round_trip_efficiency: Annotated[
+        float, typer.Option(metavar="NUMBER", help="For the profit that the owner gives up.")
+    ] = 0.87
 
 
 class Plant(StrEnum):

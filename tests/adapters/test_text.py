@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from adapters.files.text import read_text
+from adapters.text import read_text
 from service.domain.errors import InputError
 from tests.adapters.files.support import write
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adapters.cli.study.flags import CoSizeFlags, Plant
-from adapters.cli.study.setup import first_given
+from adapters.flags.study import CoSizeFlags, Plant
+from adapters.inputs.study import first_given
 from service.domain.errors import InputError
 from service.domain.history import History
 from service.domain.plant import SolarArray, Weather, WindTurbine

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.history import load_history
 from adapters.files.hints import PowerUnit
+from adapters.flags.files import InputFlags
+from adapters.inputs.history import load_history
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.plant import CommunityProfile, Location, SolarArray, WindTurbine
@@ -202,8 +202,6 @@ def test_the_example_is_labelled_and_may_be_cut(load):
         ({"year": 23}, "--year"),
         ({"year": 2023, "start": "2024-01-01"}, "should lie in"),
         ({"latitude": 52.0}, "both --latitude and --longitude"),
-        ({"latitude": float("nan"), "longitude": 4.0}, "--latitude nan: should be"),
-        ({"annual_demand_mwh": -1}, "--annual-demand-mwh"),
         ({"example": True, "prices": "p.csv"}, "cannot be mixed"),
         ({"example": True, "start": "1980-01-01", "end": "2100-01-01"}, "at most"),
     ],

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.support import hints_from
-from adapters.cli.output import note
 from adapters.files.curves import read_power_curve
+from adapters.flags.files import InputFlags
+from adapters.inputs.support import hints_from
+from adapters.notes import note
 from service.domain.errors import InputError
 from service.domain.plant import CommunityProfile, Location, WindTurbine
 from service.domain.slots import Calendar

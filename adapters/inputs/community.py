@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.support import hints_from
 from adapters.files.clock import Clock, read_clock
 from adapters.files.flows import Flow, flows_named, generation_beside
 from adapters.files.power import read_power
 from adapters.files.reading import Reading
 from adapters.files.table import Table, read_table
+from adapters.flags.files import InputFlags
+from adapters.inputs.support import hints_from
 from service.domain.errors import InputError
 from service.domain.slots import Calendar
 

@@ -4,20 +4,19 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.overlap import overlap_s, whole_slots
-from adapters.cli.inputs.plant import plant_in_words, with_flags, with_generator
-from adapters.cli.inputs.ranges import check_numbers
-from adapters.cli.inputs.sources import (
+from adapters.files.stamps import YEARS
+from adapters.flags.files import InputFlags
+from adapters.inputs.overlap import overlap_s, whole_slots
+from adapters.inputs.plant import plant_in_words, with_flags, with_generator
+from adapters.inputs.sources import (
     Sources,
     fetched_prices,
     fetched_weather,
     read_files,
     weather_file,
 )
-from adapters.cli.inputs.support import days_from, span_s
-from adapters.cli.output import note
-from adapters.files.stamps import YEARS
+from adapters.inputs.support import days_from, span_s
+from adapters.notes import note
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.history import History
@@ -51,7 +50,7 @@ def load_history(
 
     `keep_weather` asks for all of the weather, wind and sun, even beside measured generation.
     """
-    _check_numbers(flags)
+    _check_year_and_place(flags)
     first, last = _days(flags)
     profile = with_flags(profile, flags, calendar)
     if flags.example:
@@ -115,8 +114,7 @@ def _standard_demand_kw(profile: CommunityProfile, slots: Slots, sources: Source
     return mean_demand_kw(profile.annual_demand_mwh) * shape
 
 
-def _check_numbers(flags: InputFlags) -> None:
-    check_numbers(vars(flags))
+def _check_year_and_place(flags: InputFlags) -> None:
     if flags.year is not None and flags.year not in YEARS:
         raise InputError(f"--year {flags.year}: should be from {YEARS[0]} to {YEARS[-1]}")
     if (flags.latitude is None) != (flags.longitude is None):

@@ -4,17 +4,16 @@ import os
 from dataclasses import replace
 from datetime import date
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.history import load_history
-from adapters.cli.inputs.ranges import check_numbers
-from adapters.cli.inputs.support import calendar_from
-from adapters.cli.output import note
-from adapters.cli.site.choice import chosen_community
-from adapters.cli.site.flags import SiteFlags
-from adapters.cli.study.flags import Foresight, check_strategies
-from adapters.cli.study.tariff import parse_tariff
 from adapters.demo.example import example_history
 from adapters.demo.scenario import Scenario
+from adapters.flags.files import InputFlags
+from adapters.flags.site import SiteFlags
+from adapters.flags.study import Foresight, check_strategies
+from adapters.flags.tariff import parse_tariff
+from adapters.inputs.choice import chosen_community
+from adapters.inputs.history import load_history
+from adapters.inputs.support import calendar_from
+from adapters.notes import note
 from adapters.settings.load import DEFAULT_FILE, load_settings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
@@ -46,7 +45,6 @@ _EXAMPLE_SITE = {
 
 def settings_and_site(flags: SiteFlags) -> tuple[Settings, Site]:
     """The settings file's site, or the paper's if there is no file."""
-    check_numbers(vars(flags))
     if flags.config or os.path.exists(DEFAULT_FILE):
         settings = load_settings(flags.config, whole_site=True)
     else:

@@ -3,13 +3,13 @@
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
-from adapters.cli.inputs.flags import SpellingFlags
-from adapters.cli.output import note, warn
-from adapters.feeds.zones import Zone, find_zone
 from adapters.files.hints import Hints, TimeLabel
 from adapters.files.reading import Reading
 from adapters.files.stamps import YEARS
+from adapters.flags.files import SpellingFlags
+from adapters.notes import note, warn
 from adapters.settings.model import Settings, known_timezone
+from adapters.zones import Zone, find_zone
 from service.domain.errors import InputError
 from service.domain.slots import Calendar
 

@@ -3,18 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from adapters.cli.inputs.flags import InputFlags
-from adapters.cli.inputs.history import load_history
-from adapters.cli.inputs.ranges import check_numbers
-from adapters.cli.inputs.support import calendar_from, hints_from, warned
-from adapters.cli.output import note
-from adapters.cli.site.choice import chosen_community
-from adapters.cli.study.flags import CommunityFlags, Foresight, StudyFlags
-from adapters.cli.study.output import check_outputs
-from adapters.cli.study.tariff import parse_tariff
 from adapters.files.curves import read_cycle_life
+from adapters.flags.files import InputFlags
+from adapters.flags.study import CommunityFlags, Foresight, StudyFlags
+from adapters.flags.tariff import parse_tariff
+from adapters.inputs.choice import chosen_community
+from adapters.inputs.history import load_history
+from adapters.inputs.support import calendar_from, hints_from, warned
+from adapters.notes import note
 from adapters.settings.load import load_settings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
@@ -91,15 +89,11 @@ class Setup:
 
 
 def set_up(
-    flags: StudyFlags, inputs: InputFlags, community: CommunityFlags | None, **own_flags: Any
+    flags: StudyFlags, inputs: InputFlags, community: CommunityFlags | None, share_kwh: float | None
 ) -> Setup:
-    """`community` is None for the market alone. `own_flags` are the command's numbers and paths."""
-    given = vars(flags) | (vars(community) if community else {}) | own_flags
-    check_numbers(given)
-    check_outputs(given | vars(inputs))
+    """`community` is None for the market alone. `share_kwh` is the largest that the flags name."""
     settings = _with_calendar(load_settings(flags.config), flags)
-    asked = given.get("capacity_kwh") or 0.0
-    share_kwh = max(asked) if isinstance(asked, list) else asked
+    share_kwh = share_kwh or 0.0
     if not (community or flags.battery_capacity_kwh or settings.battery.capacity_kwh):
         # An owner who names one size means the battery's.
         range_percent = settings.battery.max_soc_percent - settings.battery.min_soc_percent
@@ -114,7 +108,7 @@ def set_up(
         settings=settings,
         battery=battery,
         community=_community(settings, community),
-        export_limit_kw=first_given(given.get("export_limit_kw"), math.inf),
+        export_limit_kw=first_given(community.export_limit_kw if community else None, math.inf),
         doubts=tuple(_battery_doubts(settings, flags, share_kwh)),
     )
 

@@ -1,4 +1,4 @@
-"""What the number flags of the studies and their inputs may be."""
+"""What each number flag may be."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,12 +30,20 @@ _RANGES: dict[str, tuple[float, float]] = {
     "annual_demand_mwh": (0.001, 1e7),
     "wind_height_m": (4, 300),
     "soc_jitter_percent": (0, 10),
+    "soc_percent": (0, 100),
+    "meter_noise_percent": (0, 100),
+    "meter_delay_s": (0, 3600),
+    "days": (1, 3660),
+    "port": (0, 65535),
+    "wait_s": (0, 3600),
+    "power_kw": (-1e9, 1e9),
+    "minutes": (0.1, 1e6),
 }
 _MAX_REPEATS = 500
 
 
 def check_numbers(given: Mapping[str, Any]) -> None:
-    """Raise one InputError for every value that is out of range."""
+    """Raise one InputError for every value that is out of range, or is NaN."""
     problems = []
     for name, (low, high) in _RANGES.items():
         values = given[name] if isinstance(given.get(name), list) else [given.get(name)]
@@ -48,7 +56,7 @@ def check_numbers(given: Mapping[str, Any]) -> None:
                 in_percent = high == 1 and 1 < value <= 100
                 hint = f": write {value / 100:g} for {value:g} %" if in_percent else ""
                 problems.append(
-                    f"{spelled(name)} {value:g}: should be from {low:g} to {high:,.0f}{hint}"
+                    f"{spelled(name)} {value:g}: should be from {low:,.10g} to {high:,.0f}{hint}"
                 )
     if given.get("slot_minutes") not in (None, 15, 30, 60):
         problems.append(f"--slot-minutes {given['slot_minutes']}: should be 15, 30 or 60")

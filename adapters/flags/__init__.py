@@ -1,0 +1,1 @@
+"""The flags that commands share, as records. `--help` loads them, so they import little."""

@@ -1,0 +1,76 @@
+"""What `size` is asked: the capacities, tariffs and generators to try."""
+
+from dataclasses import dataclass, replace
+
+from adapters.flags.files import InputFlags
+from adapters.flags.study import (
+    CommunityFlags,
+    CoSizeFlags,
+    Foresight,
+    SizeFlags,
+    StudyFlags,
+    check_strategies,
+)
+from adapters.flags.tariff import parse_tariff
+from adapters.inputs.generators import plant_choices
+from adapters.inputs.study import set_up
+from service.domain.errors import InputError
+from service.domain.strategy_names import COMMUNITY_STRATEGIES
+from service.study.case import Case
+from service.study.cosizing import Choices
+from service.study.rent import MarketValue
+from service.study.sizing import Question
+
+_MAX_STEPS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SizingStudy:
+    community: str
+    case: Case
+    question: Question
+    market: MarketValue
+    choices: Choices | None
+
+
+def sizing_study(
+    asked: SizeFlags, plant: CoSizeFlags, who: CommunityFlags, flags: StudyFlags, inputs: InputFlags
+) -> SizingStudy:
+    flags = replace(flags, foresight=flags.foresight or Foresight.FORECAST)
+    setup = set_up(flags, inputs, who, max(asked.capacity_kwh or [0.0]))
+    check_strategies([] if asked.strategy is None else [asked.strategy], COMMUNITY_STRATEGIES)
+    unrented_kwh = setup.unrented_kwh()
+    question = Question(
+        tariffs=list(dict.fromkeys(map(parse_tariff, asked.tariff or []))) or [setup.tariff(None)],
+        capacities_kwh=_capacities_kwh(asked.capacity_kwh, asked.step_kwh, unrented_kwh),
+        try_all=bool(asked.capacity_kwh),
+        strategy=asked.strategy,
+    )
+    case = setup.load(need_prices=True, keep_weather=plant.co_size is not None)
+    fees = setup.settings.market.to_market().tariff
+    return SizingStudy(
+        community=setup.community.name,
+        case=case,
+        question=question,
+        market=MarketValue.of(case, fees, unrented_kwh, asked.market_round_trip_efficiency),
+        choices=plant_choices(plant, case.history, measured=inputs.generation is not None),
+    )
+
+
+def _capacities_kwh(given_kwh: list[float] | None, step_kwh: float, most_kwh: float) -> list[float]:
+    steps = int(most_kwh / step_kwh + 1e-9)
+    flag_name, largest_kwh = (
+        ("--capacity-kwh", max(given_kwh)) if given_kwh else ("--step-kwh", step_kwh)
+    )
+    if largest_kwh > most_kwh:
+        raise InputError(
+            f"{flag_name} {largest_kwh:g}: only {most_kwh:,g} kWh of the battery can be rented; "
+            "give its size with --battery-capacity-kwh"
+        )
+    if given_kwh:
+        return sorted(set(given_kwh))
+    if steps > _MAX_STEPS:
+        raise InputError(
+            f"--step-kwh {step_kwh:g}: {steps:,} steps are past the limit of {_MAX_STEPS:,}"
+        )
+    return [min(most_kwh, round(step * step_kwh, 6)) for step in range(1, steps + 1)]
