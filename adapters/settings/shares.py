@@ -1,5 +1,6 @@
 """The battery, and the market's and the communities' shares of it."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -140,6 +141,7 @@ class CommunitySettings(Section):
     capacity_kwh: Positive
     rent_eur_per_kwh_year: NotNegative = 0.0
     strategy: Annotated[str, _one_of(COMMUNITY_STRATEGIES)] = Community.strategy
+    export_limit_kw: NotNegative | None = None
     annual_demand_mwh: NotNegative = 0.0
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
@@ -166,5 +168,6 @@ class CommunitySettings(Section):
             tariff=self.tariff.to_tariff(),
             rent_eur_per_kwh_year=self.rent_eur_per_kwh_year,
             strategy=self.strategy,
+            export_limit_kw=math.inf if self.export_limit_kw is None else self.export_limit_kw,
             profile=profile,
         )

@@ -1,5 +1,6 @@
 """What a strategy is told, and what it answers."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -38,16 +39,35 @@ class Outlook:
     end_target_kwh: float = 0.0
     past: Past = field(default_factory=Past)
 
+    @property
+    def export_limit_kw(self) -> Floats:
+        if self.rates.export_limit_kwh is None:
+            return np.full(len(self.slots), math.inf)
+        return self.rates.export_limit_kwh / self.slots.hours
+
 
 @dataclass(frozen=True, kw_only=True)
 class Band:
-    """The powers between which a share should simply follow the meter."""
+    """The powers between which a share should simply follow the meter.
+
+    Where that would leave more export than the limit, the share discharges less, and then stores
+    what would be spilled.
+    """
 
     low_kw: float
     high_kw: float
+    export_limit_kw: float = math.inf
+    spill_high_kw: float = 0.0
+    """The most that is worth storing when it is free."""
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the power is the same whatever the meter says."""
+        return self.low_kw == self.high_kw and math.isinf(self.export_limit_kw)
 
     def power_for(self, surplus_kw: float) -> float:
-        return min(max(surplus_kw, self.low_kw), self.high_kw)
+        power_kw = min(max(surplus_kw, self.low_kw), self.high_kw)
+        return max(power_kw, min(surplus_kw - self.export_limit_kw, self.spill_high_kw))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,8 +80,19 @@ class Plan:
     """At each slot's end."""
     low_kw: Floats
     high_kw: Floats
+    export_limit_kw: Floats | None = None
+    spill_high_kw: Floats | None = None
+    """These two are given if the bands answer to an export limit."""
     target_missed_kwh: float = 0.0
     """By how much the end target is out of reach."""
 
     def band(self, index: int) -> Band:
-        return Band(low_kw=float(self.low_kw[index]), high_kw=float(self.high_kw[index]))
+        low_kw, high_kw = float(self.low_kw[index]), float(self.high_kw[index])
+        if self.export_limit_kw is None or self.spill_high_kw is None:
+            return Band(low_kw=low_kw, high_kw=high_kw)
+        return Band(
+            low_kw=low_kw,
+            high_kw=high_kw,
+            export_limit_kw=float(self.export_limit_kw[index]),
+            spill_high_kw=float(self.spill_high_kw[index]),
+        )

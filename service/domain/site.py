@@ -69,6 +69,8 @@ class Community:
     tariff: Tariff
     rent_eur_per_kwh_year: float = 0.0
     strategy: str = "adaptive"
+    export_limit_kw: float = math.inf
+    """Of its own connection, on each slot's mean. What passes it is spilled."""
     profile: CommunityProfile = field(default_factory=CommunityProfile)
 
 

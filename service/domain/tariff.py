@@ -1,5 +1,6 @@
 """What a kWh costs to import and earns when exported."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -15,13 +16,30 @@ class Rates:
 
     buy_eur_per_kwh: Floats
     sell_eur_per_kwh: Floats
+    export_limit_kwh: Floats | None = None
+    """Export past this is spilled: it earns nothing and costs nothing."""
 
     def __getitem__(self, part: slice) -> "Rates":
         return Rates(
-            buy_eur_per_kwh=self.buy_eur_per_kwh[part], sell_eur_per_kwh=self.sell_eur_per_kwh[part]
+            buy_eur_per_kwh=self.buy_eur_per_kwh[part],
+            sell_eur_per_kwh=self.sell_eur_per_kwh[part],
+            export_limit_kwh=None if self.export_limit_kwh is None else self.export_limit_kwh[part],
+        )
+
+    def with_export_limit(self, limit_kw: float, slots: Slots) -> "Rates":
+        """`slots` are those that will be planned or billed, so the first may be cut short."""
+        if math.isinf(limit_kw):
+            return self
+        return Rates(
+            buy_eur_per_kwh=self.buy_eur_per_kwh,
+            # Where nothing can be sold, its price must not sway a plan.
+            sell_eur_per_kwh=self.sell_eur_per_kwh if limit_kw else np.zeros(len(slots)),
+            export_limit_kwh=limit_kw * slots.hours,
         )
 
     def bill_eur(self, net_import_kwh: Floats) -> Floats:
+        if self.export_limit_kwh is not None:
+            net_import_kwh = np.maximum(net_import_kwh, -self.export_limit_kwh)
         rate = np.where(net_import_kwh > 0, self.buy_eur_per_kwh, self.sell_eur_per_kwh)
         return rate * net_import_kwh
 

@@ -1,5 +1,6 @@
 """A community's `adaptive` plan: for each slot, a band within which to follow the meter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from service.planning.problem import grid_kwh, most_moved_kwh, stored_change_kwh
 _ACT_NOW = 2e-4
 """Of the dearest flow: enough to outweigh rounding, so that among equals the meter is followed."""
 _UNLIKELY = 1e-3
+_IMPORTS, _EXPORTS, _EITHER_WAY, _SPILLS = range(4)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,8 +27,9 @@ class _Slot:
     rates: Rates
     slots_left: int
     expected_kw: float
+    export_limit_kw: float
     chances: Floats
-    """Of each forecast error: if the slot imports, if it exports, and either way."""
+    """Of each forecast error: if the slot imports, if it exports, either way, and if it spills."""
 
 
 class Adaptive:
@@ -57,8 +60,9 @@ class Adaptive:
             stored_kwh, left_kwh = stored_kwh + change_kwh, left_kwh - abs(change_kwh)
             if least_kwh <= 0 <= most_kwh and 0 <= outlook.stored_kwh <= storage.capacity_kwh:
                 stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)  # Rounding only.
-            rows.append((power_kw, stored_kwh, band.low_kw, band.high_kw))
-        powers_kw, stores_kwh, lows_kw, highs_kw = np.array(rows).T
+            rows.append((power_kw, stored_kwh, band.low_kw, band.high_kw, band.spill_high_kw))
+        powers_kw, stores_kwh, lows_kw, highs_kw, spill_highs_kw = np.array(rows).T
+        limited = outlook.rates.export_limit_kwh is not None
         whole = count == len(outlook.slots)
         return Plan(
             slots=outlook.slots[:count],
@@ -66,6 +70,8 @@ class Adaptive:
             stored_kwh=stores_kwh,
             low_kw=lows_kw,
             high_kw=highs_kw,
+            export_limit_kw=outlook.export_limit_kw[:count] if limited else None,
+            spill_high_kw=spill_highs_kw if limited else None,
             target_missed_kwh=target_missed_kwh(storage, outlook, stored_kwh) if whole else 0.0,
         )
 
@@ -77,7 +83,10 @@ def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot
     cases[0], cases[1:] = expected, errors.states[:, None]
     surplus_kw = errors.surplus_kw(slots.starts_s[:count], outlook.surplus_kw[:count], cases)
     exports = surplus_kw[1:].T > 0
-    chances = errors.chances(expected) * (np.array([~exports, exports, exports | True]) + _UNLIKELY)
+    events, limits_kw = [~exports, exports, exports | True], outlook.export_limit_kw
+    if outlook.rates.export_limit_kwh is not None:
+        events.append(limits_kw[:count, None] < surplus_kw[1:].T)
+    chances = errors.chances(expected) * (np.array(events) + _UNLIKELY)
     chances /= chances.sum(axis=-1, keepdims=True)
     return [
         _Slot(
@@ -85,6 +94,7 @@ def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot
             rates=outlook.rates[index : index + 1],
             slots_left=len(slots) - 1 - index,
             expected_kw=float(surplus_kw[0, index]),
+            export_limit_kw=float(limits_kw[index]),
             chances=chances[:, index],
         )
         for index in range(count)
@@ -99,29 +109,50 @@ def _band(
     left_kwh: float,
     change_range_kwh: tuple[float, float],
 ) -> Band:
-    """The best power if the community imports whatever the store does, and if it exports."""
+    """The best power if the community imports whatever the store does, exports, or spills."""
+    limited = math.isfinite(slot.export_limit_kw)
     own_kwh = np.array([slot.expected_kw * slot.hours])
+    # What the store takes where the meter turns, and where the spill ends.
+    turns_kwh = own_kwh - [0.0, slot.export_limit_kw * slot.hours] if limited else own_kwh
     changes_kwh = np.concatenate(
-        [[0.0], stored_change_kwh(storage, own_kwh), future.levels_kwh - stored_kwh]
+        [[0.0], stored_change_kwh(storage, turns_kwh), future.levels_kwh - stored_kwh]
     )
     changes_kwh = np.minimum(np.maximum(changes_kwh, change_range_kwh[0]), change_range_kwh[1])
-    if_importing, if_exporting, either_way = future.eur(
+    later_eur = future.eur(
         slot.slots_left, slot.chances, stored_kwh + changes_kwh, left_kwh - np.abs(changes_kwh)
     )
     taken_kwh = grid_kwh(storage, changes_kwh)
     wear_eur = storage.wear_cost_eur_per_kwh * np.maximum(-taken_kwh, 0)
     nudge = _ACT_NOW * future.dearest_eur_per_kwh
+    # It is 0, unless the store is above its range and must discharge.
+    nearest_idle_kwh = min(0.0, float(taken_kwh[0]))
+
+    def best_at_kwh(event: int, eur_per_kwh: float) -> float:
+        return float(taken_kwh[(later_eur[event] + wear_eur + eur_per_kwh * taken_kwh).argmin()])
+
+    def best_for_expected_kwh() -> float:
+        cost_eur = later_eur[_EITHER_WAY] + move_cost_eur(storage, slot.rates, changes_kwh, own_kwh)
+        if limited:
+            cost_eur[taken_kwh < min(nearest_idle_kwh, taken_kwh[2])] = np.inf
+        return float(taken_kwh[(cost_eur + nudge * np.abs(taken_kwh)).argmin()])
+
+    def power_kw(kwh: float) -> float:
+        return min(max(kwh / slot.hours, -storage.max_discharge_kw), storage.max_charge_kw)
+
     buy, sell = float(slot.rates.buy_eur_per_kwh[0]), float(slot.rates.sell_eur_per_kwh[0])
-    low_kwh = taken_kwh[(if_importing + wear_eur + (buy + nudge) * taken_kwh).argmin()]
-    high_kwh = taken_kwh[(if_exporting + wear_eur + (sell - nudge) * taken_kwh).argmin()]
-    if sell > buy or low_kwh > high_kwh:
-        cost_eur = either_way + move_cost_eur(storage, slot.rates, changes_kwh, own_kwh)
-        low_kwh = high_kwh = taken_kwh[(cost_eur + nudge * np.abs(taken_kwh)).argmin()]
-    low_kw, high_kw = (
-        min(max(float(each) / slot.hours, -storage.max_discharge_kw), storage.max_charge_kw)
-        for each in (low_kwh, high_kwh)
+    low_kwh, high_kwh = best_at_kwh(_IMPORTS, buy + nudge), best_at_kwh(_EXPORTS, sell - nudge)
+    spill_kwh = max(best_at_kwh(_SPILLS, -nudge), nearest_idle_kwh) if limited else 0.0
+    if sell > buy or low_kwh > high_kwh or (limited and buy < 0 < turns_kwh[1]):
+        low_kwh = high_kwh = best_for_expected_kwh()
+    elif limited and sell < 0 and max(best_for_expected_kwh(), 0) < turns_kwh[1]:
+        # Storing avoids the cost of exporting only once all the spill is stored too.
+        high_kwh = max(low_kwh, min(high_kwh, spill_kwh))
+    return Band(
+        low_kw=power_kw(low_kwh),
+        high_kw=power_kw(high_kwh),
+        export_limit_kw=slot.export_limit_kw,
+        spill_high_kw=power_kw(spill_kwh),
     )
-    return Band(low_kw=low_kw, high_kw=high_kw)
 
 
 def _change_range_kwh(

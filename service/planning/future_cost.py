@@ -6,6 +6,7 @@ last two lie on a lattice. Each move has its true cost, so negative prices need 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,7 @@ class FutureCost:
         short_kwh = np.maximum(outlook.end_target_kwh - self.levels_kwh, 0)
         end_eur = (
             _TARGET_WEIGHT * self.dearest_eur_per_kwh * short_kwh
-            - end_value_eur_per_kwh(storage, outlook.rates) * self.levels_kwh
+            - end_value_eur_per_kwh(storage, outlook) * self.levels_kwh
         )
         self._tables = self._work_back(outlook, end_eur - end_eur.mean())
 
@@ -107,7 +108,17 @@ class FutureCost:
         storage, slots, errors = self._storage, outlook.slots, self.uncertainty
         surplus_kw = errors.surplus_kw(slots.starts_s, outlook.surplus_kw, errors.states[:, None])
         own = self._in_steps(stored_change_kwh(storage, surplus_kw * slots.hours))
-        cost = move_cost_eur(storage, outlook.rates, moves[:, None, None], grid_kwh(storage, own))
+        rates, moves, own = outlook.rates, moves[:, None, None], grid_kwh(storage, own)
+        if rates.export_limit_kwh is None:
+            cost = move_cost_eur(storage, rates, moves, own)
+        else:
+            # The limit goes on the lattice too, as the charge or discharge that meets it.
+            spills = surplus_kw * slots.hours > rates.export_limit_kwh
+            stored = np.where(spills, storage.charge_efficiency, 1 / storage.discharge_efficiency)
+            limit = self._in_steps(rates.export_limit_kwh * stored) / stored
+            cost = move_cost_eur(storage, replace(rates, export_limit_kwh=limit), moves, own)
+            least = np.minimum(0, np.round(stored_change_kwh(storage, own - limit)))
+            cost[moves < least] = np.inf
         return cost.transpose(2, 0, 1).astype(np.float32)
 
     def _in_steps(self, energy_kwh: Floats) -> Floats:
@@ -123,9 +134,14 @@ def move_cost_eur(storage: Storage, rates: Rates, change_kwh: Floats, own_kwh: F
     return rates.bill_eur(taken_kwh - own_kwh) - rates.bill_eur(-own_kwh) + wear_eur
 
 
-def end_value_eur_per_kwh(storage: Storage, rates: Rates) -> float:
+def end_value_eur_per_kwh(storage: Storage, outlook: Outlook) -> float:
     """Halfway from what storing a surplus costs to what covering a deficit saves, at most that."""
-    cost = flow_costs_eur_per_kwh(storage, rates).mean(axis=1)
+    cost = flow_costs_eur_per_kwh(storage, outlook.rates).mean(axis=1)
+    limit_kwh = outlook.rates.export_limit_kwh
+    if limit_kwh is not None and (outlook.surplus_kw > 0).any():
+        # The part of the surplus that would be spilled is free.
+        own_kwh = np.maximum(outlook.surplus_kw, 0) * outlook.slots.hours
+        cost[FROM_SURPLUS] *= np.minimum(own_kwh, limit_kwh).sum() / own_kwh.sum()
     return float(min((cost[FROM_SURPLUS] - cost[TO_DEFICIT]) / 2, -cost[TO_DEFICIT]))
 
 
@@ -162,5 +178,6 @@ def _inputs(outlook: Outlook) -> Floats:
             rates.buy_eur_per_kwh,
             rates.sell_eur_per_kwh,
             outlook.surplus_kw,
+            outlook.export_limit_kw.round(6),
         ]
     )

@@ -7,7 +7,7 @@ import numpy as np
 from service.domain.plan import Outlook, Plan
 from service.domain.series import DAY_S, Floats
 from service.domain.storage import Storage
-from service.planning.problem import DIRECTION, Penalties, grid_kwh, pose
+from service.planning.problem import Penalties, grid_kwh, net_change_kwh, pose
 from service.planning.solver import Optimiser
 
 _ROUNDING = 1e-7
@@ -28,7 +28,7 @@ def plan_whole(
         flows_kwh = optimiser.with_binaries(problem, everywhere=True)
     else:
         flows_kwh = optimiser.solve(problem)
-    return _held_plan(storage, outlook, DIRECTION @ flows_kwh)
+    return _held_plan(storage, outlook, net_change_kwh(flows_kwh))
 
 
 def plan_by_day(

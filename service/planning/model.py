@@ -6,20 +6,14 @@ coefficients are all 1 or -1, and a problem is loaded by changing bounds and cos
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from service.domain.series import Floats, Ints
-from service.planning.problem import (
-    DIRECTION,
-    FROM_GRID,
-    FROM_SURPLUS,
-    TO_DEFICIT,
-    TO_GRID,
-    Problem,
-)
+from service.planning.problem import DIRECTION, Problem, in_meter_order
 
 # OR-Tools ships no types for these.
 Solver: TypeAlias = Any
@@ -35,19 +29,19 @@ _COST_SCALE = 1000.0
 def _add_energy_balance(
     solver: Solver, flows: list[list[Variable]], stored: list[Variable]
 ) -> list[Row]:
-    """E[t] - E[t-1] - from_surplus - from_grid + to_deficit + to_grid = 0; the first, = start."""
+    """E[t] - E[t-1] - the flows in + the flows out = 0; the first, = start."""
     rows = [solver.Constraint(0, 0) for _ in stored]
     for place, row in enumerate(rows):
         row.SetCoefficient(stored[place], 1)
         if place:
             row.SetCoefficient(stored[place - 1], -1)
-        for flow, direction in zip(flows, DIRECTION.tolist(), strict=True):
+        for flow, direction in zip(flows, DIRECTION[: len(flows)].tolist(), strict=True):
             row.SetCoefficient(flow[place], -direction)
     return rows
 
 
 def _add_cycle_cap(solver: Solver, flows: list[list[Variable]], width: int) -> list[Row]:
-    """For each day: the sum of all four flows <= 2 x capacity x cycles, less what is used."""
+    """For each day: the sum of all flows <= 2 x capacity x cycles, less what is used."""
     rows = [solver.Constraint(-solver.infinity(), 0) for _ in flows[0][::width]]
     for flow in flows:
         for place, variable in enumerate(flow):
@@ -58,19 +52,19 @@ def _add_cycle_cap(solver: Solver, flows: list[list[Variable]], width: int) -> l
 def _add_charge_or_discharge(solver: Solver, flows: list[Variable]) -> None:
     """With z binary: each flow in <= its limit x z, and each flow out <= its limit x (1 - z)."""
     charging = solver.BoolVar("")
-    for flow, direction in zip(flows, DIRECTION, strict=True):
+    for flow, direction in zip(flows, DIRECTION[: len(flows)], strict=True):
         if limit := flow.ub():
             row = solver.Constraint(-solver.infinity(), 0 if direction > 0 else limit)
             row.SetCoefficient(flow, 1)
             row.SetCoefficient(charging, -direction * limit)
 
 
-def _add_import_or_export(solver: Solver, own: Variable, grid: Variable) -> None:
-    """With y binary: the grid flow <= its limit x y, and the own flow >= its limit x y."""
-    if own.ub() and grid.ub():
-        meter_turned = solver.BoolVar("")
-        solver.Add(grid <= grid.ub() * meter_turned)
-        solver.Add(own >= own.ub() * meter_turned)
+def _add_meter_order(solver: Solver, flows: list[Variable]) -> None:
+    """With y binary: a flow <= its limit x y, and the flow before it >= its limit x y."""
+    for earlier, later in pairwise(flow for flow in flows if flow.ub()):
+        reached = solver.BoolVar("")
+        solver.Add(later <= later.ub() * reached)
+        solver.Add(earlier >= earlier.ub() * reached)
 
 
 class _Loaded:
@@ -89,12 +83,14 @@ class _Loaded:
 
 
 class StorageModel:
-    """Holds any problem of at most `days` days of at most `width` slots."""
+    """Holds any problem with so many flows, of at most `days` days of at most `width` slots."""
 
-    def __init__(self, backend: str, *, days: int, width: int) -> None:
-        self.days, self.width = days, width
+    def __init__(self, backend: str, *, flow_count: int, days: int, width: int) -> None:
+        self.flow_count, self.days, self.width = flow_count, days, width
         self.solver = solver = pywraplp.Solver.CreateSolver(backend)
-        self._flows = [[solver.NumVar(0, 0, "") for _ in range(days * width)] for _ in DIRECTION]
+        self._flows = [
+            [solver.NumVar(0, 0, "") for _ in range(days * width)] for _ in range(flow_count)
+        ]
         stored = [solver.NumVar(0, 0, "") for _ in range(days * width)]
         self._start = _add_energy_balance(solver, self._flows, stored)[0]
         self._caps = _add_cycle_cap(solver, self._flows, width)
@@ -123,7 +119,7 @@ class StorageModel:
         self._costs.set(costs.ravel())
         self._objective.SetCoefficient(self._end, -problem.end_eur_per_kwh * _COST_SCALE)
 
-        upper = np.zeros((len(DIRECTION) + 1, size))
+        upper = np.zeros((self.flow_count + 1, size))
         upper[:-1, places] = problem.limit_kwh
         upper[-1] = max(problem.start_kwh, problem.capacity_kwh)
         upper[-1, places] = problem.ceiling_kwh
@@ -141,17 +137,15 @@ class StorageModel:
         for place in self._places[of_battery].tolist():
             _add_charge_or_discharge(self.solver, [flow[place] for flow in self._flows])
         for place in self._places[of_meter].tolist():
-            for own, grid in ((FROM_SURPLUS, FROM_GRID), (TO_DEFICIT, TO_GRID)):
-                _add_import_or_export(
-                    self.solver, self._flows[own][place], self._flows[grid][place]
-                )
+            for order in in_meter_order(self.flow_count):
+                _add_meter_order(self.solver, [self._flows[flow][place] for flow in order])
 
     def flows_kwh(self) -> Floats:
         """The solution, in the shape of the loaded problem's limits."""
         response = linear_solver_pb2.MPSolutionResponse()
         self.solver.FillSolutionResponseProto(response)
         size = self.days * self.width
-        flows = np.array(response.variable_value[: len(DIRECTION) * size]).reshape(-1, size)
+        flows = np.array(response.variable_value[: self.flow_count * size]).reshape(-1, size)
         return np.asarray(flows[:, self._places] * self._unit_kwh)
 
     def _places_of(self, days: list[slice]) -> Ints:

@@ -1,8 +1,9 @@
 """The storage model's numbers for one outlook, before any solver sees them.
 
 Charge and discharge are each split where the meter changes direction, which gives four flows with
-a price of their own. Import and export then follow from the flows, so the grid's balance needs no
-row. Flows are counted in stored kWh: slot lengths and efficiencies show only in limits and costs.
+a price of their own. An export limit splits each once more, where the spill begins. Import and
+export then follow from the flows, so the grid's balance needs no row. Flows are counted in stored
+kWh: slot lengths and efficiencies show only in limits and costs.
 """
 
 from dataclasses import dataclass
@@ -14,9 +15,22 @@ from service.domain.series import Floats
 from service.domain.storage import Storage
 from service.domain.tariff import Rates
 
-FROM_SURPLUS, FROM_GRID, TO_DEFICIT, TO_GRID = range(4)
-DIRECTION = np.array([1.0, 1.0, -1.0, -1.0])
+FROM_SURPLUS, FROM_GRID, TO_DEFICIT, TO_GRID, FROM_SPILL, TO_SPILL = range(6)
+"""A problem with no export limit has only the first four."""
+DIRECTION = np.array([1.0, 1.0, -1.0, -1.0, 1.0, -1.0])
 """What a kWh of each flow does to the stored energy."""
+
+
+def in_meter_order(flow_count: int) -> tuple[list[int], list[int]]:
+    """The flows in, and the flows out. A real meter fills each before the next one starts."""
+    if flow_count > FROM_SPILL:
+        return [FROM_SPILL, FROM_SURPLUS, FROM_GRID], [TO_DEFICIT, TO_GRID, TO_SPILL]
+    return [FROM_SURPLUS, FROM_GRID], [TO_DEFICIT, TO_GRID]
+
+
+def net_change_kwh(flows_kwh: Floats) -> Floats:
+    """What each slot's flows together do to the stored energy."""
+    return np.asarray(DIRECTION[: len(flows_kwh)] @ flows_kwh)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +45,7 @@ class Penalties:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """Minimise sum(cost x flow) - end value x last stored energy. Flows have shape (4, slots)."""
+    """Minimise sum(cost x flow) - end value x last stored energy. A row for each flow."""
 
     cost_eur_per_kwh: Floats
     limit_kwh: Floats
@@ -50,23 +64,31 @@ class Problem:
         return max(self.capacity_kwh, abs(self.start_kwh), 1.0)
 
     def cost_eur(self, change_kwh: Floats) -> Floats:
-        """What each slot's change really costs: one direction, and the own flow first."""
-        in_kwh, out_kwh = np.maximum(change_kwh, 0), np.maximum(-change_kwh, 0)
-        own_in_kwh = np.minimum(in_kwh, self.limit_kwh[FROM_SURPLUS])
-        own_out_kwh = np.minimum(out_kwh, self.limit_kwh[TO_DEFICIT])
-        flows_kwh = np.array([own_in_kwh, in_kwh - own_in_kwh, own_out_kwh, out_kwh - own_out_kwh])
+        """What each slot's change really costs: one direction, in the meter's order."""
+        flows_kwh = np.empty(self.limit_kwh.shape)
+        for *first, last in in_meter_order(len(flows_kwh)):
+            rest_kwh = np.maximum(DIRECTION[last] * change_kwh, 0)
+            for flow in first:
+                flows_kwh[flow] = np.minimum(rest_kwh, self.limit_kwh[flow])
+                rest_kwh -= flows_kwh[flow]
+            flows_kwh[last] = rest_kwh
         return np.asarray((self.cost_eur_per_kwh * flows_kwh).sum(axis=0))
 
 
-def pose(storage: Storage, outlook: Outlook, penalties: Penalties) -> Problem:
-    """A problem that always has a solution, wherever it starts and whatever the end target."""
+def pose(
+    storage: Storage, outlook: Outlook, penalties: Penalties, *, may_spill: bool = False
+) -> Problem:
+    """A problem that always has a solution, wherever it starts and whatever the end target.
+
+    Unless it `may_spill`, a store discharges past the export limit only to get back in its range.
+    """
     hours, start_kwh = outlook.slots.hours, float(outlook.stored_kwh)
     most_in_kwh, most_out_kwh = most_moved_kwh(storage, hours)
     days = outlook.slots.days()
     throughput_kwh = np.full(len(days), storage.daily_throughput_kwh, dtype=np.float64)
     throughput_kwh[0] = max(0.0, throughput_kwh[0] - outlook.throughput_today_kwh)
 
-    floor_kwh = np.zeros(len(hours))
+    floor_kwh, forced_kwh = np.zeros(len(hours)), np.zeros(len(hours))
     ceiling_kwh = floor_kwh + storage.capacity_kwh
     if not 0 <= start_kwh <= storage.capacity_kwh:
         # The range closes in as fast as the power allows, and the cycle cap makes way for it.
@@ -80,14 +102,25 @@ def pose(storage: Storage, outlook: Outlook, penalties: Penalties) -> Problem:
         reach_kwh = min(ceiling_kwh[-1], start_kwh + gain_kwh)
         floor_kwh[-1] = max(floor_kwh[-1], min(outlook.end_target_kwh, reach_kwh))
 
+    def split_at(taken_kwh: Floats) -> tuple[Floats, Floats]:
+        """The stored energy that moves before the grid side has taken this much: in, and out."""
+        return (
+            np.minimum(np.maximum(taken_kwh, 0) * storage.charge_efficiency, most_in_kwh),
+            np.minimum(np.maximum(-taken_kwh, 0) / storage.discharge_efficiency, most_out_kwh),
+        )
+
     own_kwh = outlook.surplus_kw * hours
-    own_in_kwh = np.minimum(np.maximum(own_kwh, 0) * storage.charge_efficiency, most_in_kwh)
-    own_out_kwh = np.minimum(np.maximum(-own_kwh, 0) / storage.discharge_efficiency, most_out_kwh)
+    own_in_kwh, own_out_kwh = split_at(own_kwh)
+    limits_kwh = [own_in_kwh, most_in_kwh - own_in_kwh, own_out_kwh, most_out_kwh - own_out_kwh]
+    if outlook.rates.export_limit_kwh is not None:
+        free_in_kwh, paid_out_kwh = split_at(own_kwh - outlook.rates.export_limit_kwh)
+        allowed_out_kwh = most_out_kwh if may_spill else forced_kwh * (start_kwh > 0)
+        limits_kwh[FROM_SURPLUS] = own_in_kwh - free_in_kwh
+        limits_kwh[TO_GRID] = paid_out_kwh - own_out_kwh
+        limits_kwh += [free_in_kwh, np.maximum(allowed_out_kwh - paid_out_kwh, 0)]
     return Problem(
         cost_eur_per_kwh=flow_costs_eur_per_kwh(storage, outlook.rates, penalties.use_eur_per_kwh),
-        limit_kwh=np.array(
-            [own_in_kwh, most_in_kwh - own_in_kwh, own_out_kwh, most_out_kwh - own_out_kwh]
-        ),
+        limit_kwh=np.array(limits_kwh),
         start_kwh=start_kwh,
         floor_kwh=floor_kwh,
         ceiling_kwh=ceiling_kwh,
@@ -110,14 +143,18 @@ def flow_costs_eur_per_kwh(storage: Storage, rates: Rates, use_eur_per_kwh: floa
     """What one stored kWh of each flow adds to the bill."""
     buy, sell = rates.buy_eur_per_kwh, rates.sell_eur_per_kwh
     out_eur_per_kwh = use_eur_per_kwh + storage.wear_cost_eur_per_kwh
-    return np.array(
-        [
-            (sell + use_eur_per_kwh) / storage.charge_efficiency,
-            (buy + use_eur_per_kwh) / storage.charge_efficiency,
-            (out_eur_per_kwh - buy) * storage.discharge_efficiency,
-            (out_eur_per_kwh - sell) * storage.discharge_efficiency,
+    costs = [
+        (sell + use_eur_per_kwh) / storage.charge_efficiency,
+        (buy + use_eur_per_kwh) / storage.charge_efficiency,
+        (out_eur_per_kwh - buy) * storage.discharge_efficiency,
+        (out_eur_per_kwh - sell) * storage.discharge_efficiency,
+    ]
+    if rates.export_limit_kwh is not None:
+        costs += [
+            np.full(len(buy), use_eur_per_kwh / storage.charge_efficiency),
+            np.full(len(buy), out_eur_per_kwh * storage.discharge_efficiency),
         ]
-    )
+    return np.array(costs)
 
 
 def grid_kwh(storage: Storage, change_kwh: Floats) -> Floats:

@@ -9,12 +9,11 @@ from service.domain.series import Floats
 from service.planning.errors import PlanningError
 from service.planning.model import StorageModel
 from service.planning.problem import (
-    DIRECTION,
     FROM_GRID,
     FROM_SURPLUS,
-    TO_DEFICIT,
-    TO_GRID,
     Problem,
+    in_meter_order,
+    net_change_kwh,
 )
 
 _WARM = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
@@ -31,7 +30,7 @@ _NO_GAIN_EUR_PER_KWH = 1e-10
 class Optimiser:
     """Keeps one warm model, which grows only to the largest problem it has been given.
 
-    Each answer is the four flows of every slot, in stored kWh.
+    Each answer is the flows of every slot, in stored kWh.
     """
 
     def __init__(self, time_limit_s: float) -> None:
@@ -58,10 +57,13 @@ class Optimiser:
         model = self._model("SCIP", _SCIP, *_shape(problem))
         model.load(problem)
         cost = problem.cost_eur_per_kwh
-        round_trip = cost[[FROM_SURPLUS, FROM_GRID]].min(0) + cost[[TO_DEFICIT, TO_GRID]].min(0)
+        flows_in, flows_out = in_meter_order(len(cost))
+        # A slot with spill to store has nowhere to discharge that pays.
+        round_trip = cost[[FROM_SURPLUS, FROM_GRID]].min(0) + cost[flows_out].min(0)
+        later_is_cheaper = (np.diff(cost[flows_in], axis=0) < 0).any(axis=0)
         model.forbid_overlap(
             of_battery=np.flatnonzero(everywhere | (round_trip < 0)),
-            of_meter=np.flatnonzero(everywhere | (cost[FROM_GRID] < cost[FROM_SURPLUS])),
+            of_meter=np.flatnonzero(everywhere | later_is_cheaper),
         )
         exact = pywraplp.MPSolverParameters()
         exact.SetDoubleParam(exact.RELATIVE_MIP_GAP, 1e-7)
@@ -71,19 +73,23 @@ class Optimiser:
         return model.flows_kwh()
 
     def _relaxed_warm(self, problem: Problem) -> Floats:
-        days, width = _shape(problem)
+        flow_count, days, width = _shape(problem)
+        if self._warm and self._warm.flow_count != flow_count:
+            self._warm = None
         if self._warm:
             days, width = max(days, self._warm.days), max(width, self._warm.width)
         if not self._warm or (days, width) != (self._warm.days, self._warm.width):
-            self._warm = self._model("GLOP", _WARM, days, width)
+            self._warm = self._model("GLOP", _WARM, flow_count, days, width)
         self._warm.load(problem)
         if self._warm.solver.Solve() == pywraplp.Solver.OPTIMAL:
             return self._warm.flows_kwh()
         self._warm = None
         return self.relaxed(problem)
 
-    def _model(self, backend: str, parameters: str, days: int, width: int) -> StorageModel:
-        model = StorageModel(backend, days=days, width=width)
+    def _model(
+        self, backend: str, parameters: str, flow_count: int, days: int, width: int
+    ) -> StorageModel:
+        model = StorageModel(backend, flow_count=flow_count, days=days, width=width)
         model.solver.SetSolverSpecificParametersAsString(parameters)
         model.solver.SetTimeLimit(max(1, math.ceil(self._time_limit_s * 1000)))  # 0 is no limit.
         return model
@@ -96,14 +102,15 @@ class Optimiser:
 
 
 def overlaps(problem: Problem, flows_kwh: Floats) -> bool:
-    """Whether the LP gains by charging while discharging, or by importing while exporting.
+    """Whether the LP gains by charging while discharging, or by flows out of the meter's order.
 
     If not, one power in each slot gives the same stored energy at the same cost, and is optimal.
     """
     claimed_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
-    gain_eur = problem.cost_eur(DIRECTION @ flows_kwh).sum() - claimed_eur
+    gain_eur = problem.cost_eur(net_change_kwh(flows_kwh)).sum() - claimed_eur
     return bool(gain_eur > _NO_GAIN_EUR_PER_KWH * problem.size_kwh)
 
 
-def _shape(problem: Problem) -> tuple[int, int]:
-    return len(problem.days), max(day.stop - day.start for day in problem.days)
+def _shape(problem: Problem) -> tuple[int, int, int]:
+    width = max(day.stop - day.start for day in problem.days)
+    return len(problem.limit_kwh), len(problem.days), width

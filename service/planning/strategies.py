@@ -17,7 +17,7 @@ from service.planning.checker import violations
 from service.planning.errors import PlanningError
 from service.planning.greedy import greedy_plan
 from service.planning.held import next_24_hours, plan_by_day, plan_whole
-from service.planning.problem import DIRECTION, Penalties, pose
+from service.planning.problem import Penalties, net_change_kwh, pose
 from service.planning.solver import Optimiser
 
 __all__ = ["PlanningError", "Strategy", "daily_optimum_eur", "make_strategy"]
@@ -120,7 +120,7 @@ def daily_optimum_eur(
         flows_kwh = optimiser.relaxed(problem)
     idle_eur = outlook.rates.bill_eur(-outlook.surplus_kw * outlook.slots.hours).sum()
     flows_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
-    short_kwh = storage.capacity_kwh - outlook.stored_kwh - (DIRECTION @ flows_kwh).sum()
+    short_kwh = storage.capacity_kwh - outlook.stored_kwh - net_change_kwh(flows_kwh).sum()
     return float(idle_eur + flows_eur + penalties.end_eur_per_kwh * short_kwh)
 
 

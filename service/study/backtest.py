@@ -10,7 +10,6 @@ from service.domain.tariff import MarketTariff, Tariff
 from service.operation.wear import Wear, life_used_by_step, rainflow_wear
 from service.study.case import Case
 from service.study.forecasts import ForecastError, forecaster_for, given_surplus_kw
-from service.study.foresight import rates_of
 from service.study.replay import Replay, replay
 
 
@@ -80,6 +79,7 @@ def backtest(
         forecast_kw=given_surplus_kw(case.history) if all_given else None,
         forecaster=forecaster,
         end_target_kwh=case.market_end_ratio * capacity_kwh if market else 0.0,
+        export_limit_kw=case.export_limit_kw,
         on_day=on_day,
     )
     return _judge(case, tariff, capacity_kwh, strategy, replayed)
@@ -127,7 +127,7 @@ def metered(case: Case, tariff: Tariff, net_import_kw: Floats) -> tuple[Meter, F
     """The totals, and each slot's bill."""
     hours = case.history.slots.hours
     net_kwh = case.at_meter_kw(net_import_kw) * hours
-    bill_eur = rates_of(case.history, tariff).bill_eur(net_kwh)
+    bill_eur = case.rates(tariff).bill_eur(net_kwh)
     imported_kwh = float(np.maximum(net_kwh, 0).sum())
     exported_kwh = float(np.maximum(-net_kwh, 0).sum())
     spilled_kwh = float((net_kwh - net_import_kw * hours).sum())

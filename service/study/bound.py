@@ -1,6 +1,5 @@
 """The most that a share could have saved: one solve over a whole year with everything known."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +8,10 @@ from service.domain.plan import Outlook
 from service.domain.series import Floats
 from service.domain.storage import Storage
 from service.domain.tariff import MarketTariff, Rates, Tariff
-from service.planning.problem import DIRECTION, Penalties, flow_costs_eur_per_kwh, pose
+from service.planning.problem import Penalties, flow_costs_eur_per_kwh, net_change_kwh, pose
 from service.planning.solver import Optimiser
 from service.study.backtest import metered
 from service.study.case import Case
-from service.study.foresight import rates_of
 
 _TIME_LIMIT_S = 3600.0
 _AT_ONCE_DAYS = 370
@@ -38,23 +36,14 @@ class Bound:
 
 
 def whole_year_bound(case: Case, tariff: Tariff, capacity_kwh: float) -> Bound:
-    """The LP's own value, overlap and all, so that nothing within the cycle cap beats it.
-
-    The LP knows no export limit. With one, this is the bill of its plan: a yardstick only.
-    """
+    """The LP's own value, overlap and all, so that nothing within the cycle cap beats it."""
     case = case.for_market() if isinstance(tariff, MarketTariff) else case
     # Savings are counted before wear, so a plan that spared the battery could be beaten.
     storage = replace(case.share(capacity_kwh), wear_cost_eur_per_kwh=0.0)
-    slots, rates = case.history.slots, rates_of(case.history, tariff)
+    slots, rates = case.history.slots, case.rates(tariff)
     flows_kwh = _flows_kwh(case, storage, rates)
-    without, without_eur = metered(case, tariff, -case.surplus_kw)
-    if math.isinf(case.export_limit_kw):
-        saved_eur = -(flow_costs_eur_per_kwh(storage, rates) * flows_kwh).sum(axis=0)
-    else:
-        in_kwh, out_kwh = flows_kwh[DIRECTION > 0], flows_kwh[DIRECTION < 0]
-        taken_kwh = in_kwh / storage.charge_efficiency - out_kwh * storage.discharge_efficiency
-        net_import_kw = taken_kwh.sum(axis=0) / slots.hours - case.surplus_kw
-        saved_eur = without_eur - metered(case, tariff, net_import_kw)[1]
+    without, _ = metered(case, tariff, -case.surplus_kw)
+    saved_eur = -(flow_costs_eur_per_kwh(storage, rates) * flows_kwh).sum(axis=0)
     return Bound(
         capacity_kwh=capacity_kwh,
         bill_without_battery_eur=without.bill_eur,
@@ -65,8 +54,8 @@ def whole_year_bound(case: Case, tariff: Tariff, capacity_kwh: float) -> Bound:
 def _flows_kwh(case: Case, storage: Storage, rates: Rates) -> Floats:
     slots, surplus_kw, days = case.history.slots, case.surplus_kw, case.history.slots.days()
     seen_days = len(days) if len(days) <= _AT_ONCE_DAYS else _KEPT_DAYS + _AHEAD_DAYS
-    flows_kwh = np.empty((len(DIRECTION), 0))
-    while (done := flows_kwh.shape[1]) < len(slots):
+    pieces_kwh, done, stored_kwh = [], 0, 0.0
+    while done < len(slots):
         days = [day for day in days if day.start >= done]
         seen = slice(done, days[:seen_days][-1].stop)
         kept = len(slots) if seen.stop == len(slots) else days[_KEPT_DAYS].start
@@ -74,8 +63,10 @@ def _flows_kwh(case: Case, storage: Storage, rates: Rates) -> Floats:
             slots=slots[seen],
             rates=rates[seen],
             surplus_kw=surplus_kw[seen],
-            stored_kwh=min(max(float((DIRECTION @ flows_kwh).sum()), 0.0), storage.capacity_kwh),
+            stored_kwh=min(max(stored_kwh, 0.0), storage.capacity_kwh),
         )
-        solved_kwh = Optimiser(_TIME_LIMIT_S).relaxed(pose(storage, outlook, Penalties()))
-        flows_kwh = np.hstack([flows_kwh, solved_kwh[:, : kept - done]])
-    return flows_kwh
+        # A plan held on a wrong forecast can discharge into a spill, and gain by the room it makes.
+        problem = pose(storage, outlook, Penalties(), may_spill=True)
+        pieces_kwh.append(Optimiser(_TIME_LIMIT_S).relaxed(problem)[:, : kept - done])
+        done, stored_kwh = kept, stored_kwh + float(net_change_kwh(pieces_kwh[-1]).sum())
+    return np.hstack(pieces_kwh)

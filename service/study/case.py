@@ -10,6 +10,8 @@ from service.domain.history import History
 from service.domain.series import Floats
 from service.domain.site import Battery
 from service.domain.storage import Storage
+from service.domain.tariff import MarketTariff, Rates, Tariff
+from service.study.foresight import rates_of
 
 _YEAR_DAYS = 365
 _YEAR_SLACK_DAYS = 0.1
@@ -77,6 +79,11 @@ class Case:
         """A share has the same fraction of the battery's power as of its energy."""
         c_rate = self.battery.power_kw / self.battery.usable_kwh()
         return self.battery.storage(capacity_kwh, capacity_kwh * c_rate)
+
+    def rates(self, tariff: Tariff) -> Rates:
+        """With the community's export limit, which does not bind the market."""
+        limit_kw = math.inf if isinstance(tariff, MarketTariff) else self.export_limit_kw
+        return rates_of(self.history, tariff, limit_kw)
 
     def at_meter_kw(self, net_import_kw: Floats) -> Floats:
         return np.maximum(net_import_kw, -self.export_limit_kw)

@@ -1,5 +1,7 @@
 """What a share would have known at each moment of a history."""
 
+import math
+
 import numpy as np
 
 from service.domain.errors import InputError
@@ -20,13 +22,13 @@ def surplus_of_kw(history: History, *, market: bool) -> Floats:
     return history.generation_kw - history.demand_kw
 
 
-def rates_of(history: History, tariff: Tariff) -> Rates:
+def rates_of(history: History, tariff: Tariff, export_limit_kw: float = math.inf) -> Rates:
     price = history.price_eur_per_mwh
     if price is None:
         if tariff.needs_prices:
             raise InputError(f"The tariff {tariff.label} needs day-ahead prices.")
         price = np.full(len(history.slots), np.nan)
-    return tariff.rates(history.slots, price)
+    return tariff.rates(history.slots, price).with_export_limit(export_limit_kw, history.slots)
 
 
 class Foresight:
@@ -35,14 +37,14 @@ class Foresight:
     def __init__(
         self,
         history: History,
-        tariff: Tariff,
+        rates: Rates,
         *,
         market: bool,
         forecast_kw: Floats | None,
         forecaster: Forecaster | None,
     ) -> None:
         self.surplus_kw = surplus_of_kw(history, market=market)
-        self._history, self._rates = history, rates_of(history, tariff)
+        self._history, self._rates = history, rates
         self._forecaster = None if market or forecast_kw is not None else forecaster
         given_kw = self.surplus_kw if market or forecast_kw is None else forecast_kw
         self.forecast_kw = np.array(given_kw, dtype=np.float64)

@@ -1,5 +1,6 @@
 """Run one strategy over a history, as the daemon would have."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from service.domain.tariff import Tariff
 from service.planning.greedy import greedy_run
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
-from service.study.foresight import Foresight
+from service.study.foresight import Foresight, rates_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,13 +37,13 @@ def replay(
     forecast_kw: Floats | None = None,
     forecaster: Forecaster | None = None,
     end_target_kwh: float = 0.0,
+    export_limit_kw: float = math.inf,
     on_day: Callable[[], None] | None = None,
 ) -> Replay:
     """From an empty store. With neither a forecast nor a forecaster, the surplus is known."""
     planner = make_strategy(strategy, market=market)
-    known = Foresight(
-        history, tariff, market=market, forecast_kw=forecast_kw, forecaster=forecaster
-    )
+    rates = rates_of(history, tariff, export_limit_kw)
+    known = Foresight(history, rates, market=market, forecast_kw=forecast_kw, forecaster=forecaster)
     slots, hindsight = history.slots, forecast_kw is None and forecaster is None
     if strategy == "greedy":
         # Its band never changes, so there is nothing to plan.
@@ -65,11 +66,12 @@ def replay(
                 end_target_kwh=end_target_kwh,
             )
             plan = planner.plan(storage, outlook, only_first=stop - first)
-            if plan.low_kw[0] == plan.high_kw[0] or stop - first > 1:
+            band = plan.band(0)
+            if band.is_held or stop - first > 1:
                 power_kw[first:stop] = plan.power_kw[: stop - first]
                 stored_kwh[first:stop] = plan.stored_kwh[: stop - first]
             else:
-                wanted_kw = plan.band(0).power_for(float(known.surplus_kw[first]))
+                wanted_kw = band.power_for(float(known.surplus_kw[first]))
                 power_kw[first], stored_kwh[first] = _deliver(storage, outlook, wanted_kw)
             for after in stored_kwh[first:stop].tolist():
                 stored, moved = after, moved + abs(after - stored)

@@ -155,3 +155,13 @@ def test_the_simulator_refuses_settings_whose_daemon_would_not_hear_it(template)
     result = stackwatt("simulate")
     assert result.code == 2
     assert "only the standard topics" in result.err
+
+
+@pytest.mark.parametrize(
+    ("line", "limit_kw"),
+    [("", float("inf")), ("export_limit_kw = 0", 0), ("export_limit_kw = 80", 80)],
+)
+def test_a_community_may_have_an_export_limit(template, line, limit_kw):
+    FILE.write_text(template.replace("capacity_kwh = 280", f"{line}\ncapacity_kwh = 280"))
+    [community] = load_settings(None, whole_site=True).to_site().communities
+    assert community.export_limit_kw == limit_kw

@@ -46,6 +46,7 @@ def cases(draw, *, in_range):
         if in_range
         else size_kwh * draw(between(-1, 2)),
         throughput_today_kwh=size_kwh * draw(between(0, 4)),
+        export_limit_kw=size_kwh * draw(st.just(np.inf) | st.just(0) | between(0, 2)),
         past=Past(surplus_kw=measured, forecast_error_kw=error),
     )
 
@@ -86,7 +87,21 @@ def test_any_start_and_target_gets_a_plan_that_never_moves_further_out(case, nam
     assert made.stored_kwh == pytest.approx(path_kwh[1:], abs=slack_kwh)
     assert np.diff(np.abs(path_kwh - path_kwh.clip(0, storage.capacity_kwh))).max() <= slack_kwh
     assert (made.low_kw <= made.power_kw).all()
-    assert (made.power_kw <= made.high_kw).all()
+    high_kw = made.high_kw
+    if made.spill_high_kw is not None:
+        high_kw = np.maximum(high_kw, made.spill_high_kw)
+    assert (made.power_kw <= high_kw).all()
+
+
+@settings(max_examples=100)
+@given(cases(in_range=True), NAMES, between(0, 1))
+def test_no_plan_discharges_into_a_spill(case, name, limit_ratio):
+    storage, ahead = case
+    limit_kw = limit_ratio * storage.max_discharge_kw
+    ahead = replace(ahead, rates=ahead.rates.with_export_limit(limit_kw, ahead.slots), past=Past())
+    least_kw = np.minimum(ahead.surplus_kw - limit_kw, 0)
+    spilled_kwh = (least_kw - plan(name, ahead, storage).power_kw) * ahead.slots.hours
+    assert spilled_kwh.max() <= slack(storage, ahead)
 
 
 @settings(max_examples=100)
