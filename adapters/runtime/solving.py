@@ -19,16 +19,27 @@ class InlineSolver:
     def __init__(self, make_planner: Callable[[], Planner]) -> None:
         self._make_planner = make_planner
         self._planner = make_planner()
+        self._logged: dict[str, type[Exception]] = {}
 
     def __call__(self, request: PlanRequest, answer: Callable[[PlansMade], None]) -> None:
         began_s = time.perf_counter()
         try:
             made = self._planner.plan(request)
         except Exception as error:
-            log.exception("Planning failed unexpectedly; the models are built anew.")
             self._planner = self._make_planner()
             made = _failed(request, f"an unexpected {type(error).__name__}")
-        answer(replace(made, solve_s=time.perf_counter() - began_s))
+            made = replace(made, faults=dict.fromkeys(request.shares, error))
+        self._log_new_faults(made)
+        answer(replace(made, faults={}, solve_s=time.perf_counter() - began_s))
+
+    def _log_new_faults(self, made: PlansMade) -> None:
+        """A failed share is tried again every minute, and one traceback says it all."""
+        for name in made.plans.keys() - made.faults.keys():
+            self._logged.pop(name, None)
+        for name, error in made.faults.items():
+            if self._logged.get(name) is not type(error):
+                self._logged[name] = type(error)
+                log.error("Planning for %s failed unexpectedly.", name, exc_info=error)
 
 
 class ThreadedSolver:

@@ -8,7 +8,7 @@ from service.domain.history import History, MeterHistory
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, Floats
 from service.domain.slots import Slots
-from service.forecast.community import HISTORY_DAYS, LearningForecaster
+from service.forecast.community import HISTORY_DAYS, GivenForecaster, LearningForecaster
 from service.ports import Forecaster
 
 
@@ -56,8 +56,7 @@ def forecaster_for(history: History) -> Forecaster | None:
     if "generation" not in learned:
         profile = replace(profile, wind=None, solar=None)
     return _GivenAndLearned(
-        slots=history.slots,
-        given_kw=given_surplus_kw(history),
+        given=GivenForecaster(history.slots.series(given_surplus_kw(history))),
         learned=learned,
         learner=LearningForecaster(profile, history.calendar),
     )
@@ -65,8 +64,7 @@ def forecaster_for(history: History) -> Forecaster | None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _GivenAndLearned:
-    slots: Slots
-    given_kw: Floats
+    given: Forecaster
     learned: tuple[str, ...]
     learner: Forecaster
 
@@ -83,5 +81,5 @@ class _GivenAndLearned:
                 generation, values=generation.values * ("generation" in self.learned)
             ),
         )
-        given_kw = self.given_kw[self.slots.starts_s.searchsorted(start_s) :][: len(slots)]
+        given_kw = self.given.surplus_kw(slots, history, weather)
         return given_kw + self.learner.surplus_kw(slots, rest, weather)

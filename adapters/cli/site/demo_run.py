@@ -39,6 +39,10 @@ from service.operation.snapshot import Snapshot
 
 _EXAMPLE_DAYS = 3
 _LINE_EVERY_S = 6 * HOUR_S
+_FAILED_SOLVES = (
+    "{:,} solves failed, and a share without a new plan idles or only follows its meter. "
+    "These figures are not what the strategies would earn."
+)
 
 
 def run_demo(
@@ -142,15 +146,19 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
                 "net_gain_eur": round(earnings.earned_eur + rent, 2) + 0.0,
             }
         )
+    failures = snapshot.counters.solve_failures
+    warnings = [_FAILED_SOLVES.format(failures)] if failures else []
     if output is Format.JSON:
         span = {"start": iso(scenario.start_s), "end": iso(end_s), "generated": scenario.generated}
-        print_json(
-            span | {"accounts": rows, "cycles": snapshot.cycles, "life_used": snapshot.life_used}
-        )
+        wear = {"cycles": snapshot.cycles, "life_used": snapshot.life_used}
+        doubts = {"solve_failures": failures, "warnings": warnings}
+        print_json(span | {"accounts": rows} | wear | doubts)
     elif output is Format.CSV:
-        write_csv(rows)
+        write_csv(row | {"solve_failures": failures} for row in rows)
     else:
         _print_table(rows, (end_s - scenario.start_s) / DAY_S, snapshot)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stdout if output is Format.TABLE else sys.stderr)
 
 
 def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) -> None:

@@ -50,6 +50,7 @@ class SharePlan:
     strategy: Strategy
     surplus_kw: Floats
     weather_missing: bool = False
+    forecast_missing: bool = False
 
     @cached_property
     def edges_s(self) -> list[int]:
@@ -63,6 +64,8 @@ class PlansMade:
     plans: Mapping[str, SharePlan | None]
     """None for a market share that has no prices."""
     failures: Mapping[str, str]
+    faults: Mapping[str, Exception] = field(default_factory=dict)
+    """Behind the failures that no one foresaw, for the log."""
     solve_s: float = 0.0
 
 
@@ -75,44 +78,55 @@ class Planner:
             each.name: LearningForecaster(each.profile, site.calendar) for each in site.communities
         } | dict(forecasters or {})
         self._forecasts: dict[str, tuple[object, Series]] = {}
-        # A cold retry and the binaries each take a solve of their own.
-        limit_s = site.control.solve_timeout_s / 3
         self._fallback = make_strategy(FALLBACK_STRATEGY)
-        self._strategies = {
-            share.name: make_strategy(
-                share.strategy, market=share.name == MARKET, time_limit_s=limit_s
-            )
-            for share in site.shares
-        }
+        self._strategies = {share.name: self._new_strategy(share) for share in site.shares}
 
     def plan(self, request: PlanRequest) -> PlansMade:
+        """Whatever goes wrong for one share costs that share alone."""
         plans: dict[str, SharePlan | None] = {}
-        failures = {}
-        for share in self._site.shares:
-            if share.name in request.shares:
-                try:
-                    plans[share.name] = self._plan_share(share, request)
-                except StackwattError as error:
-                    failures[share.name] = str(error)
-        return PlansMade(number=request.number, plans=plans, failures=failures)
+        failures, faults = {}, {}
+        for share in (each for each in self._site.shares if each.name in request.shares):
+            name, forecast_kw = share.name, None
+            try:
+                if isinstance(share, Community):
+                    forecast_kw = self._forecast(share, request.shares[name], request.start_s)
+            except Exception as error:
+                faults[name] = error
+                failures[name] = f"its forecast met {_named(error)}, so it only follows its meter."
+            try:
+                plans[name] = self._plan_share(share, request, forecast_kw)
+            except StackwattError as error:
+                failures[name] = str(error)
+            except Exception as error:
+                faults[name], failures[name] = error, _named(error)
+                self._strategies[name] = self._new_strategy(share)
+        return PlansMade(number=request.number, plans=plans, failures=failures, faults=faults)
 
-    def _plan_share(self, share: Market | Community, request: PlanRequest) -> SharePlan | None:
+    def _new_strategy(self, share: Market | Community) -> Strategy:
+        # A cold retry and the binaries each take a solve of their own.
+        limit_s = self._site.control.solve_timeout_s / 3
+        return make_strategy(share.strategy, market=share.name == MARKET, time_limit_s=limit_s)
+
+    def _plan_share(
+        self, share: Market | Community, request: PlanRequest, forecast_kw: Series | None
+    ) -> SharePlan | None:
         calendar, asked = self._site.calendar, request.shares[share.name]
         slot_start_s = calendar.slot_start_s(request.start_s)
         priced_s = priced_until_s(self._site, request.prices, request.start_s)
         if priced_s is None and isinstance(share, Market):
             return None
-        strategy = self._strategies[share.name] if priced_s else self._fallback
+        blind = isinstance(share, Community) and forecast_kw is None
+        strategy = self._strategies[share.name] if priced_s and not blind else self._fallback
         whole = calendar.slots(slot_start_s, priced_s or published_until_s(request.start_s))
         slots = calendar.slots(request.start_s, int(whole.edges_s[-1]))
         surplus_kw, past, end_target_kwh, weather_missing = np.zeros(len(slots)), Past(), 0.0, False
-        if isinstance(share, Community):
-            surplus_kw = self._forecast(share, asked, slot_start_s).mean_over(whole.edges_s)
+        if isinstance(share, Market):
+            end_target_kwh = share.end_soc_percent / 100 * asked.storage.capacity_kwh
+        elif forecast_kw is not None:
+            surplus_kw = forecast_kw.mean_over(whole.edges_s)
             past = self._past(asked, slot_start_s)
             today = whole[whole.days()[0]]
             weather_missing = not weather_covers(share.profile, asked.weather, today)
-        else:
-            end_target_kwh = share.end_soc_percent / 100 * asked.storage.capacity_kwh
         outlook = Outlook(
             slots=slots,
             rates=share.tariff.rates(whole, request.prices.mean_over(whole.edges_s)),
@@ -122,14 +136,19 @@ class Planner:
             end_target_kwh=end_target_kwh,
             past=past,
         )
-        plan = _plan_after_held(strategy, asked.storage, outlook, asked.held_kw)
+        held_kw = Series.empty() if blind else asked.held_kw
         return SharePlan(
-            plan=plan, strategy=strategy, surplus_kw=surplus_kw, weather_missing=weather_missing
+            plan=_plan_after_held(strategy, asked.storage, outlook, held_kw),
+            strategy=strategy,
+            surplus_kw=surplus_kw,
+            weather_missing=weather_missing,
+            forecast_missing=blind,
         )
 
-    def _forecast(self, community: Community, asked: ShareRequest, start_s: int) -> Series:
+    def _forecast(self, community: Community, asked: ShareRequest, now_s: int) -> Series:
         """Made anew each day, and when there is new weather or imported history."""
         calendar = self._site.calendar
+        start_s = calendar.slot_start_s(now_s)
         basis = (calendar.date_at(start_s), asked.weather, asked.history_version)
         made_for, forecast_kw = self._forecasts.get(community.name, (None, Series.empty()))
         if made_for != basis or forecast_kw.at(start_s) is None:
@@ -145,6 +164,10 @@ class Planner:
         surplus_kw = -asked.history.net_kw.mean_over(edges_s)
         error_kw = surplus_kw - asked.past_forecast_kw.mean_over(edges_s)
         return Past(surplus_kw=surplus_kw, forecast_error_kw=error_kw)
+
+
+def _named(error: Exception) -> str:
+    return f"an unexpected {type(error).__name__}"
 
 
 def priced_until_s(site: Site, prices: Series, now_s: float) -> int | None:

@@ -79,7 +79,8 @@ class Scheduler:
         situation = self._situation
         situation.ledger.open_slot(start_s, situation.conditions.prices).planned_kw = slot.power_kw
         for name, meter in situation.meters.items():
-            if situation.desk.in_force(name, now.wall_s):
+            found = situation.desk.in_force(name, now.wall_s)
+            if found and not found[0].forecast_missing:
                 meter.note_forecast(start_s, slot.shares[name].forecast_surplus_kw)
 
     def _share_request(self, name: str, accounts: Standing, now: Now) -> ShareRequest:

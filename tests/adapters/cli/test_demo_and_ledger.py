@@ -167,3 +167,31 @@ def test_bad_input_exits_2_with_its_cause(command, cause):
     result = stackwatt(*command)
     assert result.code == 2
     assert cause in result.err
+
+
+def _two_hours(*flags):
+    """Generated: a surplus in a cheap hour, then a deficit in a dear one. Nothing is forecast."""
+    for name, unit, values in [
+        ("prices", "price_eur_per_mwh", (10, 300)),
+        ("demand", "demand_kw", (50, 50)),
+        ("generation", "generation_kw", (150, 0)),
+    ]:
+        rows = [f"2023-06-01T{hour}:00:00Z,{x}" for hour, x in zip((20, 21), values, strict=True)]
+        Path(f"{name}.csv").write_text("\n".join([f"time,{unit}", *rows]))
+        flags += (f"--{name}", f"{name}.csv")
+    return stackwatt("demo", "--speed", "max", "--port", 0, *flags)
+
+
+def test_the_demo_runs_to_the_last_slot_of_its_files():
+    result = _two_hours("--format", "json").json
+    assert (result["end"], result["solve_failures"]) == ("2023-06-01T22:00:00Z", 0)
+    # 3,610 kWh bought at 0.01; of those, 0.9 x 0.97 sold at 0.30. Polder avoids 50 kWh at 0.40.
+    earned_eur = [each["earned_eur"] for each in result["accounts"][:2]]
+    assert earned_eur == pytest.approx([3610 * (0.873 * 0.3 - 0.01), 20], rel=0.005)
+
+
+def test_a_demo_whose_solves_fail_says_so_in_its_result(monkeypatch):
+    monkeypatch.setattr("service.planning.adaptive.Adaptive.plan", lambda *_: 1 / 0)
+    assert "solves failed" in _two_hours().out
+    result = _two_hours("--format", "json").json
+    assert f"{result['solve_failures']} solves failed" in result["warnings"][0]

@@ -239,3 +239,35 @@ def test_nothing_that_is_measured_or_published_later_changes_a_setpoint(make_rig
     (before, after), (before_changed, after_changed) = setpoints(0), setpoints(1)
     assert before == before_changed
     assert powers_kw(after) != powers_kw(after_changed)
+
+
+@pytest.mark.parametrize(
+    ("broken", "polder_kw"),
+    [
+        ("service.forecast.community.LearningForecaster.surplus_kw", 50),
+        ("service.planning.adaptive.Adaptive.plan", 0),
+    ],
+)
+def test_an_exception_for_one_share_costs_that_share_alone_and_is_logged_once(
+    make_rig, monkeypatch, caplog, broken, polder_kw
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(broken, lambda *_: 1 / 0)
+        rig = make_rig(
+            soc_percent=0,
+            price=cheap_until("2027-01-12 12:00"),
+            communities={"polder": POLDER | {"strategy": "adaptive"}},
+        )
+        rig.meter = lambda *_: {"net_kw": -50}
+        rig.run(minutes=40)
+    assert (rig.share("market").power_kw, rig.share("polder").power_kw) == (
+        3610,
+        pytest.approx(polder_kw),
+    )
+    assert "polder" in rig.alerts["solver_failed"]
+    assert "market" not in rig.alerts["solver_failed"]
+    assert [each.getMessage() for each in caplog.records if each.exc_info] == [
+        "Planning for polder failed unexpectedly."
+    ]
+    rig.run(minutes=3)
+    assert (rig.share("polder").strategy, "solver_failed" in rig.alerts) == ("adaptive", False)
