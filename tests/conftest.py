@@ -4,6 +4,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.environment import may_skip
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -39,10 +41,22 @@ def _logging_as_it_was():
             logger.setLevel(levels.get(logger, logging.NOTSET))
 
 
-@pytest.hookimpl(wrapper=True)
+@pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("CI"):
-        report.outcome = "failed"
-        report.longrepr = f"A skip fails in CI: {report.longrepr}"
+    return _failed_if_wrongly_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_wrongly_skipped((yield))
+
+
+def _failed_if_wrongly_skipped(report):
+    if report.skipped:
+        # An expected failure is reported as a skip too, and pytest does not count it while marked.
+        expected = vars(report).pop("wasxfail", None)
+        reason = report.longrepr[2] if expected is None else f"expected to fail: {expected}"
+        if not may_skip(reason.removeprefix("Skipped: ")):
+            report.outcome = "failed"
+            report.longrepr = f"This test may not skip here. {reason}"
     return report
