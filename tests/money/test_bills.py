@@ -8,7 +8,7 @@ from tests.support.cli import stackwatt
 DYNAMIC = 'kind = "dynamic"'
 TAXED = f"{DYNAMIC}, markup_eur_per_kwh = 0.05, tax_factor = 1.5"
 EVENING = '{ start = "18:00", end = "00:00", buy_eur_per_kwh = 0.6 }'
-NIGHT = '{ start = "00:00", end = "03:00", buy_eur_per_kwh = 0.2, sell_eur_per_kwh = 0.02 }'
+NIGHT = '{ start = "01:00", end = "04:00", buy_eur_per_kwh = 0.2, sell_eur_per_kwh = 0.02 }'
 
 
 def backtest(*flags):

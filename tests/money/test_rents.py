@@ -9,7 +9,7 @@ from datetime import date
 import pytest
 
 from service.study.case import Case
-from tests.money.support import FEES, files, write_settings
+from tests.money.support import FEES, FLAT, community, files, write_settings
 from tests.support.cli import stackwatt
 from tests.support.studies import PAPER_BATTERY, half_hours
 
@@ -70,6 +70,22 @@ def test_room_that_the_connection_cannot_fill_costs_the_owner_nothing():
     write_settings(more="[grid]\nmax_import_kw = 100", discharge_efficiency=1)
     [offer] = size(*files("prices", "demand"), "--capacity-kwh", 100)["capacities"]
     assert a_day_eur(offer, "min_rent") == pytest.approx([60 * 0.0875])
+
+
+def test_the_lowest_rent_is_never_below_zero():
+    # To end the day full, the market loses 0.05 / 0.8 on each kWh.
+    write_settings(market="end_soc_percent = 100")
+    result = size(*files(), "--capacity-kwh", 100)
+    assert a_day_eur(result, "market_profit") == pytest.approx([-62.5])
+    assert result["best"]["min_rent_eur_per_year"] == 0
+
+
+def test_co_sizing_spreads_the_cost_of_panels_over_their_life():
+    panels = "latitude = 52\nlongitude = 5\nsolar = { peak_kw = 30, cost_eur_per_kw = 900 }"
+    write_settings(more=community(FLAT) + panels)
+    flags = ["--capacity-kwh", 100, "--co-size", "solar", "--generation-coefficient", 3]
+    best = size(*files(), *flags)["co_sizing"]["best"]
+    assert best["generator_cost_eur_per_year"] == pytest.approx(60 * 900 / 25)
 
 
 def test_co_sizing_adds_up_the_bill_the_lowest_rent_and_the_turbine():
