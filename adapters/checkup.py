@@ -21,13 +21,13 @@ from service.domain.errors import StackwattError
 from service.domain.series import iso, utc
 from service.domain.site import Site
 from service.forecast.weather import weather_covers
-from service.operation.control.telemetry import (
+from service.operation.events import BatteryReading, BrokerChanged, MessageRejected, MeterReading
+from service.operation.operator import Event
+from service.operation.sensing.stream import (
     Stream,
     impossible_battery_reading,
     impossible_meter_reading,
 )
-from service.operation.events import BatteryReading, BrokerChanged, MessageRejected, MeterReading
-from service.operation.operator import Event
 
 _CONNECT_S = 10.0
 

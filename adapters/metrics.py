@@ -10,10 +10,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from service.domain.series import HOUR_S
 from service.domain.site import MARKET, OWNER
-from service.operation.alerts import Alert
 from service.operation.events import Rejection
 from service.operation.setpoint import Mode
-from service.operation.snapshot import Snapshot
+from service.operation.status.alerts import Alert
+from service.operation.status.snapshot import Snapshot
 
 _VERSION = version("stackwatt")
 _FEEDS = ("entsoe", "energy_charts", "open_meteo")

@@ -34,7 +34,7 @@ from service.operation.events import (
 from service.operation.operator import Event
 from service.operation.plans.planner import Planner
 from service.operation.setpoint import VALID_FOR_S
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 _PATIENCE_S = 30.0
 _STEPS_S = (1, 5, 10, 20, 30, 60)

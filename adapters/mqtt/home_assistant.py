@@ -10,7 +10,7 @@ from adapters.mqtt import topics
 from adapters.mqtt.outgoing import payload
 from service.domain.site import MARKET, Site
 from service.operation.setpoint import VALID_FOR_S
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 _POWER = {"device_class": "power", "unit_of_measurement": "kW", "state_class": "measurement"}
 _MONEY = {"device_class": "monetary", "unit_of_measurement": "EUR", "state_class": "total"}

@@ -17,7 +17,7 @@ from service.operation.operator import Event
 from service.operation.plans.schedule import Schedule
 from service.operation.records import OverrideRecord
 from service.operation.setpoint import VALID_FOR_S, Setpoint
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 _OWN_SETPOINTS_REMEMBERED = 500
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 
 from adapters.logs import Throttle
 from service.domain.series import iso
-from service.operation.alerts import Alert
 from service.operation.events import Now
 from service.operation.operator import Effects
 from service.operation.records import Entry, OverrideRecord
 from service.operation.setpoint import Setpoint
+from service.operation.status.alerts import Alert
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from service.domain.errors import StackwattError
 from service.operation.events import BatteryReading, Now, StoreChanged
 from service.operation.operator import Event
 from service.operation.records import OverrideRecord
-from service.operation.state import State
+from service.operation.saved import Saved
 
 _RETRY_S = 5.0
 _PATIENCE_WITH_LOCKS_S = 60.0
@@ -18,7 +18,7 @@ class Keeper:
     def __init__(
         self,
         store: Store,
-        state: State,
+        state: Callable[[], Saved],
         post: Callable[[Event], None],
         now: Now,
         *,
@@ -32,7 +32,7 @@ class Keeper:
         self._retry_steady_s: float | None = None
         try:
             # The new range of sequence numbers must be on disk before one of them goes out.
-            store.save(state, [], now.wall_s)
+            store.save(state(), [], now.wall_s)
             self.earnings, self.recent_slots = store.earnings(), store.recent_slots(now.wall_s)
         except sqlite3.Error as error:
             raise StackwattError(f"cannot write the ledger: {error}") from None
@@ -55,7 +55,7 @@ class Keeper:
 
     def save(self, now: Now) -> None:
         try:
-            self._store.save(self._state, self._unsaved, now.wall_s)
+            self._store.save(self._state(), self._unsaved, now.wall_s)
             self._unsaved, self._saved_steady_s = [], now.steady_s
             self._read_back(now)
         except sqlite3.Error as error:

@@ -14,7 +14,7 @@ from service.operation.operator import Event, Operator
 from service.operation.plans.schedule import Schedule
 from service.operation.records import OverrideRecord
 from service.operation.setpoint import HEARTBEAT_S, Setpoint
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 _STUCK_AFTER_S = 15.0
 
@@ -64,13 +64,15 @@ class Loop:
         self._mid_turn = False
         now = clock()
         self._turned_steady_s = now.steady_s
-        self._state = store.load_state()
-        self._operator = Operator(site, self._state, now, tick_s=tick_s, read_only=outlet is None)
+        saved = store.load_state()
+        self._operator = Operator(site, saved, now, tick_s=tick_s, read_only=outlet is None)
         prices = PricesArrived(feed=None, eur_per_mwh=store.prices(now.wall_s))
         kept: list[Event] = [prices, *store.weathers(), *store.histories(now.wall_s)]
         for event in kept:
             self._operator.handle(event, now)
-        self._keeper = Keeper(store, self._state, mailbox.post, now, save_every_s=save_every_s)
+        self._keeper = Keeper(
+            store, self._operator.saved, mailbox.post, now, save_every_s=save_every_s
+        )
 
     def is_turning(self) -> bool:
         return self._clock().steady_s - self._turned_steady_s <= _STUCK_AFTER_S + self._tick_s
@@ -92,7 +94,7 @@ class Loop:
         if self._outlet and effects.schedule:
             self._outlet.send_schedule(effects.schedule)
         self.snapshot = self._take_snapshot(now)
-        self._acknowledge_overrides()
+        self._acknowledge_overrides(self.snapshot)
         if self._outlet and effects.setpoint:
             self._outlet.send_state(self.snapshot)
         self._journal.note(effects, self.snapshot.alerts)
@@ -104,7 +106,7 @@ class Loop:
         effects = self._operator.stop(now)
         if self._outlet and effects.setpoint:
             self._outlet.send_setpoint(effects.setpoint)
-        # A turn that broke off may have left the books half changed. The last save is sound.
+        # A turn that broke off may have left the accounts half changed. The last save is sound.
         if self._mid_turn:
             return
         self._keeper.keep(effects.records)
@@ -120,8 +122,8 @@ class Loop:
             if isinstance(event, PricesArrived | WeatherArrived):
                 self._keeper.keep([event])
 
-    def _acknowledge_overrides(self) -> None:
-        state = (self._state.overrides.in_force, self._state.overrides.last)
+    def _acknowledge_overrides(self, snapshot: Snapshot) -> None:
+        state = (snapshot.override, snapshot.last_override)
         if self._outlet and state != self._override_state:
             self._override_state = state
             self._outlet.send_override_state(*state)

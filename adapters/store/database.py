@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from adapters.store.schema import APPLICATION_ID, MIGRATIONS
+from adapters.store.upgrades import state_in_format_2
 from service.domain.errors import InputError, StackwattError
 
 FILE_NAME = "stackwatt.db"
@@ -119,11 +120,16 @@ def _upgrade(
     if version:
         back_up(connection, path.with_name(f"{path.name}.format-{version}"))
     connection.execute("PRAGMA journal_mode = WAL")
+    connection.create_function("state_in_format_2", 1, state_in_format_2)
     steps = "".join(migrations[version:])
     try:
         connection.executescript(
             f"BEGIN IMMEDIATE; {steps}; PRAGMA application_id = {APPLICATION_ID}; "
             f"PRAGMA user_version = {len(migrations)}; COMMIT;"
         )
+    except sqlite3.OperationalError as error:
+        if "user-defined function" in str(error):
+            raise damaged(path, "its state cannot be read") from None
+        raise
     finally:
         connection.rollback()

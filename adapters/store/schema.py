@@ -62,4 +62,7 @@ MIGRATIONS = (
             earned_eur = earned_eur + excluded.earned_eur, rent_eur = rent_eur + excluded.rent_eur;
     END;
     """,
+    """
+    UPDATE state SET json = state_in_format_2(json);
+    """,
 )

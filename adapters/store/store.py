@@ -15,20 +15,20 @@ from service.domain.site import Site
 from service.forecast.community import HISTORY_DAYS
 from service.forecast.weather import merge_weather
 from service.operation.events import (
-    PRICES_BACK_DAYS,
+    PRICES_HELD_S,
     BatteryReading,
     HistoryLoaded,
     PricesArrived,
     WeatherArrived,
 )
-from service.operation.ledger.metering import history_of
 from service.operation.records import MeterRecord, Record, SlotRecord
-from service.operation.snapshot import Earnings
-from service.operation.state import State
+from service.operation.saved import Saved
+from service.operation.sensing.meter import history_of
+from service.operation.status.snapshot import Earnings
 
 Kept = Record | PricesArrived | WeatherArrived
 
-_STATE = TypeAdapter(State)
+_STATE = TypeAdapter(Saved)
 _WEATHER_SERIES = ("wind_m_per_s", "irradiance_w_per_m2", "temperature_c")
 _RECENT_S = 2 * DAY_S
 
@@ -47,17 +47,17 @@ class Store:
     def instance_id(self) -> str:
         return str(self._connection.execute("SELECT id FROM instance").fetchone()[0])
 
-    def load_state(self) -> State:
+    def load_state(self) -> Saved:
         row = self._connection.execute("SELECT json FROM state").fetchone()
         if not row and booked_until_s(self._connection):
             raise damaged(FILE_NAME, "it has booked slots but no state")
         try:
-            return _STATE.validate_json(row[0]) if row else State()
+            return _STATE.validate_json(row[0]) if row else Saved()
         except ValidationError as error:
             raise damaged(FILE_NAME, f"its state: {error.errors()[0]['msg']}") from None
 
     def prices(self, now_s: float) -> Series:
-        since_s = now_s - (PRICES_BACK_DAYS + 1) * DAY_S
+        since_s = now_s - PRICES_HELD_S
         return prices_between(self._connection, self._zone, since_s, float("inf"))
 
     def weathers(self) -> Iterator[WeatherArrived]:
@@ -93,7 +93,7 @@ class Store:
         before, self._data_version = self._data_version, self._current_data_version()
         return before != self._data_version
 
-    def save(self, state: State, kept: Sequence[Kept], now_s: float) -> None:
+    def save(self, state: Saved, kept: Sequence[Kept], now_s: float) -> None:
         connection = self._connection
         closed_s = {item.end_s for item in kept if isinstance(item, SlotRecord)}
         with transaction(connection):

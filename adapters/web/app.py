@@ -12,7 +12,7 @@ from adapters.metrics import exposition
 from adapters.web import models
 from adapters.web.status import STUCK, not_ready, status
 from adapters.web.timeline import timeline
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 Latest = Callable[[], Snapshot | None]
 Turning = Callable[[], bool]

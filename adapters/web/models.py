@@ -4,9 +4,9 @@ from datetime import date
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from service.operation.alerts import Alert
 from service.operation.events import OverrideMode
 from service.operation.setpoint import Mode
+from service.operation.status.alerts import Alert
 
 
 class _Model(BaseModel):

@@ -9,7 +9,7 @@ import uvicorn
 
 from adapters.web.app import build_app
 from service.domain.errors import StackwattError
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 _STOP_WITHIN_S = 1
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}

@@ -6,8 +6,8 @@ from typing import overload
 from adapters.web import models
 from service.domain.series import DAY_S
 from service.domain.site import MARKET, OWNER
-from service.operation.alerts import Alert
-from service.operation.snapshot import ShareView, Snapshot
+from service.operation.status.alerts import Alert
+from service.operation.status.snapshot import ShareView, Snapshot
 
 STUCK = "the control loop is not turning"
 _YEAR_S = 365.25 * DAY_S

@@ -8,7 +8,7 @@ from adapters.web import models
 from adapters.web.status import local
 from service.domain.series import HOUR_S
 from service.operation.records import SlotRecord
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 
 def timeline(snapshot: Snapshot) -> models.Timeline:

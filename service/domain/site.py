@@ -1,6 +1,7 @@
 """One battery, its connection, and who has which share of it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from service.domain.cycle_life import CycleLife
@@ -51,6 +52,16 @@ class Battery:
             wear_cost_eur_per_kwh=self.wear_cost_eur_per_kwh,
         )
 
+    def shares(self, rented_kwh: Mapping[str, float], health: float = 1.0) -> dict[str, Storage]:
+        """Each share with its fraction of the power. The market gets the rest, and the fade."""
+        kw_per_kwh, total_kwh = self.power_kw / self.usable_kwh(), sum(rented_kwh.values())
+        market = self.storage(
+            max(0.0, self.usable_kwh(health) - total_kwh),
+            max(0.0, self.power_kw - total_kwh * kw_per_kwh),
+        )
+        rented = {name: self.storage(kwh, kwh * kw_per_kwh) for name, kwh in rented_kwh.items()}
+        return {MARKET: market} | rented
+
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
@@ -97,15 +108,4 @@ class Site:
         return (self.market, *self.communities)
 
     def storages(self, health: float = 1.0) -> dict[str, Storage]:
-        """Each share with its fraction of the power. The market gets the rest, and the fade."""
-        battery = self.battery
-        kw_per_kwh = battery.power_kw / battery.usable_kwh()
-        rented_kwh = sum(community.capacity_kwh for community in self.communities)
-        market = battery.storage(
-            max(0.0, battery.usable_kwh(health) - rented_kwh),
-            max(0.0, battery.power_kw - rented_kwh * kw_per_kwh),
-        )
-        return {MARKET: market} | {
-            each.name: battery.storage(each.capacity_kwh, each.capacity_kwh * kw_per_kwh)
-            for each in self.communities
-        }
+        return self.battery.shares({c.name: c.capacity_kwh for c in self.communities}, health)

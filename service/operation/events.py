@@ -5,10 +5,11 @@ from typing import Literal
 
 from service.domain.history import MeterHistory
 from service.domain.plant import Weather
-from service.domain.series import Series
+from service.domain.series import DAY_S, Series
 
 PRICES_BACK_DAYS = 14
-"""How far back prices are fetched and held, for slots that are booked or priced late."""
+"""How far back prices are fetched, for slots that are booked or priced late."""
+PRICES_HELD_S = (PRICES_BACK_DAYS + 1) * DAY_S
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +57,7 @@ class MeterReading(Reading):
 OverrideMode = Literal["pause", "power", "auto"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class OverrideCommand:
     id: str
     issued_s: float
@@ -125,3 +126,7 @@ class HistoryLoaded:
     community: str
     history: MeterHistory
     forecast_surplus_kw: Series
+
+
+FeedNews = PricesArrived | WeatherArrived | FeedFailed
+News = FeedNews | HistoryLoaded | MessageRejected | RivalSeen | BrokerChanged | StoreChanged

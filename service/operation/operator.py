@@ -1,50 +1,29 @@
-"""The operator: events in; setpoints, schedules and ledger rows out. One thread owns it."""
+"""The operator: events in; setpoints, schedules and ledger rows out. One thread owns it.
+
+Its rooms stand in a row: sensing, ledger, plans, control, status. What one needs from a room to
+its right is passed in here.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.domain.plant import Weather
-from service.domain.series import DAY_S
 from service.domain.site import Site
-from service.forecast.weather import merge_weather
-from service.operation import status
+from service.operation import events
 from service.operation.control.dispatcher import Dispatcher
-from service.operation.control.telemetry import (
-    Objection,
-    impossible_battery_reading,
-    impossible_meter_reading,
-)
-from service.operation.events import (
-    PRICES_BACK_DAYS,
-    BatteryReading,
-    BrokerChanged,
-    FeedFailed,
-    HistoryLoaded,
-    MessageRejected,
-    MeterReading,
-    Now,
-    OverrideCommand,
-    PricesArrived,
-    RivalSeen,
-    StoreChanged,
-    WeatherArrived,
-)
-from service.operation.ledger.bookkeeper import Bookkeeper
-from service.operation.ledger.standing import Standing
+from service.operation.events import BatteryReading, MessageRejected, MeterReading, Now
+from service.operation.ledger.balances import Balances
+from service.operation.ledger.ledger import Ledger
 from service.operation.plans.planner import PlanRequest, PlansMade
+from service.operation.plans.plans import Plans
 from service.operation.plans.schedule import Schedule
-from service.operation.plans.scheduler import Scheduler
 from service.operation.records import Record, SlotRecord
+from service.operation.saved import Saved
+from service.operation.sensing.sensors import Sensors
 from service.operation.setpoint import Setpoint
-from service.operation.situation import Situation
-from service.operation.snapshot import Earnings, Snapshot
-from service.operation.state import State
+from service.operation.status.describe import describe
+from service.operation.status.snapshot import Earnings, Snapshot
 
-Message = BatteryReading | MeterReading | OverrideCommand | MessageRejected | RivalSeen
-News = PricesArrived | WeatherArrived | FeedFailed | BrokerChanged | StoreChanged | HistoryLoaded
-Event = Message | News | PlansMade
-
-_CLOCK_STEP_S = 30.0
+Event = BatteryReading | MeterReading | events.OverrideCommand | events.News | PlansMade
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,70 +38,84 @@ class Effects:
 
 class Operator:
     def __init__(
-        self, site: Site, state: State, now: Now, *, tick_s: float, read_only: bool = False
+        self, site: Site, saved: Saved, now: Now, *, tick_s: float, read_only: bool = False
     ) -> None:
         """`tick_s` is the longest that the caller leaves between steps."""
-        self._situation = Situation(site, state, read_only=read_only)
-        self._bookkeeper = Bookkeeper(self._situation)
-        self._scheduler = Scheduler(self._situation)
-        self._dispatcher = Dispatcher(self._situation, tick_s=tick_s, started=now)
+        self._site, self._read_only, self._last = site, read_only, now
+        self._sensors = Sensors(site, saved.sensing)
+        self._ledger = Ledger(site, saved.ledger)
+        self._plans = Plans(site, saved.plans, was_live=self._ledger.live_since_s is not None)
+        self._control = Dispatcher(site, saved.control, now, tick_s=tick_s, read_only=read_only)
         self._records: list[Record] = []
         self._rejections: list[MessageRejected] = []
-        self._accounts: Standing | None = None
-        self._last = now
+        self._balances: Balances | None = None
+
+    def step(self, now: Now) -> Effects:
+        self._catch_up(now)
+        self._control.overrides.expire(self._sensors.clock.trusted_s(now))
+        self._book_ended_slots(now)
+        measured = self._sensors.at(now)
+        balances = self._balances = self._ledger.balances(measured, self._control.trail)
+        schedule = self._plans.reschedule(measured, balances)
+        setpoint = self._control.decide(measured, balances, self._plans.in_force(now.wall_s))
+        # A slot that only a wild clock has reached would stay open for good.
+        if schedule and schedule.slots and measured.clock_trusted:
+            self._note_expected(schedule, now)
+        return self._effects(setpoint, schedule)
 
     def handle(self, event: Event, now: Now) -> None:
         self._catch_up(now)
         match event:
-            case BatteryReading():
-                self._battery_reported(event, now)
-            case MeterReading():
-                self._meter_reported(event, now)
-            case OverrideCommand():
-                self._override(event, now)
-            case MessageRejected():
-                self._reject(event, now)
-            case RivalSeen():
-                state = self._situation.state
-                state.sequence = max(state.sequence, event.sequence)
-                self._situation.conditions.rival_steady_s = now.steady_s
+            case BatteryReading() | MeterReading():
+                self._take_reading(event, now)
+            case events.OverrideCommand():
+                if record := self._control.overrides.receive(event, now.wall_s):
+                    self._records.append(record)
+                    self._plans.outdate()
+                    self._control.hurry()
             case PlansMade():
-                self._scheduler.receive(event, now)
+                if balances := self._ledger.balances(self._sensors.at(now), self._control.trail):
+                    self._plans.receive(event, now, balances)
             case _:
                 self._take_news(event, now)
 
     def plan_request(self, now: Now) -> PlanRequest | None:
         """What is to be solved now, if anything. The answer comes back as an event."""
         self._catch_up(now)
-        return self._scheduler.request(now)
-
-    def step(self, now: Now) -> Effects:
-        situation = self._situation
-        self._catch_up(now)
-        trusted_s = self._bookkeeper.trusted_s(now)
-        situation.state.overrides.expire(trusted_s)
-        self._records += self._bookkeeper.close_slots(now)
-        self._accounts = accounts = situation.standing(now.wall_s)
-        clock_trusted = now.wall_s - trusted_s <= _CLOCK_STEP_S
-        return self._effects(
-            self._dispatcher.step(now, accounts),
-            self._scheduler.refresh(now, accounts, clock_trusted=clock_trusted),
-        )
+        if overdue := self._plans.overdue(now):
+            self.handle(overdue, now)
+        if not self._plans.may_be_due(now):
+            return None
+        measured, meters = self._sensors.at(now), self._sensors.meters
+        if not (balances := self._ledger.balances(measured, self._control.trail)):
+            return None
+        start_s = self._site.calendar.slot_start_s(now.wall_s)
+        return self._plans.request(measured, balances, lambda n: meters[n].history_until(start_s))
 
     def stop(self, now: Now) -> Effects:
         self._catch_up(now)
-        return self._effects(self._dispatcher.stop(now), None)
+        return self._effects(self._control.stop(self._sensors.at(now)), None)
+
+    def saved(self) -> Saved:
+        return Saved(
+            sensing=self._sensors.saved(),
+            ledger=self._ledger.saved(),
+            plans=self._plans.saved(),
+            control=self._control.saved(),
+        )
 
     def snapshot(
         self, now: Now, earnings: Mapping[str, Earnings], recent_slots: tuple[SlotRecord, ...]
     ) -> Snapshot:
-        """With the accounts as they stood at the last step."""
-        return status.snapshot(
-            self._situation,
-            self._dispatcher,
-            now,
-            accounts=self._accounts,
-            schedule=self._scheduler.schedule,
+        """With the balances as they stood at the last step."""
+        return describe(
+            self._site,
+            self._sensors.at(now),
+            self._ledger,
+            self._balances,
+            self._plans.at(now.wall_s),
+            self._control,
+            read_only=self._read_only,
             earnings=earnings,
             recent_slots=recent_slots,
         )
@@ -137,96 +130,71 @@ class Operator:
         last, self._last = self._last, now
         if last == now:
             return
-        self._bookkeeper.note_granted(
-            self._dispatcher.setpoint, self._dispatcher.shares_kw, last, now
-        )
-        stepped_s = (now.wall_s - last.wall_s) - (now.steady_s - last.steady_s)
-        if abs(stepped_s) > _CLOCK_STEP_S:
-            self._situation.conditions.clock_step = (now.steady_s, stepped_s)
-            self._situation.desk.outdate()
-            self._dispatcher.hurry()
+        setpoint, shares_kw = self._control.setpoint, self._control.decision.shares_kw
+        if setpoint and shares_kw and not self._read_only:
+            end_s = min(last.wall_s + now.steady_s - last.steady_s, setpoint.valid_until_s)
+            self._ledger.note_granted(shares_kw, last.wall_s, end_s, self._sensors.feeds.prices)
+        if self._sensors.clock.notice_step(last, now):
+            self._plans.outdate()
+            self._control.hurry()
 
-    def _battery_reported(self, reading: BatteryReading, now: Now) -> None:
-        situation = self._situation
-        stream, books = situation.battery, situation.state.books
-        objection = stream.objection(reading, now) or impossible_battery_reading(
-            reading, situation.site.battery
-        )
-        if objection:
-            return self._object("battery", objection, now)
-        before = stream.fresh(now)
-        stream.accept(reading, now)
-        situation.conditions.battery_refusal = None
-        self._records += self._bookkeeper.confirm_clock(now, battery_time_s=reading.time_s)
-        correction = self._bookkeeper.count(reading)
-        self._records += [reading, correction] if correction else [reading]
-        situation.following.see(reading, situation.trail)
-        situation.charge_watch.see(reading, books.health, after_gap=correction is not None)
-        situation.doubt.see(before, reading, books.health)
-        if before is None or reading.available > before.available:
-            situation.desk.outdate()
-        return None
+    def _book_ended_slots(self, now: Now, *, wait: bool = True) -> None:
+        sensors, ledger = self._sensors, self._ledger
+        if not sensors.clock.confirmed or ledger.booked_until_s is None:
+            return
+        now_s = sensors.clock.trusted_s(now)
+        # A reading may be as old as the stale limit when it comes, and still count.
+        sensors.battery.lapse(now_s - self._site.control.telemetry_stale_s)
+        while slot := sensors.take_slot(ledger.next_end_s(now_s), now_s, wait=wait):
+            position_kwh = self._plans.position.settle_kwh(slot.end_s)
+            self._records += ledger.book(slot, position_kwh, sensors.feeds.prices, now_s)
 
-    def _meter_reported(self, reading: MeterReading, now: Now) -> None:
-        meter = self._situation.meters[reading.community]
-        objection = meter.stream.objection(reading, now) or impossible_meter_reading(
-            reading, meter.community
-        )
-        if objection:
-            return self._object(f"community/{reading.community}/meter", objection, now)
-        meter.accept(reading, now)
-        if meter.stream.fresh(now):
-            self._records += self._bookkeeper.confirm_clock(now)
-        return None
+    def _note_expected(self, schedule: Schedule, now: Now) -> None:
+        slot, start_s = schedule.slots[0], self._site.calendar.slot_start_s(now.wall_s)
+        self._ledger.note_planned(start_s, slot.power_kw, self._sensors.feeds.prices)
+        for name, made in self._plans.in_force(now.wall_s).items():
+            if (meter := self._sensors.meters.get(name)) and not made.forecast_missing:
+                meter.note_forecast(start_s, slot.shares[name].forecast_surplus_kw)
 
-    def _override(self, command: OverrideCommand, now: Now) -> None:
-        if record := self._situation.state.overrides.receive(command, now.wall_s):
-            self._records.append(record)
-            self._situation.desk.outdate()
-            self._dispatcher.hurry()
+    def _take_reading(self, reading: BatteryReading | MeterReading, now: Now) -> None:
+        sensors = self._sensors
+        if rejected := sensors.judge(reading, now):
+            self._take_news(rejected, now)
+        elif isinstance(reading, MeterReading):
+            meter = sensors.meters[reading.community]
+            meter.accept(reading, now)
+            if meter.stream.fresh(now):
+                self._confirm_clock(now)
+        else:
+            before = sensors.battery.stream.fresh(now)
+            sensors.battery.lapse(reading.time_s)
+            self._confirm_clock(now)
+            unseen = sensors.battery.accept(reading, now, self._control.trail)
+            self._records += [reading, *self._ledger.note_reading(reading, unseen)]
+            if before is None or reading.available > before.available:
+                self._plans.outdate()
 
-    def _object(self, source: str, objection: Objection, now: Now) -> None:
-        self._reject(MessageRejected(source=source, reason=objection[0], detail=objection[1]), now)
+    def _confirm_clock(self, now: Now) -> None:
+        """Only then does a run begin. What ended before it is booked on the terms of its time."""
+        if self._sensors.clock.confirm(now):
+            self._book_ended_slots(now, wait=self._ledger.is_current(read_only=self._read_only))
+            self._records += self._ledger.begin(now.wall_s, read_only=self._read_only)
 
-    def _reject(self, rejected: MessageRejected, now: Now) -> None:
-        state = self._situation.state
-        by_reason = state.rejected_messages.setdefault(rejected.source, {})
-        by_reason[rejected.reason] = by_reason.get(rejected.reason, 0) + rejected.count
-        self._rejections.append(rejected)
-        if rejected.source == "battery":
-            self._situation.conditions.battery_refusal = rejected.detail
-        if rejected.source == "override" and rejected.reason == "malformed":
-            self._records.append(
-                state.overrides.refuse_unreadable(rejected.override_id, rejected.detail, now.wall_s)
-            )
-
-    def _take_news(self, news: News, now: Now) -> None:
-        situation = self._situation
-        conditions, state = situation.conditions, situation.state
+    def _take_news(self, news: events.News, now: Now) -> None:
+        self._sensors.note(news, now)
         match news:
-            case PricesArrived():
-                recent = conditions.prices.between(
-                    now.wall_s - (PRICES_BACK_DAYS + 1) * DAY_S, float("inf")
-                )
-                conditions.prices = recent.updated_with(news.eur_per_mwh)
-                conditions.price_problems.clear()
-                situation.desk.outdate()
-            case WeatherArrived():
-                old = conditions.weather.get(news.community, Weather())
-                conditions.weather[news.community] = merge_weather(old, news.weather)
-                conditions.weather_problems.pop(news.community, None)
-                situation.desk.outdate([news.community])
-            case FeedFailed():
-                state.fetch_failures[news.feed] = state.fetch_failures.get(news.feed, 0) + 1
-                conditions.note_failure(news)
-            case HistoryLoaded():
-                situation.meters[news.community].load(news)
-                self._scheduler.history_version += 1
-                situation.desk.outdate([news.community])
-            case BrokerChanged():
-                conditions.broker_problem = news.problem
-                self._dispatcher.hurry()
-            case StoreChanged():
-                conditions.store_problem = news.problem
-        if isinstance(news, PricesArrived | WeatherArrived) and news.feed:
-            state.feed_success_s[news.feed] = now.wall_s
+            case MessageRejected():
+                self._rejections.append(news)
+                if news.source == "override" and news.reason == "malformed":
+                    refuse = self._control.overrides.refuse_unreadable
+                    self._records.append(refuse(news.override_id, news.detail, now.wall_s))
+            case events.RivalSeen():
+                self._control.outrun(news.sequence)
+            case events.BrokerChanged():
+                self._control.hurry()
+            case events.PricesArrived():
+                self._plans.outdate()
+            case events.WeatherArrived():
+                self._plans.outdate(news.community)
+            case events.HistoryLoaded():
+                self._plans.outdate(news.community, new_history=True)

@@ -88,7 +88,7 @@ class MeterRecord:
     """Its end is the last reading, held: late ones may still change it."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class OverrideRecord:
     received_s: float
     id: str | None

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
-from service.domain.series import HOUR_S
+from service.operation.flow import Flow
 
 HEARTBEAT_S = 20.0
 VALID_FOR_S = 60.0
@@ -29,31 +29,6 @@ class Setpoint:
         return self.issued_s + VALID_FOR_S
 
 
-@dataclass(kw_only=True)
-class Flow:
-    """Energy at a connection, each way by itself. Positive power flows in."""
-
-    in_kwh: float = 0.0
-    out_kwh: float = 0.0
-
-    @classmethod
-    def of(cls, net_kwh: float) -> "Flow":
-        return cls(in_kwh=max(net_kwh, 0.0), out_kwh=max(-net_kwh, 0.0))
-
-    @property
-    def net_kwh(self) -> float:
-        return self.in_kwh - self.out_kwh
-
-    def add(self, power_kw: float, seconds: float) -> None:
-        if power_kw > 0:
-            self.in_kwh += power_kw * seconds / HOUR_S
-        else:
-            self.out_kwh -= power_kw * seconds / HOUR_S
-
-    def __add__(self, other: "Flow") -> "Flow":
-        return Flow(in_kwh=self.in_kwh + other.in_kwh, out_kwh=self.out_kwh + other.out_kwh)
-
-
 class SetpointTrail:
     """The recent setpoints, to tell what the battery has been doing since it last reported."""
 
@@ -73,21 +48,12 @@ class SetpointTrail:
         # Before the trail begins, an earlier process may have been in charge.
         first_s = self._sent[0].issued_s if self._sent else end_s
         blind_s = max(0.0, min(first_s, end_s) - start_s)
-        flow = Flow()
-        for power_kw, seconds in [
-            (max(powers_kw), end_s - start_s),
-            (min(powers_kw), end_s - start_s),
-            (rated_kw, blind_s),
-            (-rated_kw, blind_s),
-        ]:
-            flow.add(power_kw, max(0.0, seconds))
-        return flow
+        seconds = max(0.0, end_s - start_s)
+        obeyed = Flow.held(max(powers_kw), seconds) + Flow.held(min(powers_kw), seconds)
+        return obeyed + Flow.held(rated_kw, blind_s) + Flow.held(-rated_kw, blind_s)
 
     def commanded(self, start_s: float, end_s: float) -> Flow:
-        flow = Flow()
-        for power_kw, seconds in self._stretches(start_s, end_s):
-            flow.add(power_kw, seconds)
-        return flow
+        return sum((Flow.held(*each) for each in self._stretches(start_s, end_s)), Flow())
 
     def powers_kw(self, start_s: float, end_s: float) -> list[float]:
         return [power_kw for power_kw, _ in self._stretches(start_s, end_s)]

@@ -1,10 +1,12 @@
 """Who gives way when the battery cannot do all that its shares ask."""
 
+import math
 from collections.abc import Mapping
 
+from service.domain.series import HOUR_S
 from service.domain.site import MARKET
 from service.domain.storage import Storage
-from service.operation.setpoint import Flow
+from service.operation.flow import Flow
 
 
 def give_way(amounts: Mapping[str, float], excess: float) -> dict[str, float]:
@@ -38,7 +40,7 @@ def delivered(asked: Mapping[str, Flow], asked_sum: Flow, measured: Flow) -> dic
 
 def within_share(flow: Flow, storage: Storage, stored_kwh: float) -> Flow:
     """The part of a flow that leaves the share between empty and full."""
-    after_kwh = stored_kwh + stored_change_kwh(flow, storage)
+    after_kwh = stored_kwh + flow.stored_change_kwh(storage)
     over_kwh = max(0.0, after_kwh - storage.capacity_kwh)
     under_kwh = max(0.0, -after_kwh)
     return Flow(
@@ -47,9 +49,20 @@ def within_share(flow: Flow, storage: Storage, stored_kwh: float) -> Flow:
     )
 
 
-def stored_change_kwh(flow: Flow, storage: Storage) -> float:
-    return flow.in_kwh * storage.charge_efficiency - flow.out_kwh / storage.discharge_efficiency
-
-
-def throughput_kwh(flow: Flow, storage: Storage) -> float:
-    return flow.in_kwh * storage.charge_efficiency + flow.out_kwh / storage.discharge_efficiency
+def within_own_limits_kw(
+    power_kw: float,
+    storage: Storage,
+    *,
+    stored_kwh: float,
+    throughput_today_kwh: float | None,
+    seconds: float,
+) -> float:
+    """Keep a share inside its own power, range and, unless None is given, its cycle cap."""
+    left_kwh = math.inf
+    if throughput_today_kwh is not None:
+        outside_kwh = max(-stored_kwh, stored_kwh - storage.capacity_kwh)
+        left_kwh = max(storage.daily_throughput_kwh - throughput_today_kwh, outside_kwh)
+    lowest_kw, highest_kw = storage.power_range_kw(
+        stored_kwh=stored_kwh, throughput_left_kwh=left_kwh, hours=seconds / HOUR_S
+    )
+    return min(max(power_kw, lowest_kw), highest_kw) + 0.0

@@ -44,7 +44,7 @@ def life_used_by_step(soc_ratio: Floats, life: CycleLife) -> Floats:
     return np.abs(np.diff(life.life_per_cycle(1 - soc_ratio))) / 2
 
 
-@dataclass(kw_only=True)
+@dataclass
 class JitterFilter:
     """Follows a charge, but believes a change of direction only once it passes the jitter."""
 
@@ -66,7 +66,7 @@ def without_jitter(soc_ratio: Floats, jitter_ratio: float) -> Floats:
     return np.array([follow(each, jitter_ratio) for each in soc_ratio.tolist()])
 
 
-@dataclass(kw_only=True)
+@dataclass
 class WearCounter(JitterFilter):
     """The total-variation form, kept reading by reading in constant memory."""
 

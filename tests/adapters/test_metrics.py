@@ -6,8 +6,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.metrics import exposition
-from service.operation.alerts import Alert
 from service.operation.events import OverrideCommand
+from service.operation.status.alerts import Alert
 from tests.support.environment import ROOT, program
 from tests.support.snapshots import blank_snapshot, snapshot
 

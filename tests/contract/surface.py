@@ -14,9 +14,9 @@ from adapters.report.statement import statement_fields
 from adapters.settings.explain import keys_by_section
 from adapters.web.server import WebServer
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
-from service.operation.alerts import Alert
 from service.operation.ledger.statement import Month
 from service.operation.records import Entry, OverrideRecord
+from service.operation.status.alerts import Alert
 from tests.support.cli import stackwatt
 from tests.support.samples import write_sample_files
 from tests.support.snapshots import snapshot

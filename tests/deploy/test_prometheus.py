@@ -3,7 +3,7 @@ import subprocess
 
 import yaml
 
-from service.operation.alerts import Alert
+from service.operation.status.alerts import Alert
 from tests.adapters.test_metrics import scrape
 from tests.support.environment import program
 from tests.support.prometheus import SHIPPED

@@ -45,3 +45,19 @@ def test_a_meter_that_flickers_and_reports_late_costs_part_of_the_savings(tariff
     flawed_eur = live_savings_eur(tariff, "--meter-noise-percent", 20, "--meter-delay-s", 120)
     print(f"{tariff}: {flawed_eur:.2f} EUR, against the backtest's {backtest_eur:.2f}")
     assert 0.5 * backtest_eur < flawed_eur != pytest.approx(backtest_eur, abs=0.01)
+
+
+@pytest.mark.long
+def test_over_a_month_each_share_earns_what_its_backtest_does():
+    flags = [*week("dynamic:export"), "--start", "2023-12-01", "--end", "2023-12-31"]
+    demo = stackwatt("demo", *flags, "--speed", "max", "--port", 0).json
+    assert (demo["end"], demo["solve_failures"]) == ("2023-12-31T23:00:00Z", 0)
+    month = ["--start", "2023-12-01", "--end", "2023-12-31", "--format", "json"]
+    market = ["--prices", shared("reference-year/prices.csv"), "--capacity-kwh", 7220, *month]
+    expected_eur = [
+        stackwatt("backtest", "market", *market).json["profit_eur"],
+        stackwatt("backtest", "community", *flags).json["savings_eur"],
+    ]
+    earned_eur = [each["earned_eur"] for each in demo["accounts"][:2]]
+    print(f"{earned_eur} EUR live, against the backtests' {expected_eur}")
+    assert earned_eur == pytest.approx(expected_eur, rel=0.02)

@@ -13,7 +13,7 @@ from service.operation.events import BatteryReading
 from service.operation.plans.schedule import Schedule, ScheduleSlot, SharePart
 from service.operation.records import SlotRecord
 from service.operation.setpoint import Setpoint
-from service.operation.snapshot import Counters, Earnings, ShareView, Snapshot
+from service.operation.status.snapshot import Counters, Earnings, ShareView, Snapshot
 
 CALENDAR = Calendar(zone=ZoneInfo("Europe/Amsterdam"))
 REASON = "Charging at 1,500 kW: the market share buys 1,420 kW."

@@ -35,7 +35,7 @@ from adapters.web.server import WebServer
 from service.domain.errors import InputError
 from service.domain.series import DAY_S, HOUR_S, iso
 from service.domain.site import MARKET, OWNER
-from service.operation.snapshot import Snapshot
+from service.operation.status.snapshot import Snapshot
 
 _EXAMPLE_DAYS = 3
 _LINE_EVERY_S = 6 * HOUR_S

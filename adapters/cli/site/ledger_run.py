@@ -23,7 +23,7 @@ from service.domain.errors import InputError, StackwattError
 from service.domain.history import MeterHistory
 from service.domain.series import Series
 from service.domain.site import MARKET, OWNER, Community
-from service.operation.control.telemetry import meter_limit_kw
+from service.operation.sensing.stream import meter_limit_kw
 
 
 def print_statement(

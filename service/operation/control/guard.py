@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from service.domain.series import HOUR_S
 from service.domain.site import Battery
-from service.operation.control.jitter import ChargeDoubt
-from service.operation.events import BatteryReading
-from service.operation.setpoint import Flow
+from service.operation.ledger.accounts import BATTERY
+from service.operation.ledger.balances import Balances
+from service.operation.sensing.sensors import Measured
+from service.operation.setpoint import SetpointTrail
 
 RAMP = "the ramp limit"
 _IN_RANGE_TOLERANCE = 1e-4
@@ -50,19 +51,17 @@ class Limits:
 
 
 def limits(
-    battery: Battery,
-    reading: BatteryReading,
-    *,
-    health: float,
-    doubt: ChargeDoubt,
-    since_reading: Flow,
-    throughput_today_kwh: float,
-    seconds: float,
+    battery: Battery, measured: Measured, balances: Balances, trail: SetpointTrail, seconds: float
 ) -> Limits:
-    """What may be held for `seconds` even if no more telemetry comes.
-
-    `since_reading` is the most that may have flowed since the reading was taken.
-    """
+    """What may be held for `seconds` even if no more telemetry comes."""
+    known, now_s = measured.battery, measured.now.wall_s
+    reading, health, doubt = known.reading, known.health, known.doubt
+    assert reading
+    since_reading = trail.at_most(now_s - known.age_s, now_s, battery.power_kw)
+    # The balances take every setpoint to have arrived; the guard must not.
+    commanded_kwh = trail.commanded(now_s - known.age_s, now_s).throughput_kwh(battery)
+    unsure_kwh = max(0.0, since_reading.throughput_kwh(battery) - commanded_kwh)
+    throughput_today_kwh = balances.throughput_today_kwh[BATTERY] + unsure_kwh
     hours = seconds / HOUR_S
     into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
     usable_kwh = battery.usable_kwh(health)

@@ -1,10 +1,9 @@
 """A person's orders: pause, hold a power, or hand back to the plan."""
 
-from dataclasses import dataclass, field
-
 from service.domain.series import DAY_S
 from service.operation.events import OverrideCommand
 from service.operation.records import OverrideRecord
+from service.operation.saved import SavedControl
 
 MAX_AGE_S = 300
 _MAX_AHEAD_S = 60
@@ -12,12 +11,21 @@ _REMEMBERED_IDS = 100
 _LONGEST_TIMED_PAUSE_S = 366 * DAY_S
 
 
-@dataclass(kw_only=True)
 class Overrides:
-    in_force: OverrideCommand | None = None
-    last: OverrideRecord | None = None
-    newest_issued_s: float = 0.0
-    seen_ids: list[str] = field(default_factory=list)
+    def __init__(self, saved: SavedControl) -> None:
+        self.in_force = OverrideCommand(*saved.override) if saved.override else None
+        self.last = OverrideRecord(*saved.last_answer) if saved.last_answer else None
+        self.newest_issued_s, self.seen_ids = saved.newest_issued_s, saved.seen_ids
+
+    def saved(self) -> SavedControl:
+        held, last = self.in_force, self.last
+        order = (held.id, held.issued_s, held.mode, held.power_kw, held.until_s) if held else None
+        return SavedControl(
+            override=order,
+            last_answer=(last.received_s, last.id, last.accepted, last.reason) if last else None,
+            newest_issued_s=self.newest_issued_s,
+            seen_ids=self.seen_ids,
+        )
 
     def receive(self, command: OverrideCommand, now_s: float) -> OverrideRecord | None:
         """Judge a command. A repeat, as a retained one is on each reconnect, leaves no trace."""

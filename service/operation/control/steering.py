@@ -2,52 +2,52 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from service.domain.series import HOUR_S
-from service.domain.site import Control
-from service.domain.storage import Storage
+from service.domain.site import MARKET, Control, Site
+from service.operation.flow import Flow
+from service.operation.ledger.balances import Balances
+from service.operation.plans.planner import SharePlan
+from service.operation.sensing.sensors import Measured
+from service.operation.sharing import within_own_limits_kw
 
 _SHORTEST_CATCH_UP_S = 120.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class SlotSoFar:
-    surplus_kwh: float
-    metered_s: float
-    share_kwh: float
-    left_s: float
-
-
-def surplus_to_follow_kw(surplus_kw: float, so_far: SlotSoFar) -> float:
+def surplus_to_follow_kw(
+    name: str, made: SharePlan, measured: Measured, balances: Balances, *, left_s: float
+) -> float:
     """Aim at the slot's net energy, which is what is billed, not at each flicker of the meter.
 
     The rest of the slot is taken to be like its mean so far; what was missed is spread over it.
     """
-    if so_far.metered_s <= 0:
-        return surplus_kw
-    mean_kw = so_far.surplus_kwh * HOUR_S / so_far.metered_s
-    missed_kwh = so_far.surplus_kwh - so_far.share_kwh
-    return mean_kw + missed_kwh * HOUR_S / max(so_far.left_s, _SHORTEST_CATCH_UP_S)
+    meter = measured.meters.get(name)
+    if not meter or not meter.reading:
+        return float(made.surplus_kw[made.index_at(measured.now.wall_s)])
+    if meter.slot_known_s <= 0:
+        return -meter.reading.net_kw
+    mean_kw = meter.slot_surplus_kwh * HOUR_S / meter.slot_known_s
+    missed_kwh = meter.slot_surplus_kwh - balances.slot_flows.get(name, Flow()).net_kwh
+    return mean_kw + missed_kwh * HOUR_S / max(left_s, _SHORTEST_CATCH_UP_S)
 
 
-def within_own_limits_kw(
-    power_kw: float,
-    storage: Storage,
-    *,
-    stored_kwh: float,
-    throughput_today_kwh: float | None,
+def allowed_kw(
+    site: Site,
+    measured: Measured,
+    balances: Balances,
     seconds: float,
+    name: str,
+    made: SharePlan,
+    power_kw: float,
 ) -> float:
-    """Keep a share inside its own power, range and, unless None is given, its cycle cap."""
-    left_kwh = math.inf
-    if throughput_today_kwh is not None:
-        outside_kwh = max(-stored_kwh, stored_kwh - storage.capacity_kwh)
-        left_kwh = max(storage.daily_throughput_kwh - throughput_today_kwh, outside_kwh)
-    lowest_kw, highest_kw = storage.power_range_kw(
-        stored_kwh=stored_kwh, throughput_left_kwh=left_kwh, hours=seconds / HOUR_S
+    """As much of this power as the share can hold for so long."""
+    storage, stored_kwh = balances.share(name, site.battery)
+    if name == MARKET:
+        stored_kwh = measured.battery.doubt.worst_kwh(stored_kwh, power_kw)
+    used_kwh = balances.throughput_today_kwh[name] if made.strategy.keeps_cycle_cap else None
+    return within_own_limits_kw(
+        power_kw, storage, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh, seconds=seconds
     )
-    return min(max(power_kw, lowest_kw), highest_kw) + 0.0
 
 
 class Damper:

@@ -1,1 +1,1 @@
-"""From readings to rows: what the battery did, and whose it was."""
+"""Whose the measured energy was, and what it was worth."""

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from service.domain.site import MARKET, OWNER
+from service.domain.site import MARKET, OWNER, Battery
 from service.domain.storage import Storage
-from service.operation.setpoint import Flow
-from service.operation.sharing import delivered, stored_change_kwh, throughput_kwh, within_share
+from service.operation.flow import Flow
+from service.operation.saved import SavedSlot
+from service.operation.sharing import delivered, within_share
+
+BATTERY = ""
+"""The key of the whole battery among the accounts' throughputs. No share can have this name."""
 
 
 @dataclass(kw_only=True)
@@ -19,6 +23,25 @@ class OpenSlot:
     planned_kw: float | None = None
     rates_eur_per_kwh: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Each account's buy and sell, noted early so that a change of tariff leaves the slot alone."""
+
+    @classmethod
+    def restored(cls, saved: SavedSlot) -> "OpenSlot":
+        return cls(
+            asked={name: Flow(*flow) for name, flow in saved.asked.items()},
+            asked_sum=Flow(*saved.asked_sum),
+            available_s=saved.available_s,
+            planned_kw=saved.planned_kw,
+            rates_eur_per_kwh=saved.rates_eur_per_kwh,
+        )
+
+    def saved(self) -> SavedSlot:
+        return SavedSlot(
+            asked={name: (flow.in_kwh, flow.out_kwh) for name, flow in self.asked.items()},
+            asked_sum=(self.asked_sum.in_kwh, self.asked_sum.out_kwh),
+            available_s=self.available_s,
+            planned_kw=self.planned_kw,
+            rates_eur_per_kwh=self.rates_eur_per_kwh,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,20 +72,20 @@ def share_out(
     for name, storage in storages.items():
         if name != MARKET:
             flows[name] = within_share(flows[name], storage, stored_kwh[name])
-            change_kwh = stored_change_kwh(flows[name], storage)
+            change_kwh = flows[name].stored_change_kwh(storage)
             after_kwh[name] = _between_empty_and_full(stored_kwh[name] + change_kwh, storage)
     unrented_kwh = measured_stored_kwh - sum(after_kwh.values())
     market = storages[MARKET]
     after_kwh[MARKET] = _between_empty_and_full(unrented_kwh, market)
     after_kwh[OWNER] = unrented_kwh - after_kwh[MARKET]
-    traded_kwh = stored_kwh[MARKET] + stored_change_kwh(flows[MARKET], market)
+    traded_kwh = stored_kwh[MARKET] + flows[MARKET].stored_change_kwh(market)
     flows[OWNER] = Flow.of(measured.net_kwh - sum(flow.net_kwh for flow in flows.values()))
     return Shared(flows=flows, stored_kwh=after_kwh, transfer_kwh=after_kwh[MARKET] - traded_kwh)
 
 
-def add_throughput(used_kwh: dict[str, float], flows: Mapping[str, Flow], whole: Storage) -> None:
+def add_throughput(used_kwh: dict[str, float], flows: Mapping[str, Flow], battery: Battery) -> None:
     for name, flow in flows.items():
-        used_kwh[name] = used_kwh.get(name, 0.0) + throughput_kwh(flow, whole)
+        used_kwh[name] = used_kwh.get(name, 0.0) + flow.throughput_kwh(battery)
 
 
 def _between_empty_and_full(stored_kwh: float, storage: Storage) -> float:

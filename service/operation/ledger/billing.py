@@ -31,11 +31,7 @@ def rates_in_slot(
 
 
 def billed(
-    entry: Entry,
-    *,
-    rates: tuple[float, float] | None,
-    meter: MeterRecord | None,
-    telemetry_s: float,
+    entry: Entry, rates: tuple[float, float] | None, meter: MeterRecord | None, telemetry_s: float
 ) -> Entry:
     """The entry with its bill, as if the share sat behind the community's own meter."""
     if entry.account in (MARKET, OWNER):
@@ -75,7 +71,7 @@ def adjustment(
         if row.buy_eur_per_kwh is not None and row.sell_eur_per_kwh is not None:
             rates = (row.buy_eur_per_kwh, row.sell_eur_per_kwh)
     blank = replace(rows[0], bill_without_battery_eur=None, bill_eur=None)
-    due = billed(blank, rates=rates, meter=meter, telemetry_s=telemetry_s)
+    due = billed(blank, rates, meter, telemetry_s)
     if due.bill_eur is None or due.bill_without_battery_eur is None or not due.billable:
         return None
     without_eur = due.bill_without_battery_eur - sum(r.bill_without_battery_eur or 0 for r in rows)

@@ -1,1 +1,1 @@
-"""Asking for plans, keeping them in force, and combining them."""
+"""When to solve, the plans in force, and the market position."""

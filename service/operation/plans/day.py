@@ -10,10 +10,10 @@ from service.domain.errors import InputError, StackwattError
 from service.domain.history import MeterHistory
 from service.domain.plant import Weather
 from service.domain.series import Series, iso
-from service.domain.site import MARKET, OWNER, Site
+from service.domain.site import OWNER, Site
+from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import Planner, PlanRequest, ShareRequest
 from service.operation.plans.schedule import Schedule, combine
-from service.operation.situation import with_owners_drift
 from service.ports import Forecaster
 
 
@@ -52,33 +52,23 @@ def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
     fill = min(max(battery_kwh / battery.usable_kwh(), 0.0), 1.0)
     stored_kwh = {name: fill * storage.capacity_kwh for name, storage in storages.items()}
     stored_kwh[OWNER] = battery_kwh - sum(stored_kwh.values())
-    storages[MARKET], stored_kwh[MARKET] = with_owners_drift(
-        site, MARKET, storages[MARKET], stored_kwh
-    )
+    balances = Balances(storages=storages, stored_kwh=stored_kwh)
     shares = {
         name: ShareRequest(
             storage=storage,
-            stored_kwh=stored_kwh[name],
+            stored_kwh=held_kwh,
             history=day.histories.get(name, MeterHistory()),
             weather=day.weathers.get(name),
         )
-        for name, storage in storages.items()
+        for name in storages
+        for storage, held_kwh in [balances.share(name, battery)]
     }
     request = PlanRequest(start_s=start_s, prices=day.prices.between(-np.inf, end_s), shares=shares)
     made = Planner(site, day.forecasters).plan(request)
     if made.failures:
         raise StackwattError(" ".join(f"{name}: {why}" for name, why in made.failures.items()))
     plans = {name: plan for name, plan in made.plans.items() if plan}
-    schedule = combine(
-        site,
-        plans,
-        day.prices,
-        start_s=start_s,
-        health=1.0,
-        battery_kwh=battery_kwh,
-        stored_kwh=stored_kwh,
-        throughput_today_kwh=0.0,
-    )
+    schedule = combine(site, plans, day.prices, balances, start_s, health=1.0)
     expected_eur = {}
     for share in site.shares:
         parts = [slot.shares[share.name] for slot in schedule.slots]

@@ -1,5 +1,6 @@
 """Forecast and solve for each share. This is the slow part, so it runs apart from the operator."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,11 +17,11 @@ from service.domain.slots import Slots, published_until_s
 from service.domain.storage import Storage
 from service.forecast.community import LearningForecaster
 from service.forecast.weather import weather_covers
+from service.operation.sensing.feeds import LONGEST_HORIZON_DAYS, priced_until_s
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
 
 FALLBACK_STRATEGY = "greedy"
-_LONGEST_HORIZON_DAYS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,9 +54,15 @@ class SharePlan:
     forecast_missing: bool = False
 
     @cached_property
-    def edges_s(self) -> list[int]:
+    def _edges_s(self) -> list[int]:
         """As a list, which is far quicker to search on every turn than an array."""
         return list(self.plan.slots.edges_s.tolist())
+
+    def covers(self, now_s: float) -> bool:
+        return self._edges_s[0] <= now_s < self._edges_s[-1]
+
+    def index_at(self, now_s: float) -> int:
+        return bisect_right(self._edges_s, now_s) - 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -112,7 +119,7 @@ class Planner:
     ) -> SharePlan | None:
         calendar, asked = self._site.calendar, request.shares[share.name]
         slot_start_s = calendar.slot_start_s(request.start_s)
-        priced_s = priced_until_s(self._site, request.prices, request.start_s)
+        priced_s = priced_until_s(calendar, request.prices, request.start_s)
         if priced_s is None and isinstance(share, Market):
             return None
         blind = isinstance(share, Community) and forecast_kw is None
@@ -152,7 +159,7 @@ class Planner:
         basis = (calendar.date_at(start_s), asked.weather, asked.history_version)
         made_for, forecast_kw = self._forecasts.get(community.name, (None, Series.empty()))
         if made_for != basis or forecast_kw.at(start_s) is None:
-            end_s = calendar.day_end_s(start_s, days_ahead=_LONGEST_HORIZON_DAYS)
+            end_s = calendar.day_end_s(start_s, days_ahead=LONGEST_HORIZON_DAYS)
             slots = calendar.slots(start_s, end_s)
             forecaster = self._forecasters[community.name]
             forecast_kw = slots.series(forecaster.surplus_kw(slots, asked.history, asked.weather))
@@ -168,15 +175,6 @@ class Planner:
 
 def _named(error: Exception) -> str:
     return f"an unexpected {type(error).__name__}"
-
-
-def priced_until_s(site: Site, prices: Series, now_s: float) -> int | None:
-    """The end of the last whole slot with a price, or None if the present slot has none."""
-    calendar = site.calendar
-    start_s = calendar.slot_start_s(now_s)
-    known_s = calendar.slot_start_s(prices.known_until_s(start_s) or start_s)
-    latest_s = calendar.day_end_s(now_s, days_ahead=_LONGEST_HORIZON_DAYS)
-    return min(known_s, latest_s) if known_s > start_s else None
 
 
 def stored_path_kwh(storage: Storage, slots: Slots, power_kw: Floats, start_kwh: float) -> Floats:

@@ -7,9 +7,10 @@ import numpy as np
 
 from service.domain.series import Series
 from service.domain.site import Site
-from service.operation.control.steering import within_own_limits_kw
+from service.operation.ledger.accounts import BATTERY
+from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import SharePlan
-from service.operation.sharing import fit
+from service.operation.sharing import fit, within_own_limits_kw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,12 +44,10 @@ def combine(
     site: Site,
     plans: Mapping[str, SharePlan],
     prices: Series,
-    *,
+    balances: Balances,
     start_s: int,
+    *,
     health: float,
-    battery_kwh: float,
-    stored_kwh: Mapping[str, float],
-    throughput_today_kwh: float,
 ) -> Schedule:
     """Sum the shares slot by slot. Where the sum passes a limit, they give way as they do live."""
     end_s = max((int(made.plan.slots.edges_s[-1]) for made in plans.values()), default=start_s)
@@ -57,9 +56,10 @@ def combine(
     price = prices.mean_over(whole_edges_s).tolist()
     battery = site.battery
     whole = battery.storage(battery.usable_kwh(health), battery.power_kw)
-    storages = site.storages(health)
+    storages, battery_kwh = balances.storages, sum(balances.stored_kwh.values())
     parts = {name: _parts_by_slot(site, plans.get(name)) for name in storages}
-    stored_kwh, used_kwh, rows = dict(stored_kwh), throughput_today_kwh, []
+    stored_kwh = {name: balances.share(name, battery)[1] for name in storages}
+    used_kwh, rows = balances.throughput_today_kwh.get(BATTERY, 0.0), []
     days, edges_s = slots.day.tolist(), slots.edges_s.tolist()
     for index, hours in enumerate(slots.hours.tolist()):
         used_kwh = used_kwh if days[index] == days[max(index - 1, 0)] else 0.0

@@ -18,6 +18,7 @@ from service.operation.events import (
     Now,
     OverrideCommand,
 )
+from service.operation.saved import SavedControl
 
 NOON = "2027-01-12T12:00:00Z"
 NOON_S = 1_799_755_200
@@ -170,7 +171,7 @@ def test_any_payload_becomes_an_event_or_our_own_refusal(payload):
                 )
                 repr(arrival).encode()
                 if isinstance(arrival, OverrideCommand):
-                    overrides = Overrides()
+                    overrides = Overrides(SavedControl())
                     record = overrides.receive(arrival, NOON_S)
                     assert json.loads(override_state_payload(overrides.in_force, record))[
                         "last_command"

@@ -25,7 +25,7 @@ def test_a_turn_that_breaks_off_still_ends_at_zero_and_saves_no_half_booked_slot
     rig = make_rig("2027-01-12 10:25", soc_percent=0, price=cheap_until("2027-01-12 12:00"))
     rig.run(minutes=4)
     with monkeypatch.context() as patch:
-        patch.setattr("service.operation.ledger.booking.billed", None)
+        patch.setattr("service.operation.ledger.ledger.billed", None)
         with pytest.raises(TypeError):
             rig.step()
     rig.stop()

@@ -113,7 +113,7 @@ def test_backups_taken_while_the_daemon_writes_are_whole_and_can_be_run_from(mak
             connection.row_factory = sqlite3.Row
             books = Audit()
             books.check(connection)
-            state = "SELECT json_extract(json, '$.books.booked_until_s') FROM state"
+            state = "SELECT json_extract(json, '$.ledger.booked_until_s') FROM state"
             assert connection.execute(state).fetchone()[0] == books.until_s
 
     last_sequence = rig.setpoint["sequence"]

@@ -4,8 +4,9 @@ import sqlite3
 
 import pytest
 
-from adapters.store.database import FILE_NAME
+from adapters.store.database import FILE_NAME, open_database
 from adapters.store.schema import MIGRATIONS
+from service.domain.errors import StackwattError
 from tests.adapters.store.format_example import ENDS_AT, FOLDER, SITE
 from tests.support.ledger_audit import audit
 from tests.support.rig import at
@@ -37,18 +38,29 @@ def holds(new, old):
     return new == old
 
 
+def values_in(state):
+    """Each number and text, wherever it stands."""
+    if isinstance(state, dict):
+        state = [value for key, value in state.items() if key != "sequence"]
+    return set().union(*map(values_in, state)) if isinstance(state, list) else {state}
+
+
 def test_the_daemon_carries_on_from_a_stored_example_of_each_format(make_rig, version):
     rig = make_rig(ENDS_AT, **SITE)
     state = start_on_example(rig, version)
     kept = json.loads(rig.rows("state")[0]["json"])
-    assert holds(kept | {"sequence": state["sequence"]}, state)
+    assert values_in(state) <= values_in(kept)
 
-    last = state["books"]["tally"]["last"]
-    rig.battery.charged_kwh, rig.battery.discharged_kwh = last["in_kwh"], last["out_kwh"]
-    rig.battery.stored_kwh = state["books"]["last_level_kwh"]
+    _, _, rig.battery.charged_kwh, rig.battery.discharged_kwh = kept["sensing"]["tally"]["last"][:4]
+    rig.battery.stored_kwh = kept["sensing"]["last_level_kwh"]
     [first] = rig.run()
-    assert (first["mode"], first["sequence"] > state["sequence"]) == ("override", True)
+    assert first["mode"] == "override"
+    assert first["sequence"] > state.get("control", state)["sequence"]
+    assert rig.retained("override/state")["last_command"]["id"] == "maintenance"
     rig.override("auto")
+    rig.run(minutes=1)
+    held_kw = [slot.shares["market"].power_kw for slot in rig.snapshot.planned_slots]
+    assert held_kw[:9] == pytest.approx([0] * 5 + [2776.277, 3610, 3610, 0])
     rig.run_until("2027-02-01 02:00")
     assert rig.setpoint["mode"] == "plan"
     books = audit(rig)
@@ -69,3 +81,11 @@ def test_an_upgraded_example_has_the_same_tables_as_a_new_ledger(make_rig, versi
     new = schema()
     start_on_example(rig, version)
     assert schema() == new
+
+
+def test_a_state_that_cannot_be_upgraded_is_refused_and_keeps_its_format(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        connection.executescript((FOLDER / "1.sql").read_text() + "UPDATE state SET json = '{}'")
+        with pytest.raises(StackwattError, match="is damaged"):
+            open_database(tmp_path, create=False)
+        assert connection.execute("PRAGMA user_version").fetchone() == (1,)

@@ -5,7 +5,7 @@ import pytest
 from adapters.web.status import status
 from adapters.web.timeline import timeline
 from service.domain.series import Series
-from service.operation.alerts import Alert
+from service.operation.status.alerts import Alert
 from tests.support.snapshots import REASON, blank_snapshot, snapshot
 
 

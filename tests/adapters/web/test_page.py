@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from service.operation.alerts import Alert
+from service.operation.status.alerts import Alert
 from tests.support.browser import chromium, open_tab
 from tests.support.snapshots import blank_snapshot, snapshot
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from service.domain.series import Series
 from service.domain.site import Site
-from service.operation.alerts import Alert
 from service.operation.events import BatteryReading, OverrideCommand
 from service.operation.plans.schedule import Schedule, ScheduleSlot
-from service.operation.records import SlotRecord
+from service.operation.records import OverrideRecord, SlotRecord
 from service.operation.setpoint import Setpoint
+from service.operation.status.alerts import Alert
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +80,8 @@ class Snapshot:
     recent_slots: tuple[SlotRecord, ...]
     """The last two days' booked slots, oldest first."""
     override: OverrideCommand | None
+    last_override: OverrideRecord | None = None
+    """The answer to the last command."""
     broker_connected: bool
     alerts: Mapping[Alert, str]
     """Those that are active, each with a sentence."""

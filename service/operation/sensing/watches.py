@@ -1,30 +1,10 @@
-"""Every degraded state by name, and the two that take some watching to notice."""
-
-from enum import StrEnum
+"""Two faults that take some watching to notice."""
 
 from service.domain.series import HOUR_S
 from service.domain.site import Battery
 from service.operation.events import BatteryReading
+from service.operation.flow import Flow
 from service.operation.setpoint import SetpointTrail
-
-
-class Alert(StrEnum):
-    NO_TELEMETRY = "no_telemetry"
-    BROKER_DOWN = "broker_down"
-    STORE_FAILING = "store_failing"
-    SECOND_DAEMON = "second_daemon"
-    BATTERY_UNAVAILABLE = "battery_unavailable"
-    NOT_FOLLOWING = "not_following"
-    CHARGE_MISMATCH = "charge_mismatch"
-    OUT_OF_RANGE = "out_of_range"
-    NO_PRICES = "no_prices"
-    PRICES_LATE = "prices_late"
-    SOLVER_FAILED = "solver_failed"
-    TARGET_OUT_OF_REACH = "target_out_of_reach"
-    WEATHER_MISSING = "weather_missing"
-    METER_STALE = "meter_stale"
-    CLOCK_STEPPED = "clock_stepped"
-
 
 _RESPONSE_S = 30.0
 _PATIENCE_S = 120.0
@@ -68,25 +48,18 @@ class ChargeWatch:
     def __init__(self, battery: Battery) -> None:
         self.problem: str | None = None
         self._battery = battery
-        self._storage = battery.storage(battery.capacity_kwh, battery.power_kw)
         self._first: BatteryReading | None = None
         self._last: BatteryReading | None = None
         self._expected_kwh = 0.0
 
     def see(self, reading: BatteryReading, health: float, *, after_gap: bool) -> None:
         first, last, self._last = self._first, self._last, reading
-        if (
-            not first
-            or not last
-            or after_gap
-            or not 0 <= reading.time_s - first.time_s <= _LONGEST_WINDOW_S
-        ):
+        in_window = first and 0 <= reading.time_s - first.time_s <= _LONGEST_WINDOW_S
+        if not first or not last or after_gap or not in_window:
             self._first, self._expected_kwh = reading, 0.0
             return
-        hours = (reading.time_s - last.time_s) / HOUR_S
-        self._expected_kwh += self._storage.stored_change_kwh(
-            (last.power_kw + reading.power_kw) / 2, hours
-        )
+        flow = Flow.held((last.power_kw + reading.power_kw) / 2, reading.time_s - last.time_s)
+        self._expected_kwh += flow.stored_change_kwh(self._battery)
         expected = self._expected_kwh / (self._battery.capacity_kwh * health)
         seen = (reading.soc_percent - first.soc_percent) / 100
         move = max(abs(expected), abs(seen))

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from service.domain.series import HOUR_S
-from service.operation.setpoint import Flow
+from service.operation.flow import Flow
+from service.operation.saved import SavedTally
 
 # Some registers move only once a quarter of an hour.
 _REGISTER_LAG_S = 900
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Sample:
     time_s: float
     power_kw: float
@@ -21,10 +21,13 @@ class Sample:
     """With `in_kwh`, the rising registers, if they were sent."""
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Sums:
     flow: Flow = field(default_factory=Flow)
     known_s: float = 0.0
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(flow=self.flow + other.flow, known_s=self.known_s + other.known_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,30 +56,40 @@ def split_by_slot(start_s: float, end_s: float, slot_s: int) -> Iterator[tuple[i
         start_s, slot_start_s = stop_s, slot_start_s + slot_s
 
 
-@dataclass(kw_only=True)
 class Tally:
     """Counts from the registers where it can, else holds each power until the next reading."""
 
-    by_slot: dict[int, Sums] = field(default_factory=dict)
-    last: Sample | None = None
-    counted_until_s: float = 0.0
-    held_kwh: float | None = None
-    """What was counted after `last` for want of a next reading."""
+    def __init__(self, rules: TallyRules, saved: SavedTally) -> None:
+        self.rules = rules
+        self.by_slot = {s: Sums(flow=Flow(*x[0]), known_s=x[1]) for s, x in saved.by_slot.items()}
+        self.last = Sample(*saved.last) if saved.last else None
+        self.counted_until_s = saved.counted_until_s
+        self.held_kwh = saved.held_kwh
+        """What was counted after `last` for want of a next reading."""
 
-    def add(self, sample: Sample, rules: TallyRules) -> Gap | None:
+    def saved(self) -> SavedTally:
+        last, sums = self.last, self.by_slot.items()
+        return SavedTally(
+            by_slot={s: ((x.flow.in_kwh, x.flow.out_kwh), x.known_s) for s, x in sums},
+            last=(last.time_s, last.power_kw, last.in_kwh, last.out_kwh) if last else None,
+            counted_until_s=self.counted_until_s,
+            held_kwh=self.held_kwh,
+        )
+
+    def add(self, sample: Sample) -> Gap | None:
         last, gap = self.last, None
         if last and sample.time_s < last.time_s:
-            if sample.time_s >= last.time_s - rules.hold_s:
+            if sample.time_s >= last.time_s - self.rules.hold_s:
                 return None
             # Only a clock that stepped back gets this far. Go on from its new time.
             self.counted_until_s = sample.time_s
             last = replace(last, time_s=sample.time_s)
         if last:
-            self.lapse(sample.time_s, rules)
-            registered = _register_flow(last, sample, rules)
+            self.lapse(sample.time_s)
+            registered = _register_flow(last, sample, self.rules)
             if self.held_kwh is None:
                 held = Flow.of(self._held_until_kwh(last, sample.time_s))
-                self._count(registered or held, sample.time_s, rules)
+                self._count(registered or held, sample.time_s)
             else:
                 missed = _less(registered, Flow.of(self.held_kwh)) if registered else None
                 start_s = min(self.counted_until_s, sample.time_s)
@@ -85,17 +98,17 @@ class Tally:
         self.counted_until_s = max(self.counted_until_s, sample.time_s)
         return gap
 
-    def lapse(self, now_s: float, rules: TallyRules) -> None:
+    def lapse(self, now_s: float) -> None:
         """Once the last reading has gone stale, count it up to then and no further."""
-        if self.last and self.held_kwh is None and now_s > self.last.time_s + rules.hold_s:
-            until_s = self.last.time_s + rules.hold_s
+        if self.last and self.held_kwh is None and now_s > self.last.time_s + self.rules.hold_s:
+            until_s = self.last.time_s + self.rules.hold_s
             self.held_kwh = self._held_until_kwh(self.last, until_s)
-            self._count(Flow.of(self.held_kwh), until_s, rules)
+            self._count(Flow.of(self.held_kwh), until_s)
 
-    def lapsed(self, rules: TallyRules) -> "Tally":
+    def lapsed(self) -> "Tally":
         """A copy, as it would stand if no more readings came."""
-        copy = deepcopy(self)
-        copy.lapse(math.inf, rules)
+        copy = Tally(self.rules, self.saved())
+        copy.lapse(math.inf)
         return copy
 
     def has_settled(self, until_s: float) -> bool:
@@ -105,14 +118,14 @@ class Tally:
     def _held_until_kwh(self, last: Sample, until_s: float) -> float:
         return last.power_kw * max(0.0, until_s - self.counted_until_s) / HOUR_S
 
-    def _count(self, flow: Flow, until_s: float, rules: TallyRules) -> None:
+    def _count(self, flow: Flow, until_s: float) -> None:
         span_s = until_s - self.counted_until_s
-        parts = list(split_by_slot(self.counted_until_s, until_s, rules.slot_s))
-        for slot_start_s, seconds in parts or [(int(until_s // rules.slot_s) * rules.slot_s, 0)]:
+        slot_s = self.rules.slot_s
+        parts = list(split_by_slot(self.counted_until_s, until_s, slot_s))
+        for start_s, seconds in parts or [(int(until_s // slot_s) * slot_s, 0)]:
             part = seconds / span_s if parts else 1.0
-            sums = self.by_slot.setdefault(slot_start_s, Sums())
-            sums.flow += Flow(in_kwh=flow.in_kwh * part, out_kwh=flow.out_kwh * part)
-            sums.known_s += seconds
+            more = Sums(flow=Flow(flow.in_kwh * part, flow.out_kwh * part), known_s=seconds)
+            self.by_slot[start_s] = self.by_slot.get(start_s, Sums()) + more
         self.counted_until_s = max(self.counted_until_s, until_s)
 
 

@@ -1,0 +1,75 @@
+"""What the accounts hold at this moment, before its slot is booked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from service.domain.site import MARKET, OWNER, Battery, Site
+from service.domain.storage import Storage
+from service.operation.flow import Flow
+from service.operation.ledger.accounts import BATTERY, OpenSlot, add_throughput, share_out
+from service.operation.sensing.battery import MeasuredBattery
+from service.operation.setpoint import SetpointTrail
+
+_DRIFT_TO_WORK_OFF = 0.0025
+"""Of the capacity. Less than this is within what a charge sensor can tell."""
+_POWER_TO_WORK_OFF = 0.1
+"""Of the rated power: what a market share that has little or none may borrow for it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Balances:
+    """By account, taking the battery to have obeyed since it last reported."""
+
+    storages: Mapping[str, Storage]
+    stored_kwh: Mapping[str, float]
+    throughput_today_kwh: Mapping[str, float] = field(default_factory=dict)
+    slot_flows: Mapping[str, Flow] = field(default_factory=dict)
+
+    def share(self, name: str, battery: Battery) -> tuple[Storage, float]:
+        """A share and its stored energy. The market's includes the owner's, to work that off."""
+        storage, stored_kwh = self.storages[name], self.stored_kwh
+        if name != MARKET or abs(stored_kwh[OWNER]) <= _DRIFT_TO_WORK_OFF * battery.capacity_kwh:
+            return storage, stored_kwh[name]
+        borrowed = battery.storage(storage.capacity_kwh, _POWER_TO_WORK_OFF * battery.power_kw)
+        storage = replace(
+            storage,
+            max_charge_kw=max(storage.max_charge_kw, borrowed.max_charge_kw),
+            max_discharge_kw=max(storage.max_discharge_kw, borrowed.max_discharge_kw),
+        )
+        return storage, stored_kwh[MARKET] + stored_kwh[OWNER]
+
+
+def carried_on(
+    booked: Balances,
+    site: Site,
+    open_slots: Mapping[int, OpenSlot],
+    battery: MeasuredBattery,
+    trail: SetpointTrail,
+    now_s: float,
+) -> Balances:
+    """The booked balances, carried through the open slots until now."""
+    calendar, storages, reported_s = site.calendar, booked.storages, battery.counted_until_s
+    today, this_slot_s = calendar.date_at(now_s), calendar.slot_start_s(now_s)
+    used_kwh = dict.fromkeys([BATTERY, *storages], 0.0) | dict(booked.throughput_today_kwh)
+    since_kwh = trail.commanded(reported_s, now_s).stored_change_kwh(site.battery)
+    stored_kwh, flows = booked.stored_kwh, booked.slot_flows
+    for start_s in sorted({*open_slots, *battery.counted, this_slot_s}):
+        measured = trail.commanded(max(reported_s, start_s), min(now_s, start_s + calendar.slot_s))
+        if sums := battery.counted.get(start_s):
+            measured += sums.flow
+        shared = share_out(
+            open_slots.get(start_s) or OpenSlot(),
+            measured=measured,
+            measured_stored_kwh=battery.level_kwh + since_kwh,
+            stored_kwh=stored_kwh,
+            storages=storages,
+        )
+        stored_kwh = shared.stored_kwh
+        if start_s == this_slot_s:
+            flows = shared.flows
+        if start_s == this_slot_s or calendar.date_at(start_s) == today:
+            add_throughput(used_kwh, shared.flows | {BATTERY: measured}, site.battery)
+    # What overrides and gaps used comes out of the market's cap, or communities would pay for it.
+    rented_kwh = sum(used_kwh[name] for name in storages if name != MARKET)
+    used_kwh[MARKET] = max(used_kwh[MARKET], used_kwh[BATTERY] - rented_kwh)
+    return replace(booked, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh, slot_flows=flows)

@@ -1,0 +1,158 @@
+"""The plans room: it asks for plans when they are due, and keeps them and their schedule."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from service.domain.history import MeterHistory
+from service.domain.series import Series
+from service.domain.site import MARKET, Site
+from service.operation.events import Now
+from service.operation.ledger.balances import Balances
+from service.operation.plans.planner import PlanRequest, PlansMade, SharePlan, ShareRequest
+from service.operation.plans.position import Position
+from service.operation.plans.schedule import Schedule, combine
+from service.operation.plans.upkeep import has_run_its_course, still_passes
+from service.operation.saved import SavedPlans
+from service.operation.sensing.sensors import Measured
+
+_RETRY_S = 60.0
+
+Histories = Callable[[str], tuple[MeterHistory, Series]]
+"""A community's meter history, and what was forecast for it. Too slow to work out on each turn."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Planned:
+    in_force: Mapping[str, SharePlan]
+    """Those that cover the present. A past slot is never used."""
+    strategies: Mapping[str, str]
+    """By which each share's latest plan was made."""
+    schedule: Schedule | None
+    failures: Mapping[str, str]
+    solve_failures: int
+    solve_s: float | None
+
+
+class Plans:
+    def __init__(self, site: Site, saved: SavedPlans, *, was_live: bool) -> None:
+        self._site, self._holds_position = site, site.market.strategy == "lp"
+        self.position = Position(saved.position if self._holds_position and was_live else [])
+        self._solve_failures, self._changed = saved.solve_failures, False
+        self._plans: dict[str, SharePlan] = {}
+        self._failures: dict[str, str] = {}
+        self._schedule: Schedule | None = None
+        self._outdated = {share.name for share in site.shares}
+        self._pending: tuple[str, ...] = ()
+        self._solve_s: float | None = None
+        self._asked_steady_s = self._retry_steady_s = 0.0
+        self._number = self._history_version = self._asked_slot_s = 0
+
+    def saved(self) -> SavedPlans:
+        return SavedPlans(position=self.position.promises, solve_failures=self._solve_failures)
+
+    def in_force(self, now_s: float) -> dict[str, SharePlan]:
+        return {name: made for name, made in self._plans.items() if made.covers(now_s)}
+
+    def at(self, now_s: float) -> Planned:
+        return Planned(
+            in_force=self.in_force(now_s),
+            strategies={name: made.strategy.name for name, made in self._plans.items()},
+            schedule=self._schedule,
+            failures=dict(self._failures),
+            solve_failures=self._solve_failures,
+            solve_s=self._solve_s,
+        )
+
+    def outdate(self, name: str | None = None, *, new_history: bool = False) -> None:
+        """Something has changed that this share's plan rests on, or every share's."""
+        self._outdated.update([name] if name else (share.name for share in self._site.shares))
+        self._history_version += new_history
+
+    def overdue(self, now: Now) -> PlansMade | None:
+        """The answer to stand in for one that has not come in time."""
+        limit_s = self._site.control.solve_timeout_s
+        if not self._pending or now.steady_s - self._asked_steady_s <= limit_s:
+            return None
+        failures = dict.fromkeys(self._pending, f"no answer within {limit_s:g} s")
+        return PlansMade(number=self._number, plans={}, failures=failures)
+
+    def may_be_due(self, now: Now) -> bool:
+        new_slot = self._site.calendar.slot_start_s(now.wall_s) != self._asked_slot_s
+        return not self._pending and bool(new_slot or self._outdated or self._failures)
+
+    def request(
+        self, measured: Measured, balances: Balances, histories: Histories
+    ) -> PlanRequest | None:
+        now, slot_s = measured.now, self._site.calendar.slot_start_s(measured.now.wall_s)
+        if slot_s != self._asked_slot_s:
+            self._asked_slot_s = slot_s
+            self._outdated |= {n for n in balances.storages if not self._current(n, balances, now)}
+        if now.steady_s >= self._retry_steady_s:
+            self._outdated.update(self._failures)
+        if not self._outdated:
+            return None
+        self._pending, self._outdated = tuple(sorted(self._outdated)), set()
+        self._number, self._asked_steady_s = self._number + 1, now.steady_s
+        return PlanRequest(
+            number=self._number,
+            start_s=int(now.wall_s),
+            prices=measured.feeds.prices,
+            shares={n: self._ask(n, measured, balances, histories) for n in self._pending},
+        )
+
+    def receive(self, made: PlansMade, now: Now, balances: Balances) -> None:
+        """An answer that has been given up on is dropped."""
+        if not self._pending or made.number != self._number:
+            return
+        self._pending, self._changed, self._solve_s = (), True, made.solve_s
+        self._solve_failures += len(made.failures)
+        for name, plan in made.plans.items():
+            self._failures.pop(name, None)
+            self._plans.pop(name, None)
+            if plan:
+                self._plans[name] = plan
+        for name, cause in made.failures.items():
+            self._failures[name], self._retry_steady_s = cause, now.steady_s + _RETRY_S
+            last = self.in_force(now.wall_s).get(name)
+            if not last or not still_passes(self._site, name, last, balances, now.wall_s):
+                self._plans.pop(name, None)
+        if self._holds_position and (market := made.plans.get(MARKET)):
+            self.position.extend(market.plan, now.wall_s)
+
+    def reschedule(self, measured: Measured, balances: Balances | None) -> Schedule | None:
+        """The schedule, if it has changed: with each new plan, and as each slot falls away."""
+        now_s, old, slot_of = measured.now.wall_s, self._schedule, self._site.calendar.slot_start_s
+        if not balances or not (self._changed or (old and slot_of(old.made_s) != slot_of(now_s))):
+            return None
+        plans, prices, health = self.in_force(now_s), measured.feeds.prices, measured.battery.health
+        self._schedule = combine(self._site, plans, prices, balances, int(now_s), health=health)
+        self._changed = False
+        return self._schedule
+
+    def _current(self, name: str, balances: Balances, now: Now) -> SharePlan | None:
+        made, now_s = self._plans.get(name), now.wall_s
+        good = made and made.covers(now_s) and not has_run_its_course(name, made, balances, now_s)
+        return made if good else None
+
+    def _ask(
+        self, name: str, measured: Measured, balances: Balances, histories: Histories
+    ) -> ShareRequest:
+        now, used_kwh = measured.now, balances.throughput_today_kwh[name]
+        storage, stored_kwh = balances.share(name, self._site.battery)
+        asked = ShareRequest(storage=storage, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh)
+        if name == MARKET:
+            return replace(asked, held_kw=self.position.held_kw(now.wall_s))
+        made, held_kw = self._current(name, balances, now), Series.empty()
+        # A community's one plan a day stands for the rest of that day.
+        if made and made.strategy.replan == "day" and not made.weather_missing:
+            today_s = now.wall_s, self._site.calendar.day_end_s(now.wall_s)
+            held_kw = made.plan.slots.series(made.plan.power_kw).between(*today_s)
+        history, past_forecast_kw = histories(name)
+        return replace(
+            asked,
+            held_kw=held_kw,
+            history=history,
+            past_forecast_kw=past_forecast_kw,
+            weather=measured.feeds.weather.get(name),
+            history_version=self._history_version,
+        )

@@ -1,0 +1,140 @@
+"""The sensing room: it judges all that comes in, and hands on what is measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+from service.domain.site import Site
+from service.operation import events
+from service.operation.events import BatteryReading, MessageRejected, MeterReading, Now
+from service.operation.records import MeterRecord
+from service.operation.saved import SavedMeter, SavedSensing
+from service.operation.sensing.battery import BatterySensor, MeasuredBattery
+from service.operation.sensing.clock import STEP_S, Clock
+from service.operation.sensing.feeds import Feeds, priced_until_s
+from service.operation.sensing.meter import MeasuredMeter, Meter
+from service.operation.sensing.stream import impossible_battery_reading, impossible_meter_reading
+from service.operation.sensing.tally import Sums
+from service.operation.setpoint import VALID_FOR_S
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Measured:
+    """All that is known of the world at one moment."""
+
+    now: Now
+    clock_trusted: bool
+    clock_step_s: float | None
+    battery: MeasuredBattery
+    meters: Mapping[str, MeasuredMeter]
+    feeds: Feeds
+    priced_until_s: int | None
+    broker_problem: str | None
+    store_problem: str | None
+    has_rival: bool
+    battery_refusal: str | None
+    """Why its last message was ignored, if none has been accepted since."""
+    rejected_messages: Mapping[str, Mapping[str, int]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredSlot:
+    """A slot that is over. Time repeated by a clock step comes with it, under its own start."""
+
+    end_s: int
+    counted: Mapping[int, Sums]
+    level_kwh: Mapping[int, float]
+    health: float
+    meters: list[MeterRecord]
+
+
+class Sensors:
+    def __init__(self, site: Site, saved: SavedSensing) -> None:
+        self.clock, self.battery = Clock(), BatterySensor(site, saved)
+        self.meters = {
+            c.name: Meter(site, c, saved.meters.get(c.name, SavedMeter())) for c in site.communities
+        }
+        self.feeds = Feeds(failures=saved.fetch_failures, success_s=saved.feed_success_s)
+        self._site, self._rejected = site, saved.rejected_messages
+        self._broker_problem: str | None = "it has not connected yet"
+        self._store_problem: str | None = None
+        self._battery_refusal: str | None = None
+        self._rival_steady_s = float("-inf")
+        # Asked on every turn, but it changes only with the slot or the prices.
+        self._priced_until_s = lru_cache(1)(partial(priced_until_s, site.calendar))
+
+    def saved(self) -> SavedSensing:
+        return SavedSensing(
+            tally=self.battery.tally.saved(),
+            level_kwh=dict(self.battery.level_kwh),
+            last_level_kwh=self.battery.last_level_kwh,
+            health=self.battery.health,
+            meters={name: meter.saved() for name, meter in self.meters.items()},
+            rejected_messages=self._rejected,
+            fetch_failures=dict(self.feeds.failures),
+            feed_success_s=dict(self.feeds.success_s),
+        )
+
+    def at(self, now: Now) -> Measured:
+        start_s = self._site.calendar.slot_start_s(now.wall_s)
+        return Measured(
+            now=now,
+            clock_trusted=now.wall_s - self.clock.trusted_s(now) <= STEP_S,
+            clock_step_s=self.clock.recent_step_s(now),
+            battery=self.battery.at(now),
+            meters={name: meter.at(now) for name, meter in self.meters.items()},
+            feeds=self.feeds,
+            priced_until_s=self._priced_until_s(self.feeds.prices, start_s),
+            broker_problem=self._broker_problem,
+            store_problem=self._store_problem,
+            has_rival=now.steady_s - self._rival_steady_s <= VALID_FOR_S,
+            battery_refusal=self._battery_refusal,
+            rejected_messages=self._rejected,
+        )
+
+    def judge(self, reading: BatteryReading | MeterReading, now: Now) -> MessageRejected | None:
+        """Why the reading cannot be used, if it cannot."""
+        if isinstance(reading, BatteryReading):
+            source, self._battery_refusal = "battery", None
+            why = self.battery.stream.objection(reading, now)
+            why = why or impossible_battery_reading(reading, self._site.battery)
+        else:
+            source, meter = f"community/{reading.community}/meter", self.meters[reading.community]
+            why = meter.stream.objection(reading, now)
+            why = why or impossible_meter_reading(reading, meter.community)
+        return MessageRejected(source=source, reason=why[0], detail=why[1]) if why else None
+
+    def note(self, news: events.News, now: Now) -> None:
+        match news:
+            case MessageRejected():
+                counts = dict(self._rejected.get(news.source, {}))
+                counts[news.reason] = counts.get(news.reason, 0) + news.count
+                self._rejected = self._rejected | {news.source: counts}
+                if news.source == "battery":
+                    self._battery_refusal = news.detail
+            case events.RivalSeen():
+                self._rival_steady_s = now.steady_s
+            case events.BrokerChanged():
+                self._broker_problem = news.problem
+            case events.StoreChanged():
+                self._store_problem = news.problem
+            case events.HistoryLoaded():
+                self.meters[news.community].load(news)
+            case _:
+                self.feeds = self.feeds.after(news, now.wall_s)
+
+    def take_slot(self, end_s: int, now_s: float, *, wait: bool) -> MeasuredSlot | None:
+        """None while the battery, or with `wait` a meter, may still have more to say about it."""
+        meters = self.meters.values()
+        if end_s > now_s or not self.battery.tally.has_settled(end_s):
+            return None
+        if wait and not all(meter.has_settled(end_s, now_s) for meter in meters):
+            return None
+        counted, level_kwh = self.battery.take(end_s)
+        return MeasuredSlot(
+            end_s=end_s,
+            counted=counted,
+            level_kwh=level_kwh,
+            health=self.battery.health,
+            meters=[record for meter in meters for record in meter.take(end_s)],
+        )

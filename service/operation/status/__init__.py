@@ -1,0 +1,1 @@
+"""What the operator shows of itself. It keeps no state."""

@@ -1,0 +1,119 @@
+"""Every degraded state by name, with a sentence on each that is active."""
+
+from collections.abc import Iterator, Mapping
+from enum import StrEnum
+
+from service.domain.series import HOUR_S, iso
+from service.domain.site import Battery, Site
+from service.domain.slots import published_until_s
+from service.operation.plans.plans import Planned
+from service.operation.sensing.meter import MeasuredMeter
+from service.operation.sensing.sensors import Measured
+
+_PRICES_GRACE_S = 2 * HOUR_S
+_RANGE_TOLERANCE_PERCENT = 0.5
+
+
+class Alert(StrEnum):
+    NO_TELEMETRY = "no_telemetry"
+    BROKER_DOWN = "broker_down"
+    STORE_FAILING = "store_failing"
+    SECOND_DAEMON = "second_daemon"
+    BATTERY_UNAVAILABLE = "battery_unavailable"
+    NOT_FOLLOWING = "not_following"
+    CHARGE_MISMATCH = "charge_mismatch"
+    OUT_OF_RANGE = "out_of_range"
+    NO_PRICES = "no_prices"
+    PRICES_LATE = "prices_late"
+    SOLVER_FAILED = "solver_failed"
+    TARGET_OUT_OF_REACH = "target_out_of_reach"
+    WEATHER_MISSING = "weather_missing"
+    METER_STALE = "meter_stale"
+    CLOCK_STEPPED = "clock_stepped"
+
+
+Alerts = Iterator[tuple[Alert, str]]
+
+
+def active_alerts(
+    site: Site, measured: Measured, planned: Planned, *, booked_until_s: int
+) -> dict[Alert, str]:
+    links, battery = _of_links(measured, booked_until_s), _of_battery(site.battery, measured)
+    return dict([*links, *battery, *_of_plans(measured, planned)])
+
+
+def _of_links(measured: Measured, booked_until_s: int) -> Alerts:
+    if measured.broker_problem:
+        yield Alert.BROKER_DOWN, f"No connection to the broker: {measured.broker_problem}."
+    if measured.store_problem:
+        yield Alert.STORE_FAILING, f"The ledger cannot be written: {measured.store_problem}."
+    if measured.has_rival:
+        yield Alert.SECOND_DAEMON, "Another daemon is sending setpoints for this site: stop one."
+    if problems := _meter_problems(measured.meters):
+        yield Alert.METER_STALE, " ".join(problems)
+    if booked_until_s > measured.now.wall_s:
+        yield (
+            Alert.CLOCK_STEPPED,
+            f"The clock is behind the ledger, which reaches {iso(booked_until_s)}.",
+        )
+    elif measured.clock_step_s:
+        yield Alert.CLOCK_STEPPED, f"The clock stepped by {measured.clock_step_s:+,.0f} s."
+
+
+def _meter_problems(meters: Mapping[str, MeasuredMeter]) -> list[str]:
+    """A slow meter is fresh now and then, but its alert must stand: its slots get no bill."""
+    silent = [name for name, m in meters.items() if not (m.reading or m.too_slow_s)]
+    return [
+        f"The meter of {name} reports only every {meter.too_slow_s:,.0f} s: "
+        "set control.meter_stale_s above that, or its slots may get no bill."
+        for name, meter in meters.items()
+        if meter.too_slow_s
+    ] + (
+        [f"No fresh meter reading from {', '.join(silent)}: using the forecast."] if silent else []
+    )
+
+
+def _of_battery(battery: Battery, measured: Measured) -> Alerts:
+    reading, heard_s = measured.battery.reading, measured.battery.last_heard_s
+    if reading is None:
+        since = f"since {iso(heard_s)}" if heard_s else "yet"
+        refusal = measured.battery_refusal
+        why = f" Its last message was ignored: {refusal}" if refusal else ""
+        yield Alert.NO_TELEMETRY, f"No telemetry from the battery {since}.{why}"
+        return
+    if not reading.available:
+        yield Alert.BATTERY_UNAVAILABLE, "The battery reports that it is unavailable."
+    if measured.battery.not_following:
+        yield Alert.NOT_FOLLOWING, measured.battery.not_following
+    if measured.battery.charge_mismatch:
+        yield Alert.CHARGE_MISMATCH, measured.battery.charge_mismatch
+    floor, ceiling = battery.min_soc_percent, battery.max_soc_percent
+    if max(floor - reading.soc_percent, reading.soc_percent - ceiling) > _RANGE_TOLERANCE_PERCENT:
+        yield Alert.OUT_OF_RANGE, f"The charge is outside its range of {floor:g} to {ceiling:g} %."
+
+
+def _of_plans(measured: Measured, planned: Planned) -> Alerts:
+    feeds, priced_s, plans = measured.feeds, measured.priced_until_s, planned.in_force
+    causes = "".join(f" {feed}: {cause}" for feed, cause in feeds.price_problems.items())
+    if priced_s is None:
+        yield (
+            Alert.NO_PRICES,
+            f"No prices for now: the market share idles and communities run greedy.{causes}",
+        )
+    elif priced_s < published_until_s(measured.now.wall_s - _PRICES_GRACE_S):
+        yield Alert.PRICES_LATE, f"Prices reach only to {iso(priced_s)}.{causes}"
+    if planned.failures:
+        yield (
+            Alert.SOLVER_FAILED,
+            " ".join(f"No new plan for {n}: {why}" for n, why in planned.failures.items()),
+        )
+    if short := [name for name, made in plans.items() if made.plan.target_missed_kwh]:
+        yield Alert.TARGET_OUT_OF_REACH, f"The end target of {', '.join(short)} is out of reach."
+    if blind := [name for name, made in plans.items() if made.weather_missing]:
+        yield (
+            Alert.WEATHER_MISSING,
+            f"No weather forecast for {', '.join(blind)}: using its history.",
+        )
+    elif feeds.weather_problems:
+        cause = next(iter(feeds.weather_problems.values()))
+        yield Alert.WEATHER_MISSING, f"Using the last weather forecast. {cause}"
