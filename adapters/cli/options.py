@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from adapters.cli.writing import check_outputs
-from adapters.flags.ranges import check_numbers
+from adapters.flags.ranges import check_values
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Check a command's numbers and output files before it runs.
+    """Check a command's values and output files before it runs.
 
     Each dataclass parameter of the command is shown as that dataclass's fields, one flag each.
     """
@@ -26,7 +26,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def grouped(**flags: Any) -> None:
-        check_numbers(flags)
+        check_values(flags)
         check_outputs(flags)
         for name, group in groups.items():
             fields = {field.name: flags.pop(field.name) for field in dataclasses.fields(group)}

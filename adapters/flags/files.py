@@ -135,3 +135,11 @@ class InputFlags(SpellingFlags):
         files = (self.prices, self.demand, self.generation, self.weather)
         forecasts = (self.demand_forecast, self.generation_forecast)
         return self.example or self.year is not None or any((*files, *forecasts))
+
+    @property
+    def about_community(self) -> bool:
+        """Whether anything is said of demand or generation."""
+        files = (self.demand, self.generation, self.weather, self.power_curve)
+        forecasts = (self.demand_forecast, self.generation_forecast)
+        numbers = (self.annual_demand_mwh, self.latitude, self.longitude)
+        return any(each is not None for each in (*files, *forecasts, *numbers))

@@ -1,4 +1,4 @@
-"""What each number flag may be."""
+"""What the value of each flag may be."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -42,8 +42,8 @@ _RANGES: dict[str, tuple[float, float]] = {
 _MAX_REPEATS = 500
 
 
-def check_numbers(given: Mapping[str, Any]) -> None:
-    """Raise one InputError for every value that is out of range, or is NaN."""
+def check_values(given: Mapping[str, Any]) -> None:
+    """Raise one InputError for every value that is out of range, NaN or empty."""
     problems = []
     for name, (low, high) in _RANGES.items():
         values = given[name] if isinstance(given.get(name), list) else [given.get(name)]
@@ -58,6 +58,7 @@ def check_numbers(given: Mapping[str, Any]) -> None:
                 problems.append(
                     f"{spelled(name)} {value:g}: should be from {low:,.10g} to {high:,.0f}{hint}"
                 )
+    problems += [f"{spelled(name)} is empty" for name, value in given.items() if value == ""]
     if given.get("slot_minutes") not in (None, 15, 30, 60):
         problems.append(f"--slot-minutes {given['slot_minutes']}: should be 15, 30 or 60")
     if problems:

@@ -45,7 +45,7 @@ class StudyFlags:
             "'forecast' if a forecast file is given, and in size."
         ),
     ] = None
-    workers: Annotated[int | None, flag("Processes to use.", "one a core")] = None
+    workers: Annotated[int | None, flag("The most processes to use.", "one a core")] = None
     config: ConfigOption = None
     format: FormatOption = Format.TABLE
     report: Annotated[
@@ -69,18 +69,22 @@ class SizeFlags:
     tariff: Annotated[
         list[str] | None, flag(f"{TARIFF_FORMS}; repeat for more.", "flat:0.4:0", "TARIFF")
     ] = None
-    step_kwh: Annotated[
-        float, typer.Option(metavar="NUMBER", help="Try multiples of this capacity.")
-    ] = 20.0
+    step_kwh: Annotated[float | None, flag("Try multiples of this capacity.", "20")] = None
     capacity_kwh: Annotated[
         list[float] | None, flag("Price only this share; repeat for more.", "search")
     ] = None
     strategy: Annotated[
-        str | None, flag("The community's.", "greedy on most flat tariffs, else lp-l1-l2", "NAME")
+        str | None, flag("The community's, with hindsight.", "one that suits the tariff", "NAME")
     ] = None
     market_round_trip_efficiency: Annotated[
         float, typer.Option(metavar="NUMBER", help="For the profit that the owner gives up.")
     ] = 0.87
+
+    def __post_init__(self) -> None:
+        if self.capacity_kwh and self.step_kwh is not None:
+            raise InputError(
+                "give --capacity-kwh to price a share, or --step-kwh to search for one"
+            )
 
 
 class Plant(StrEnum):
@@ -107,6 +111,9 @@ class CoSizeFlags:
         given = [name for name, value in vars(self).items() if value is not None]
         if given and self.co_size is None:
             raise InputError(f"{spelled(given[0])} needs --co-size wind, solar or mixed")
+        for sized, other in ((Plant.WIND, Plant.SOLAR), (Plant.SOLAR, Plant.WIND)):
+            if self.co_size is sized and f"{other}_cost_eur_per_kw" in given:
+                raise InputError(f"--{other}-cost-eur-per-kw needs --co-size {other} or mixed")
 
 
 def check_strategies(names: list[str], allowed: tuple[str, ...]) -> list[str]:

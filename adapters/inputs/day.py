@@ -11,11 +11,13 @@ from adapters.feeds.prices import fetch_prices, price_sources
 from adapters.flags.files import InputFlags
 from adapters.flags.site import SiteFlags
 from adapters.flags.study import Foresight
-from adapters.inputs.site import scenario_from, settings_and_site
+from adapters.inputs.idle_flags import refuse
+from adapters.inputs.site import scenario_from, settings_and_site, with_plant_flags
 from adapters.notes import note, warn
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
 from adapters.store.store import Store
+from service.domain.errors import InputError
 from service.domain.history import MeterHistory
 from service.domain.plant import Weather
 from service.domain.series import DAY_S
@@ -24,8 +26,12 @@ from service.domain.slots import Slots
 from service.forecast.community import HISTORY_DAYS
 from service.operation.plans.day import Day
 
+_ONE_DAY = "with no files to cut, name the day with --date"
+
 
 def day_from_files(flags: SiteFlags, inputs: InputFlags, day: date | None) -> Day:
+    if inputs.example:
+        refuse(inputs, ("start", "end"), _ONE_DAY)
     has_forecast = inputs.demand_forecast or inputs.generation_forecast
     foresight = flags.foresight or (Foresight.FORECAST if has_forecast else Foresight.PERFECT)
     scenario = scenario_from(
@@ -47,7 +53,13 @@ def day_from_files(flags: SiteFlags, inputs: InputFlags, day: date | None) -> Da
 
 
 def day_from_feeds(flags: SiteFlags, inputs: InputFlags, day: date | None) -> Day:
-    settings, site = settings_and_site(flags)
+    refuse(inputs, ("start", "end"), _ONE_DAY)
+    if flags.foresight is Foresight.PERFECT:
+        raise InputError(
+            "--foresight perfect needs files that hold the day's demand and generation"
+        )
+    settings, site = settings_and_site(flags, inputs)
+    site = with_plant_flags(site, flags, inputs)
     day = day or site.calendar.date_at(time.time())
     slots = site.calendar.slots_of(day)
     prices = fetch_prices(

@@ -1,5 +1,7 @@
 """The generators that `size --co-size` scales, from the weather or from a generation file."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from adapters.flags.study import CoSizeFlags, Plant
@@ -14,38 +16,104 @@ from service.study.cosizing import Choices, Generator
 
 _COEFFICIENTS = [step / 4 for step in range(17)]
 _PEAK_OVER_RATED = (0.9, 1.05)
+_NIGHT_HOURS = 3
+_NIGHT_RATIO = 0.005
+"""Of all the energy. Steady output has 0.125 in those hours."""
 
 
-def plant_choices(flags: CoSizeFlags, history: History, *, measured: bool) -> Choices | None:
-    """`measured` says that the history's generation came from a file."""
+def plant_choices(
+    flags: CoSizeFlags, history: History, *, measured: bool, plant_is_known: bool
+) -> Choices | None:
+    """Generation of the kind that is sized is replaced, and any other is kept.
+
+    `measured` says that the history's generation came from a file. Otherwise `plant_is_known`
+    says that the turbine and the panels behind it are not just assumed.
+    """
     if flags.co_size is None:
         return None
     turbine = history.profile.wind or WindTurbine(cut_out_m_per_s=None)
     array = history.profile.solar or SolarArray()
-    from_file = history.generation_kw if measured and history.weather is None else None
-    wind = solar = None
-    if from_file is not None and flags.co_size is Plant.MIXED:
-        raise InputError("--co-size mixed needs --weather, to tell the wind's part from the sun's")
+    file_kw = history.generation_kw if measured else None
+    shape = _shape_from_file(flags, history, file_kw)
+    wind = solar = kept_kw = None
     if flags.co_size is not Plant.SOLAR:
         cost_eur = first_given(flags.wind_cost_eur_per_kw, turbine.cost_eur_per_kw)
-        output = (
-            _modelled_wind(turbine, history)
-            if from_file is None
-            else from_file / _rated_kw(flags, history, from_file)
-        )
         wind = Generator(
-            output_kw_per_kw=output, cost_eur_per_kw_year=cost_eur / turbine.life_years
+            output_kw_per_kw=_modelled_wind(turbine, history) if shape is None else shape,
+            cost_eur_per_kw_year=cost_eur / turbine.life_years,
         )
     if flags.co_size is not Plant.WIND:
         cost_eur = first_given(flags.solar_cost_eur_per_kw, array.cost_eur_per_kw)
-        output = (
-            _modelled_sun(array, history)
-            if from_file is None
-            else from_file / _rated_kw(flags, history, from_file)
+        solar = Generator(
+            output_kw_per_kw=_modelled_sun(array, history) if shape is None else shape,
+            cost_eur_per_kw_year=cost_eur / array.life_years,
         )
-        solar = Generator(output_kw_per_kw=output, cost_eur_per_kw_year=cost_eur / array.life_years)
+    if flags.co_size is not Plant.MIXED and shape is None:
+        if file_kw is not None and _kind_of(file_kw, history) is not flags.co_size:
+            kept_kw = file_kw
+        elif plant_is_known:
+            kept_kw = _other_kind_kw(flags.co_size, history, measured=measured)
     coefficients = sorted(set(flags.generation_coefficient or _COEFFICIENTS))
-    return Choices(wind=wind, solar=solar, coefficients=coefficients)
+    return Choices(wind=wind, solar=solar, coefficients=coefficients, kept_kw=kept_kw)
+
+
+def plant_doubts(
+    flags: CoSizeFlags, history: History, choices: Choices, *, measured: bool
+) -> Iterator[str]:
+    turbine = history.profile.wind
+    if turbine and flags.co_size is Plant.SOLAR and choices.kept_kw is None and not measured:
+        yield "--co-size solar counts no turbine: to keep one, put it in the settings"
+    if turbine and choices.wind and not flags.generator_kw and not turbine.curve_fits_rating:
+        yield (
+            f"the turbine is priced at its rated_kw of {turbine.rated_kw:,g}, but its power curve "
+            f"peaks at {turbine.peak_kw:,g} kW"
+        )
+
+
+def _kind_of(generation_kw: Floats, history: History) -> Plant:
+    """Panels rest at the same hours every night, in whichever time zone. A turbine does not."""
+    by_hour = np.bincount(history.slots.minute_of_day // 60, generation_kw, minlength=24)
+    quietest = min(np.roll(by_hour, hour)[:_NIGHT_HOURS].sum() for hour in range(24))
+    return Plant.SOLAR if quietest <= _NIGHT_RATIO * by_hour.sum() else Plant.WIND
+
+
+def _shape_from_file(flags: CoSizeFlags, history: History, file_kw: Floats | None) -> Floats | None:
+    """The output of each kW, or None if the weather is to give that."""
+    if file_kw is None:
+        if flags.generator_kw is not None:
+            raise InputError("--generator-kw describes --generation, which is not given")
+        return None
+    if history.weather is not None and flags.generator_kw is None:
+        return None
+    if flags.co_size is Plant.MIXED:
+        raise InputError(
+            "--co-size mixed needs --weather, to tell the wind's part from the sun's, and takes "
+            "no --generator-kw"
+        )
+    if flags.co_size is Plant.SOLAR and _kind_of(file_kw, history) is Plant.WIND:
+        raise InputError(
+            "--generation runs through the night, so it cannot be scaled as solar panels. To add "
+            "panels to it, give --weather and a location, and no --generator-kw"
+        )
+    # A few calm nights can make a turbine look like panels.
+    is_solar = _kind_of(file_kw, history) is Plant.SOLAR and len(history.slots.days()) >= 7
+    if flags.co_size is Plant.WIND and is_solar and file_kw.any():
+        raise InputError(
+            "--generation stops every night, so it cannot be scaled as a turbine. To add a "
+            "turbine to it, give --weather, and no --generator-kw"
+        )
+    return file_kw / _rated_kw(flags, history, file_kw)
+
+
+def _other_kind_kw(sized: Plant, history: History, *, measured: bool) -> Floats | None:
+    profile = history.profile
+    if sized is Plant.WIND and profile.solar:
+        # A file that runs through the night holds panels only if the settings have both kinds.
+        if profile.wind or not measured:
+            return _modelled_sun(profile.solar, history) * profile.solar.peak_kw
+    elif sized is Plant.SOLAR and profile.wind and not measured:
+        return _modelled_wind(profile.wind, history) * profile.wind.rated_kw
+    return None
 
 
 def _rated_kw(flags: CoSizeFlags, history: History, generation_kw: Floats) -> float:

@@ -50,7 +50,6 @@ def load_history(
 
     `keep_weather` asks for all of the weather, wind and sun, even beside measured generation.
     """
-    _check_year_and_place(flags)
     first, last = _days(flags)
     profile = with_flags(profile, flags, calendar)
     if flags.example:
@@ -114,13 +113,6 @@ def _standard_demand_kw(profile: CommunityProfile, slots: Slots, sources: Source
     return mean_demand_kw(profile.annual_demand_mwh) * shape
 
 
-def _check_year_and_place(flags: InputFlags) -> None:
-    if flags.year is not None and flags.year not in YEARS:
-        raise InputError(f"--year {flags.year}: should be from {YEARS[0]} to {YEARS[-1]}")
-    if (flags.latitude is None) != (flags.longitude is None):
-        raise InputError("give both --latitude and --longitude")
-
-
 def _check_named(
     flags: InputFlags,
     profile: CommunityProfile,
@@ -141,6 +133,8 @@ def _days(flags: InputFlags) -> tuple[date | None, date | None]:
     first, last = days_from(flags.start, flags.end)
     if flags.year is None:
         return first, last
+    if flags.year not in YEARS:
+        raise InputError(f"--year {flags.year}: should be from {YEARS[0]} to {YEARS[-1]}")
     if any(day and day.year != flags.year for day in (first, last)):
         raise InputError(f"--start and --end should lie in --year {flags.year}")
     return first or date(flags.year, 1, 1), last or date(flags.year, 12, 31)

@@ -14,6 +14,8 @@ from service.domain.slots import Calendar
 def with_flags(
     profile: CommunityProfile, flags: InputFlags, calendar: Calendar
 ) -> CommunityProfile:
+    if (flags.latitude is None) != (flags.longitude is None):
+        raise InputError("give both --latitude and --longitude")
     if flags.latitude is not None and flags.longitude is not None:
         location = Location(latitude_deg=flags.latitude, longitude_deg=flags.longitude)
         profile = replace(profile, location=location)
@@ -26,7 +28,10 @@ def with_flags(
         turbine = profile.wind or WindTurbine(
             rated_kw=peak_kw, cut_out_m_per_s=max(curve[-1][0], WindTurbine.cut_out_m_per_s or 0)
         )
-        profile = replace(profile, wind=replace(turbine, power_curve=curve))
+        turbine = replace(turbine, power_curve=curve)
+        if not turbine.curve_fits_rating:
+            turbine = replace(turbine, rated_kw=peak_kw)
+        profile = replace(profile, wind=turbine)
     return profile
 
 

@@ -12,8 +12,10 @@ from adapters.flags.study import Foresight, check_strategies
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.choice import chosen_community
 from adapters.inputs.history import load_history
-from adapters.inputs.support import calendar_from
-from adapters.notes import note
+from adapters.inputs.idle_flags import checked_inputs, refuse
+from adapters.inputs.plant import with_flags
+from adapters.inputs.support import calendar_from, with_zone
+from adapters.notes import note, warn
 from adapters.settings.load import DEFAULT_FILE, load_settings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
@@ -25,6 +27,8 @@ from service.forecast.community import GivenForecaster
 from service.ports import Forecaster
 from service.study.forecasts import forecaster_for, given_surplus_kw
 
+MARKET_ALONE = "with prices alone the market has the whole battery; give --demand for a community"
+_COMMUNITY_FLAGS = ("community", "capacity_kwh", "tariff", "strategy")
 _EXAMPLE_SITE = {
     "site": "demo",
     "battery": {"capacity_kwh": 7500, "power_kw": 3750},
@@ -43,15 +47,15 @@ _EXAMPLE_SITE = {
 }
 
 
-def settings_and_site(flags: SiteFlags) -> tuple[Settings, Site]:
-    """The settings file's site, or the paper's if there is no file."""
-    if flags.config or os.path.exists(DEFAULT_FILE):
+def settings_and_site(flags: SiteFlags, inputs: InputFlags) -> tuple[Settings, Site]:
+    """The site of the settings, or the paper's if neither a file nor a variable describes one."""
+    settings = None if flags.config or os.path.exists(DEFAULT_FILE) else load_settings(None)
+    if settings is None or settings.model_fields_set & {"battery", "communities"}:
         settings = load_settings(flags.config, whole_site=True)
     else:
         example = Settings.model_validate(_EXAMPLE_SITE)
-        settings = load_settings(None).model_copy(
-            update={key: getattr(example, key) for key in _EXAMPLE_SITE}
-        )
+        settings = settings.model_copy(update={key: getattr(example, key) for key in _EXAMPLE_SITE})
+    settings = with_zone(settings, inputs.zone)
     site = settings.to_site()
     calendar = calendar_from(flags.timezone, settings)
     site = replace(
@@ -60,7 +64,7 @@ def settings_and_site(flags: SiteFlags) -> tuple[Settings, Site]:
     if flags.market_strategy:
         check_strategies([flags.market_strategy], MARKET_STRATEGIES)
         site = replace(site, market=replace(site.market, strategy=flags.market_strategy))
-    if flags.capacity_kwh or flags.tariff or flags.strategy or flags.community:
+    if any(getattr(flags, name) is not None for name in _COMMUNITY_FLAGS):
         site = _with_community_flags(site, flags)
     return settings, site
 
@@ -74,16 +78,19 @@ def scenario_from(
     foresight: Foresight,
 ) -> Scenario:
     """The files are about one community. With none, every community gets generated data."""
-    settings, site = settings_and_site(flags)
+    settings, site = settings_and_site(flags, inputs)
     if inputs.given and not inputs.example:
         history, histories = _from_files(flags, inputs, settings, site)
         if left_out := [each.name for each in site.communities if each.name not in histories]:
             note(f"No demand is given for {', '.join(left_out)}: that share goes to the market.")
     else:
+        if inputs.year is not None:
+            raise InputError("here --example takes a day, with --start or --date, and no --year")
         if replace(inputs, example=False).given:
             raise InputError(
                 "--example makes all of its own data, so it cannot be mixed with files"
             )
+        site = with_plant_flags(site, flags, replace(inputs, example=True))
         history = example_history(site.calendar, example_start, example_days)
         histories = {
             c.name: example_history(site.calendar, example_start, example_days, c.profile)
@@ -111,13 +118,28 @@ def scenario_from(
     )
 
 
+def with_plant_flags(site: Site, flags: SiteFlags, inputs: InputFlags) -> Site:
+    """Where no file is about a community, the input flags can still describe one."""
+    if not inputs.about_community:
+        checked_inputs(inputs, CommunityProfile(), flags.foresight)
+        return site
+    old = chosen_community(site.communities, flags.community)
+    checked_inputs(inputs, old.profile, flags.foresight)
+    new = replace(old, profile=with_flags(old.profile, inputs, site.calendar))
+    return replace(
+        site, communities=tuple(new if each is old else each for each in site.communities)
+    )
+
+
 def _from_files(
     flags: SiteFlags, inputs: InputFlags, settings: Settings, site: Site
 ) -> tuple[History, dict[str, History]]:
-    about_community = (
-        inputs.demand or inputs.generation or inputs.weather or inputs.annual_demand_mwh
-    )
-    community = chosen_community(site.communities, flags.community) if about_community else None
+    community = None
+    if inputs.about_community:
+        community = chosen_community(site.communities, flags.community)
+    else:
+        refuse(flags, _COMMUNITY_FLAGS, MARKET_ALONE)
+    doubts = checked_inputs(inputs, community.profile if community else None, flags.foresight)
     history = load_history(
         inputs,
         settings,
@@ -126,6 +148,8 @@ def _from_files(
         need_prices=True,
         need_demand=community is not None,
     )
+    for doubt in doubts:
+        warn(doubt)
     return history, {community.name: history} if community else {}
 
 
@@ -152,6 +176,11 @@ def _kept_apart(settings: Settings, communities: tuple[Community, ...]) -> Setti
 
 
 def _with_community_flags(site: Site, flags: SiteFlags) -> Site:
+    if flags.capacity_kwh == 0:
+        raise InputError(
+            "--capacity-kwh 0: a share needs some capacity. For the market alone, give --prices "
+            "and no demand, or settings with no community"
+        )
     old = chosen_community(site.communities, flags.community)
     new = replace(
         old,

@@ -12,8 +12,8 @@ from adapters.flags.study import (
     check_strategies,
 )
 from adapters.flags.tariff import parse_tariff
-from adapters.inputs.generators import plant_choices
-from adapters.inputs.study import set_up
+from adapters.inputs.generators import plant_choices, plant_doubts
+from adapters.inputs.study import first_given, set_up, with_warnings
 from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.study.case import Case
@@ -21,6 +21,7 @@ from service.study.cosizing import Choices
 from service.study.rent import MarketValue
 from service.study.sizing import Question
 
+_STEP_KWH = 20.0
 _MAX_STEPS = 1_000_000
 
 
@@ -42,18 +43,26 @@ def sizing_study(
     unrented_kwh = setup.unrented_kwh()
     question = Question(
         tariffs=list(dict.fromkeys(map(parse_tariff, asked.tariff or []))) or [setup.tariff(None)],
-        capacities_kwh=_capacities_kwh(asked.capacity_kwh, asked.step_kwh, unrented_kwh),
+        capacities_kwh=_capacities_kwh(
+            asked.capacity_kwh, first_given(asked.step_kwh, _STEP_KWH), unrented_kwh
+        ),
         try_all=bool(asked.capacity_kwh),
         strategy=asked.strategy,
+        live_strategy=setup.community.strategy,
     )
     case = setup.load(need_prices=True, keep_weather=plant.co_size is not None)
+    measured = inputs.generation is not None
+    plant_is_known = bool(setup.community.profile.generates or inputs.power_curve or inputs.example)
+    choices = plant_choices(plant, case.history, measured=measured, plant_is_known=plant_is_known)
+    if choices:
+        case = with_warnings(case, plant_doubts(plant, case.history, choices, measured=measured))
     fees = setup.settings.market.to_market().tariff
     return SizingStudy(
         community=setup.community.name,
         case=case,
         question=question,
         market=MarketValue.of(case, fees, unrented_kwh, asked.market_round_trip_efficiency),
-        choices=plant_choices(plant, case.history, measured=inputs.generation is not None),
+        choices=choices,
     )
 
 

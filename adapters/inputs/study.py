@@ -1,7 +1,7 @@
 """From flags, settings and files to a case. A flag beats the settings, which beat the paper."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -11,7 +11,8 @@ from adapters.flags.study import CommunityFlags, Foresight, StudyFlags
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.choice import chosen_community
 from adapters.inputs.history import load_history
-from adapters.inputs.support import calendar_from, hints_from, warned
+from adapters.inputs.idle_flags import checked_inputs
+from adapters.inputs.support import calendar_from, hints_from, warned, with_zone
 from adapters.notes import note
 from adapters.settings.load import load_settings
 from adapters.settings.model import Settings
@@ -30,6 +31,12 @@ _PAPER_COMMUNITY = Community(name="", capacity_kwh=280.0, tariff=FlatTariff(buy_
 
 def first_given(flag: T | None, otherwise: T) -> T:
     return otherwise if flag is None else flag
+
+
+def with_warnings(case: Case, doubts: Iterable[str]) -> Case:
+    """Say them now, and keep them for the result."""
+    warnings = (*case.history.warnings, *map(warned, doubts))
+    return replace(case, history=replace(case.history, warnings=warnings))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +74,13 @@ class Setup:
         self, *, need_prices: bool, need_demand: bool = True, keep_weather: bool = False
     ) -> Case:
         inputs = self.inputs
+        idle = checked_inputs(
+            inputs,
+            self.community.profile if need_demand else None,
+            self.flags.foresight,
+            sizes_plant=keep_weather,
+            other_file=self.flags.cycle_life,
+        )
         history = load_history(
             inputs,
             self.settings,
@@ -76,29 +90,38 @@ class Setup:
             need_demand=need_demand,
             keep_weather=keep_weather,
         )
-        history = replace(history, warnings=(*history.warnings, *map(warned, self.doubts)))
         has_file = bool(inputs.demand_forecast or inputs.generation_forecast)
         foresight = self.flags.foresight or (Foresight.FORECAST if has_file else Foresight.PERFECT)
-        return Case(
+        case = Case(
             history=history,
             battery=self.battery,
             on_forecasts=foresight is Foresight.FORECAST,
             export_limit_kw=self.export_limit_kw,
             market_end_ratio=self.settings.market.end_soc_percent / 100,
         )
+        return with_warnings(case, [*self.doubts, *idle])
 
 
 def set_up(
-    flags: StudyFlags, inputs: InputFlags, community: CommunityFlags | None, share_kwh: float | None
+    flags: StudyFlags,
+    inputs: InputFlags,
+    who: CommunityFlags | None,
+    share_kwh: float | None,
+    *,
+    largest_factor: float = 1.0,
 ) -> Setup:
-    """`community` is None for the market alone. `share_kwh` is the largest that the flags name."""
-    settings = _with_calendar(load_settings(flags.config), flags)
-    share_kwh = share_kwh or 0.0
-    if not (community or flags.battery_capacity_kwh or settings.battery.capacity_kwh):
+    """`who` is None for the market alone. `share_kwh` is the largest that the flags name.
+
+    If they name none, the largest is `largest_factor` times the community's own.
+    """
+    settings = with_zone(_with_calendar(load_settings(flags.config), flags), inputs.zone)
+    community = _community(settings, who)
+    share_kwh = first_given(share_kwh, community.capacity_kwh * largest_factor if who else 0.0)
+    if not (who or flags.battery_capacity_kwh or settings.battery.capacity_kwh):
         # An owner who names one size means the battery's.
         range_percent = settings.battery.max_soc_percent - settings.battery.min_soc_percent
         flags = replace(flags, battery_capacity_kwh=share_kwh * 100 / range_percent or None)
-    battery = _battery(settings, flags)
+    battery = _battery(settings, flags, share_kwh)
     if flags.cycle_life:
         hints = hints_from(inputs, settings.to_calendar())
         battery = replace(battery, cycle_life=read_cycle_life(flags.cycle_life, hints))
@@ -107,8 +130,10 @@ def set_up(
         inputs=inputs,
         settings=settings,
         battery=battery,
-        community=_community(settings, community),
-        export_limit_kw=first_given(community.export_limit_kw if community else None, math.inf),
+        community=community,
+        export_limit_kw=first_given(
+            who.export_limit_kw if who else None, community.export_limit_kw
+        ),
         doubts=tuple(_battery_doubts(settings, flags, share_kwh)),
     )
 
@@ -119,12 +144,13 @@ def _with_calendar(settings: Settings, flags: StudyFlags) -> Settings:
     return settings.model_copy(update={"timezone": timezone, "slot_minutes": slot_minutes})
 
 
-def _battery(settings: Settings, flags: StudyFlags) -> Battery:
+def _battery(settings: Settings, flags: StudyFlags, share_kwh: float) -> Battery:
     """Its `power_kw` sets the C-rate of every share; a weaker inverter joins the limits."""
     written = settings.battery
     capacity_kwh = flags.battery_capacity_kwh or written.capacity_kwh or _PAPER_BATTERY_KWH
     usable_kwh = capacity_kwh * (written.max_soc_percent - written.min_soc_percent) / 100
-    inverter_kw = flags.battery_power_kw or written.power_kw or _PAPER_C_RATE * usable_kwh
+    stated_kw = flags.battery_power_kw or written.power_kw
+    inverter_kw = stated_kw or _PAPER_C_RATE * usable_kwh
     changes = {
         "capacity_kwh": capacity_kwh,
         "power_kw": flags.c_rate * usable_kwh if flags.c_rate else inverter_kw,
@@ -134,7 +160,8 @@ def _battery(settings: Settings, flags: StudyFlags) -> Battery:
     }
     given = {name: value for name, value in changes.items() if value is not None}
     battery = written.model_copy(update=given).to_battery(settings.grid)
-    limit_kw = flags.battery_power_kw if flags.c_rate and flags.battery_power_kw else math.inf
+    strongest_kw = battery.power_kw * max(1.0, share_kwh / usable_kwh)
+    limit_kw = stated_kw if stated_kw and stated_kw * (1 + 1e-9) < strongest_kw else math.inf
     return replace(
         battery,
         max_import_kw=min(limit_kw, first_given(flags.grid_max_import_kw, battery.max_import_kw)),
@@ -144,12 +171,12 @@ def _battery(settings: Settings, flags: StudyFlags) -> Battery:
 
 def _battery_doubts(settings: Settings, flags: StudyFlags, share_kwh: float) -> Iterator[str]:
     written = settings.battery
-    usable_kwh = _battery(settings, flags).usable_kwh()
+    usable_kwh = _battery(settings, flags, share_kwh).usable_kwh()
     if flags.battery_capacity_kwh or written.capacity_kwh:
         if share_kwh > usable_kwh and not math.isclose(share_kwh, usable_kwh):
             yield (
-                f"--capacity-kwh {share_kwh:g} is more than the battery's {usable_kwh:,g} usable "
-                "kWh, so a larger battery is assumed"
+                f"a share of {share_kwh:,g} kWh is more than the battery's {usable_kwh:,g} usable "
+                "kWh, so more cells are assumed"
             )
     elif (power_kw := flags.battery_power_kw or written.power_kw) and not flags.c_rate:
         yield (
@@ -157,6 +184,8 @@ def _battery_doubts(settings: Settings, flags: StudyFlags, share_kwh: float) -> 
             f"gives a share {power_kw / usable_kwh:.2g} kW for each kWh: give "
             "--battery-capacity-kwh, or --c-rate"
         )
+    if written.max_ramp_kw_per_s:
+        yield "a study changes power at once, so it does not count battery.max_ramp_kw_per_s"
 
 
 def _community(settings: Settings, flags: CommunityFlags | None) -> Community:

@@ -54,6 +54,14 @@ def bidding_zone(flag: str | None, settings: Settings) -> Zone | None:
     return find_zone(name) if name else None
 
 
+def with_zone(settings: Settings, flag: str | None) -> Settings:
+    """The zone also gives a community its holidays."""
+    if flag is None:
+        return settings
+    market = settings.market.model_copy(update={"zone": find_zone(flag).name})
+    return settings.model_copy(update={"market": market})
+
+
 def days_from(start: str | None, end: str | None) -> tuple[date | None, date | None]:
     """The first day and the last."""
     first, last = day_from(start, "--start"), day_from(end, "--end")

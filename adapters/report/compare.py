@@ -1,6 +1,5 @@
 """The reports that put strategies, or the LP and the MILP, side by side."""
 
-import math
 from collections.abc import Sequence
 
 from adapters.report.operation import cumulative_plots
@@ -16,9 +15,6 @@ from service.study.compare import Comparison, DailyOptima, Standing
 _BOUND = (
     "The bound is one plan over the whole period with everything known. No strategy that keeps "
     "the cycle cap can beat it; greedy has no cap."
-)
-_NO_BOUND = (
-    "The bound's plan does not know the export limit, so here it is a yardstick that can be beaten."
 )
 
 
@@ -45,7 +41,6 @@ def strategies_report(name: str, case: Case, tariff: Tariff, comparison: Compari
         f"{days(case.days)}{of_bound}.",
         basis=foresight(case),
         assumptions=[tariff_in_words(tariff), *strategies_in_words(outcomes)],
-        cautions=[_NO_BOUND] if math.isfinite(case.export_limit_kw) else [],
         sections=sections,
     )
 

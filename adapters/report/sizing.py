@@ -13,10 +13,10 @@ from adapters.report.study import (
     titled,
 )
 from adapters.report.words import days, eur, kwh, money, percent, size
-from service.study.advice import LIVE_STRATEGY, Advice, Trial
+from service.study.advice import Advice, Trial
 from service.study.case import Case
 from service.study.rent import MarketValue
-from service.study.sizing import Offer, Question, resells_at_a_gain
+from service.study.sizing import THOROUGH, Offer, Question, resells_at_a_gain
 
 _COARSE_STEP_OF_DAILY_DEMAND = 0.1
 _OTHER_ROUND_TRIP = 0.02
@@ -37,24 +37,29 @@ def sizing_report(
     lead = _lead(top, advice)
     if top.co_sizing:
         sections.append(co_sizing_section(advice))
-        lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}."
+        beside = ", beside the generation that is there" if top.co_sizing.keeps_generation else ""
+        lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}{beside}."
     if top.sizing.best.pays:
         sections.append(_operation_section(case, top))
     strategies = [each.sizing.strategy for each in advice]
-    strategies += [LIVE_STRATEGY for each in advice if each.on_forecasts]
+    strategies += [question.live_strategy for each in advice if each.on_forecasts]
     return Report(
         title=titled("how much to rent, and at what price", name),
         case=case,
         lead=lead,
-        basis=_basis(case),
-        key_figures=_key_figures(top, question),
+        basis=" ".join([_basis(case, question), *_past_cap(advice)]),
+        key_figures=_key_figures(top),
         sections=sections,
         assumptions=[
             *map(tariff_in_words, question.tariffs),
             *strategies_in_words(strategies),
             *_market_assumptions(market),
         ],
-        cautions=[*_input_cautions(case, question, market), *_deal_cautions(advice)],
+        cautions=[
+            *_input_cautions(case, question, market),
+            *_deal_cautions(advice),
+            *_strategy_cautions(case, question, top),
+        ],
     )
 
 
@@ -63,7 +68,7 @@ def _lead(top: Advice, advice: Sequence[Advice]) -> str:
     if not best.pays:
         where = f"the tariff {label}" if len(advice) == 1 else f"any of the {len(advice)} tariffs"
         nearest = max(
-            (offer for each in advice for offer in each.sizing.offers),
+            (each.sizing.nearest for each in advice),
             key=lambda offer: offer.gain_eur_per_year,
         )
         return (
@@ -94,14 +99,14 @@ def _lead(top: Advice, advice: Sequence[Advice]) -> str:
     return lead
 
 
-def _key_figures(top: Advice, question: Question) -> list[KeyFigure]:
+def _key_figures(top: Advice) -> list[KeyFigure]:
     offer, sizing = top.as_run, top.sizing
     if not sizing.best.pays:
         return []
     how = "run on forecasts" if top.on_forecasts else "with hindsight"
-    reach = f"a deal pays up to {kwh(sizing.paying[-1].capacity_kwh)}"
-    if question.try_all:
-        reach = "of the capacities given"
+    reach = "of the capacities given"
+    if sizing.pays_up_to_kwh:
+        reach = f"a deal pays up to {kwh(sizing.pays_up_to_kwh)}"
     figures = [
         KeyFigure(
             label=f"Best share on {sizing.tariff.label}", value=kwh(offer.capacity_kwh), note=reach
@@ -131,7 +136,8 @@ def _deal_table(advice: Sequence[Advice]) -> Table:
         if not sizing.best.pays:
             rows.append([label, "no deal pays", *["-"] * 7])
         for how, trial in _trials(each).items():
-            reach = size(sizing.paying[-1].capacity_kwh) if trial is each.with_hindsight else "-"
+            reach_kwh = sizing.pays_up_to_kwh if how.endswith("hindsight") else None
+            reach = size(reach_kwh) if reach_kwh else "-"
             rows.append([label, how, *_offer_cells(trial.offer), reach])
     headers = [
         "Tariff",
@@ -175,10 +181,10 @@ def _operation_section(case: Case, top: Advice) -> Section:
     )
 
 
-def _basis(case: Case) -> str:
+def _basis(case: Case, question: Question) -> str:
     basis = "Capacities are compared with hindsight: demand and generation are known in advance."
     if case.on_forecasts:
-        basis += f" A share that pays is then replayed by {LIVE_STRATEGY}, "
+        basis += f" A share that pays is then replayed by {question.live_strategy}, "
         basis += f"for which {forecast_origin(case)}."
     return basis
 
@@ -219,12 +225,37 @@ def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iter
 
 def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
     fragile = [each for each in advice if each.on_forecasts and not each.as_run.pays]
+    beaten = [each for each in advice if each.forecasts_beat_hindsight]
     swapped = [each for each in advice if resells_at_a_gain(each.sizing.tariff)]
     unbounded = [each for each in advice if each.co_sizing and each.co_sizing.best_is_largest_tried]
     for found, caution in (
         (fragile, "the deal pays only with hindsight, not when run on forecasts"),
+        (beaten, "the strategy with hindsight saves less than the one on forecasts"),
         (swapped, "exports pay more than imports cost: check that the order is flat:BUY:SELL"),
         (unbounded, "the most generation tried costs least, so more may cost less still"),
     ):
         if found:
             yield f"On {', '.join(each.sizing.tariff.label for each in found)} {caution}."
+
+
+def _past_cap(advice: Sequence[Advice]) -> Iterator[str]:
+    for each in advice:
+        if ratio := max((trial.past_cap_ratio for trial in _trials(each).values()), default=0):
+            yield (
+                f"On {each.sizing.tariff.label}, {percent(ratio)} of what greedy saves comes from "
+                "passing the cycle cap."
+            )
+
+
+def _strategy_cautions(case: Case, question: Question, top: Advice) -> Iterator[str]:
+    offered = top.on_forecasts or top.with_hindsight
+    if offered and offered.past_cap_ratio:
+        yield (
+            f"Of the highest rent, {percent(offered.past_cap_ratio)} comes from passing the cycle "
+            "cap, as only greedy does. Use adaptive for a figure within the cap."
+        )
+    if not case.on_forecasts and question.live_strategy not in (THOROUGH, top.sizing.strategy):
+        yield (
+            f"The settings run this share by {question.live_strategy}, which was not replayed and "
+            "may save far less: leave out --foresight perfect."
+        )

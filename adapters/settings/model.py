@@ -38,6 +38,15 @@ def known_timezone(name: str) -> str:
     return name
 
 
+def _rated_by_its_curve(community: CommunitySettings) -> CommunitySettings:
+    """The default rating is the paper's turbine's, and says nothing of one with its own curve."""
+    wind = community.wind
+    if wind is None or "rated_kw" in wind.model_fields_set:
+        return community
+    peak_kw = max((power_kw for _, power_kw in wind.power_curve), default=0) or wind.rated_kw
+    return community.model_copy(update={"wind": wind.model_copy(update={"rated_kw": peak_kw})})
+
+
 class ControlSettings(Section):
     telemetry_stale_s: Annotated[Number, Field(ge=1, le=900)] = Control.telemetry_stale_s
     meter_stale_s: Annotated[Number, Field(ge=1, le=3600)] = Control.meter_stale_s
@@ -63,7 +72,9 @@ class Settings(Section):
     battery: BatterySettings = BatterySettings()
     grid: GridSettings = GridSettings()
     market: MarketSettings = MarketSettings()
-    communities: dict[str, CommunitySettings] = Field(default_factory=dict)
+    communities: dict[str, Annotated[CommunitySettings, AfterValidator(_rated_by_its_curve)]] = (
+        Field(default_factory=dict)
+    )
     control: ControlSettings = ControlSettings()
     mqtt: MqttSettings = MqttSettings()
     controller: ControllerSettings = ControllerSettings()

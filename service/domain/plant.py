@@ -26,6 +26,15 @@ class WindTurbine:
     cost_eur_per_kw: float = 1200.0
     life_years: float = 20.0
 
+    @property
+    def peak_kw(self) -> float:
+        return max((power_kw for _, power_kw in self.power_curve), default=self.rated_kw)
+
+    @property
+    def curve_fits_rating(self) -> bool:
+        """A datasheet's curve often peaks a little above the nameplate."""
+        return abs(self.peak_kw - self.rated_kw) <= 0.05 * self.rated_kw
+
 
 @dataclass(frozen=True, kw_only=True)
 class SolarArray:

@@ -14,7 +14,6 @@ from service.planning.strategies import daily_optimum_eur
 from service.study.backtest import Outcome, outcome_of
 from service.study.bound import Bound, whole_year_bound
 from service.study.case import Case
-from service.study.foresight import rates_of
 from service.study.jobs import Runner
 
 _DAYS_A_JOB = 10
@@ -113,7 +112,7 @@ def lp_against_milp(
 def _both_ways(
     case: Case, tariff: Tariff, capacity_kwh: float, strategy: str, days: Sequence[slice]
 ) -> Floats:
-    slots, rates, surplus_kw = case.history.slots, rates_of(case.history, tariff), case.surplus_kw
+    slots, rates, surplus_kw = case.history.slots, case.rates(tariff), case.surplus_kw
     optimum_eur = partial(
         daily_optimum_eur,
         case.share(capacity_kwh),

@@ -28,7 +28,7 @@ class Generator:
 @dataclass(frozen=True, kw_only=True)
 class Mix:
     generation_coefficient: float
-    """Generation over demand."""
+    """The generation that is sized, over demand."""
     solar_ratio: float
     """The sun's part of the generation."""
     wind_kw: float
@@ -53,6 +53,7 @@ class Option:
 @dataclass(frozen=True, kw_only=True)
 class CoSizing:
     options: tuple[Option, ...]
+    keeps_generation: bool
 
     @property
     def best(self) -> Option:
@@ -69,6 +70,8 @@ class Choices:
     wind: Generator | None
     solar: Generator | None
     coefficients: Sequence[float]
+    kept_kw: Floats | None = None
+    """Generation of another kind that the community has, and keeps. Its cost is not counted."""
 
     @property
     def solar_ratios(self) -> tuple[float, ...]:
@@ -91,7 +94,10 @@ def co_size(
         cases = [_with(case, choices, mix) for mix in mixes[first : first + _CASES_AT_ONCE]]
         sizings += size(cases, question, market, run, edge=False)
     return [
-        CoSizing(options=tuple(map(_option, mixes, of_tariff)))
+        CoSizing(
+            options=tuple(map(_option, mixes, of_tariff)),
+            keeps_generation=choices.kept_kw is not None,
+        )
         for of_tariff in zip(*sizings, strict=True)
     ]
 
@@ -123,6 +129,8 @@ def _mix(case: Case, choices: Choices, coefficient: float, solar_ratio: float) -
 def _with(case: Case, choices: Choices, mix: Mix) -> Case:
     history = case.history
     generation_kw = np.zeros(len(history.slots))
+    if choices.kept_kw is not None:
+        generation_kw += choices.kept_kw
     for generator, rated_kw in ((choices.wind, mix.wind_kw), (choices.solar, mix.solar_kw)):
         if generator:
             generation_kw += rated_kw * generator.output_kw_per_kw

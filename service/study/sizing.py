@@ -12,11 +12,12 @@ from service.domain.tariff import FlatTariff, Tariff
 from service.planning.greedy import greedy_power_kw
 from service.study.backtest import metered, outcome_of
 from service.study.case import Case
-from service.study.foresight import rates_of
 from service.study.jobs import Runner
 from service.study.rent import MarketValue
 from service.study.search import best_step, next_steps, pays
 
+THOROUGH = "adaptive"
+"""Right on any tariff and within the cycle cap, but slow."""
 _GREEDY_BATCH = 16
 """Capacities in one run: ten years of them fit in 200 MB."""
 
@@ -54,10 +55,33 @@ class Sizing:
     offers: tuple[Offer, ...]
     """Each capacity that was tried, smallest first."""
     best: Offer
+    searched: bool
+    """Otherwise only the capacities given were tried."""
 
     @property
     def paying(self) -> list[Offer]:
         return [offer for offer in self.offers if offer.pays]
+
+    @property
+    def nearest(self) -> Offer:
+        """The best offer or, where none pays, the one that comes closest."""
+        if self.best.pays:
+            return self.best
+        return max(self.offers, key=lambda offer: offer.gain_eur_per_year)
+
+    @property
+    def pays_from_kwh(self) -> float | None:
+        """0 if no deal pays, and None if it was not searched for."""
+        return self._edge_kwh(0)
+
+    @property
+    def pays_up_to_kwh(self) -> float | None:
+        return self._edge_kwh(-1)
+
+    def _edge_kwh(self, end: int) -> float | None:
+        if not self.paying:
+            return 0.0
+        return self.paying[end].capacity_kwh if self.searched else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,13 +92,19 @@ class Question:
     capacities_kwh: Sequence[float]
     try_all: bool = False
     strategy: str | None = None
+    """With hindsight. If none is named, a quick one is used where it is good enough."""
+    live_strategy: str = THOROUGH
+    """What the daemon would run."""
+    thorough_for: tuple[Tariff, ...] = ()
+    """The tariffs on which the quick strategy has proved not to be good enough."""
 
     def strategy_for(self, tariff: Tariff) -> str:
         if self.strategy:
             return self.strategy
-        if resells_at_a_gain(tariff):
-            # There greedy only loses, and a daily LP needs binaries in every slot.
-            return "adaptive"
+        # Where exports pay more than imports cost, greedy only loses, and a daily LP needs
+        # binaries in every slot.
+        if tariff in self.thorough_for or resells_at_a_gain(tariff):
+            return THOROUGH
         return "greedy" if isinstance(tariff, FlatTariff) else "lp-l1-l2"
 
 
@@ -174,10 +204,10 @@ def _greedy(case: Case, question: Question, case_index: int, steps: Sequence[int
     indices = [
         t for t, each in enumerate(question.tariffs) if question.strategy_for(each) == "greedy"
     ]
-    rates = [rates_of(case.history, question.tariffs[t]) for t in indices]
+    rates = [case.rates(question.tariffs[t]) for t in indices]
 
     def bills_eur(power_kw: Floats) -> Floats:
-        net_kwh = case.at_meter_kw(power_kw - surplus_kw) * hours
+        net_kwh = (power_kw - surplus_kw) * hours
         return np.array([each.bill_eur(net_kwh).sum() for each in rates])
 
     without_eur = bills_eur(np.zeros(len(hours)))
@@ -196,4 +226,5 @@ def _sizing(case: Case, question: Question, tariff: Tariff, offers: Mapping[int,
         bill_without_battery_eur_per_year=without.bill_eur / case.years,
         offers=tuple(offers[step] for step in sorted(offers)),
         best=offers.get(best_step(_gains_eur(offers)), NO_DEAL),
+        searched=not question.try_all,
     )

@@ -37,6 +37,7 @@ def demo(
 ) -> None:
     """Watch the whole daemon run a simulated battery on a fast clock."""
     times = _speed(speed)
+    _check_flags_act(inputs, days, flawed=bool(meter_noise_percent or meter_delay_s))
     from adapters.cli.site.demo_run import run_demo
     from adapters.demo.meter import MeterFlaws
 
@@ -74,6 +75,22 @@ def simulate(
         soc_percent=soc_percent,
         flaws=MeterFlaws(noise_percent=meter_noise_percent, delay_s=meter_delay_s),
     )
+
+
+def _check_flags_act(inputs: InputFlags, days: int | None, *, flawed: bool) -> None:
+    from adapters.demo.example import EXAMPLE_START
+    from adapters.inputs.site import MARKET_ALONE
+    from adapters.inputs.support import days_from
+
+    if inputs.given and not inputs.example:
+        if flawed and not inputs.about_community:
+            raise InputError(
+                f"--meter-noise-percent and --meter-delay-s need a meter: {MARKET_ALONE}"
+            )
+        return
+    first, last = days_from(inputs.start, inputs.end)
+    if days and last and days > (last - (first or min(EXAMPLE_START, last))).days + 1:
+        raise InputError(f"--days {days} runs past --end {last}: give one of them")
 
 
 def _speed(text: str) -> float:

@@ -1,5 +1,6 @@
 """`stackwatt backtest`: one strategy over history."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,6 +48,8 @@ def community(
     [strategy] = check_strategies(
         [first_given(strategy, setup.community.strategy)], COMMUNITY_STRATEGIES
     )
+    if strategy == "greedy" and flags.max_cycles_per_day is not None:
+        setup = replace(setup, doubts=(*setup.doubts, "greedy does not keep --max-cycles-per-day"))
     _run(
         setup,
         setup.tariff(tariff),

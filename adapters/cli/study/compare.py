@@ -1,5 +1,6 @@
 """`stackwatt compare`: strategies side by side."""
 
+from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,13 @@ import typer
 from adapters.cli.options import with_flags
 from adapters.flags.common import flag
 from adapters.flags.files import InputFlags
-from adapters.flags.study import CommunityFlags, StudyFlags, TariffOption, check_strategies
+from adapters.flags.study import (
+    CommunityFlags,
+    Foresight,
+    StudyFlags,
+    TariffOption,
+    check_strategies,
+)
 from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
@@ -54,19 +61,31 @@ def compare(
     """Replay strategies side by side. Each is shown against the most that could be saved."""
     from adapters.inputs.study import set_up
 
-    setup = set_up(flags, inputs, who, max(capacity_kwh or [0.0]))
+    factors = _CAPACITY_FACTORS if study is Study.CAPACITIES else (1,)
+    if study is Study.MILP:
+        flags = _for_milp(flags)
+    largest_kwh = max(capacity_kwh) if capacity_kwh else None
+    setup = set_up(flags, inputs, who, largest_kwh, largest_factor=max(factors))
     allowed = _DAILY_LPS if study is Study.MILP else COMMUNITY_STRATEGIES
     strategies = check_strategies(strategy or _STRATEGIES[study], allowed)
-    factors = _CAPACITY_FACTORS if study is Study.CAPACITIES else (1,)
     capacities_kwh = sorted(
         {*(capacity_kwh or [setup.community.capacity_kwh * f for f in factors])}
     )
     if study is not Study.MILP:
         _strategies(setup, setup.tariff(tariff), capacities_kwh, strategies)
-    elif len(capacities_kwh) > 1 or who.export_limit_kw is not None:
-        raise InputError("--study milp takes one --capacity-kwh and no --export-limit-kw")
+    elif len(capacities_kwh) > 1:
+        raise InputError("--study milp takes one --capacity-kwh")
     else:
         _lp_against_milp(setup, setup.tariff(tariff), capacities_kwh[0], strategies)
+
+
+def _for_milp(flags: StudyFlags) -> StudyFlags:
+    if flags.foresight is Foresight.FORECAST or flags.cycle_life:
+        raise InputError(
+            "--study milp knows each day in advance and counts no wear, so it takes no "
+            "--foresight forecast and no --cycle-life"
+        )
+    return replace(flags, foresight=Foresight.PERFECT)
 
 
 def _strategies(
@@ -90,15 +109,13 @@ def _strategies(
 def _lp_against_milp(
     setup: "Setup", tariff: "Tariff", capacity_kwh: float, strategies: list[str]
 ) -> None:
-    from dataclasses import replace
-
     from adapters.cli.study import results
     from adapters.cli.study.output import deliver
     from adapters.cli.study.pool import Pool
     from adapters.report.compare import milp_report
     from service.study.compare import lp_against_milp
 
-    case = replace(setup.load(need_prices=tariff.needs_prices), on_forecasts=False)
+    case = setup.load(need_prices=tariff.needs_prices)
     with Pool(setup.flags.workers, case) as run:
         models = lp_against_milp(case, tariff, capacity_kwh, strategies, run)
         if case.history.price_eur_per_mwh is not None:

@@ -132,15 +132,14 @@ def option(each: Option) -> Result:
 
 def advice(each: Advice) -> Result:
     sizing, co_sizing = each.sizing, each.co_sizing
-    paying_kwh = [paying.capacity_kwh for paying in sizing.paying]
     return {
         "tariff": sizing.tariff.label,
         "strategy": sizing.strategy,
         "bill_without_battery_eur_per_year": sizing.bill_without_battery_eur_per_year,
         "best": offer(sizing.best),
         "on_forecasts": each.on_forecasts and _trial(each.on_forecasts),
-        "pays_from_kwh": min(paying_kwh, default=0.0),
-        "pays_up_to_kwh": max(paying_kwh, default=0.0),
+        "pays_from_kwh": sizing.pays_from_kwh,
+        "pays_up_to_kwh": sizing.pays_up_to_kwh,
         "capacities": [offer(tried) for tried in sizing.offers],
         "co_sizing": co_sizing
         and {

@@ -223,3 +223,15 @@ def test_what_was_assumed_about_the_inputs_heads_the_report_and_is_said_once():
     assert result.err.count("standard shape") == 1
     assert "No --tariff is given" in result.err
     assert '<p class="warning">Demand is a standard' in Path("r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("flags", [["--c-rate", 1], ["--capacity-kwh", 9000]])
+def test_the_inverter_in_the_settings_limits_any_share(flags):
+    Path("stackwatt.toml").write_text("battery = { capacity_kwh = 7500, power_kw = 1000 }")
+    assert backtest("market", *EXAMPLE_DAYS, "--strategy=lp", *flags)["peak_import_kw"] == 1000
+
+
+def test_a_communitys_export_limit_comes_from_the_settings_unless_a_flag_gives_it():
+    Path("stackwatt.toml").write_text(SETTINGS + "export_limit_kw = 0")
+    assert backtest("community", *EXAMPLE_DAYS)["exported_kwh"] == 0
+    assert backtest("community", *EXAMPLE_DAYS, "--export-limit-kw=9999")["spilled_kwh"] == 0

@@ -56,6 +56,11 @@ def test_the_lp_and_the_milp_part_only_on_the_market_at_negative_prices():
     assert gaps["2023-07-02"] > 0.01
 
 
-def test_under_an_export_limit_the_bound_is_called_a_yardstick():
-    result = compare(*EXAMPLE_DAYS, "--strategy=lp", "--export-limit-kw=9")
-    assert "yardstick" in result["warnings"][1]
+def test_where_nothing_may_be_exported_the_price_of_exports_changes_no_figure():
+    def savings(*flags):
+        result = compare(*EXAMPLE_DAYS, "--strategy=lp", "--study=milp", *flags)
+        return [result["models"][0][key] for key in ("milp_savings_eur", "bound_eur")]
+
+    unpaid = savings("--tariff=flat:0.3:0")
+    assert savings("--tariff=flat:0.3:0.28", "--export-limit-kw=0") == pytest.approx(unpaid)
+    assert min(unpaid) > 0
