@@ -18,6 +18,7 @@ Raw = dict[str, Any]
 def problems_between_settings(raw: Raw, *, whole_site: bool) -> Iterator[str]:
     communities = _table(raw, "communities")
     yield from _range_and_shares(_table(raw, "battery"), communities)
+    yield from _connection_and_market(_table(raw, "grid"), _table(raw, "market"))
     yield from _name("site", raw.get("site", "site"), in_topic=whole_site)
     for name in communities:
         yield from _name(f"communities.{name}", name, in_topic=whole_site)
@@ -33,8 +34,7 @@ def _site(raw: Raw) -> Iterator[str]:
         if key not in _table(raw, section):
             yield f"{section}.{key}: missing"
     controller, mqtt = _table(raw, "controller"), _table(raw, "mqtt")
-    confirmed = str(controller.get("has_own_timeout")).lower() in {"true", "1", "yes", "on"}
-    if "setpoint" in controller and not confirmed:
+    if "setpoint" in controller and not _is_on(controller, "has_own_timeout"):
         yield (
             "controller.has_own_timeout: a bare setpoint never expires. Make the controller idle "
             "the battery when setpoints stop for 60 s, then set this to true"
@@ -62,6 +62,16 @@ def _range_and_shares(battery: Raw, communities: Raw) -> Iterator[str]:
         )
 
 
+def _connection_and_market(grid: Raw, market: Raw) -> Iterator[str]:
+    if _number(grid, "contract_eur_per_kw_year") > 0 and "max_import_kw" not in grid:
+        yield "grid.max_import_kw: missing, and contract_eur_per_kw_year is charged on it"
+    if _is_on(market, "pooled") and market.get("strategy", "adaptive") != "adaptive":
+        yield (
+            'market.pooled: needs strategy = "adaptive", because a market share that holds a '
+            "position cannot make way for the communities"
+        )
+
+
 def _community(name: str, community: Raw, *, whole_site: bool) -> Iterator[str]:
     where = f"communities.{name}"
     if name.lower() in {MARKET, OWNER}:
@@ -86,6 +96,10 @@ def _name(where: str, name: object, *, in_topic: bool) -> Iterator[str]:
 def _table(raw: Raw, key: str) -> Raw:
     value = raw.get(key)
     return value if isinstance(value, dict) else {}
+
+
+def _is_on(table: Raw, key: str) -> bool:
+    return str(table.get(key)).lower() in {"true", "t", "1", "yes", "y", "on"}
 
 
 def _number(table: Raw, key: str, default: float = math.nan) -> float:

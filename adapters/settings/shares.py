@@ -1,6 +1,7 @@
 """The battery, and the market's and the communities' shares of it."""
 
 import math
+from dataclasses import fields
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -20,6 +21,7 @@ from adapters.settings.tariffs import TariffSettings
 from adapters.zones import find_zone
 from service.domain.cycle_life import CycleLife
 from service.domain.errors import InputError
+from service.domain.grid_charges import GridCharges
 from service.domain.plant import CommunityProfile, Location, SolarArray, WindTurbine
 from service.domain.site import Battery, Community, Market
 from service.domain.strategy_names import COMMUNITY_STRATEGIES, MARKET_STRATEGIES
@@ -70,6 +72,9 @@ def _country(code: str) -> str:
 class GridSettings(Section):
     max_import_kw: NotNegative | None = None
     max_export_kw: NotNegative | None = None
+    contract_eur_per_kw_year: NotNegative = 0.0
+    peak_eur_per_kw_month: NotNegative = 0.0
+    fixed_eur_per_year: NotNegative = 0.0
 
 
 class BatterySettings(Section):
@@ -94,7 +99,8 @@ class BatterySettings(Section):
     def to_battery(self, grid: GridSettings) -> Battery:
         given = self.model_dump(exclude_none=True) | grid.model_dump(exclude_none=True)
         given["cycle_life"] = self.to_cycle_life()
-        return Battery(**given)
+        charges = {field.name: given.pop(field.name) for field in fields(GridCharges)}
+        return Battery(**given, grid_charges=GridCharges(**charges))
 
 
 class MarketSettings(Section):
@@ -103,13 +109,19 @@ class MarketSettings(Section):
     import_fee_eur_per_mwh: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
     export_fee_eur_per_mwh: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
     end_soc_percent: Percent = Market.end_soc_percent
+    pooled: bool = Market.pooled
 
     def to_market(self) -> Market:
         fees = MarketTariff(
             import_fee_eur_per_mwh=self.import_fee_eur_per_mwh,
             export_fee_eur_per_mwh=self.export_fee_eur_per_mwh,
         )
-        return Market(strategy=self.strategy, tariff=fees, end_soc_percent=self.end_soc_percent)
+        return Market(
+            strategy=self.strategy,
+            tariff=fees,
+            end_soc_percent=self.end_soc_percent,
+            pooled=self.pooled,
+        )
 
 
 class WindSettings(Section):

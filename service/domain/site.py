@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from service.domain.cycle_life import CycleLife
+from service.domain.grid_charges import GridCharges
 from service.domain.plant import CommunityProfile
 from service.domain.slots import Calendar
 from service.domain.storage import Storage
@@ -27,6 +28,7 @@ class Battery:
     max_ramp_kw_per_s: float = math.inf
     max_import_kw: float = math.inf
     max_export_kw: float = math.inf
+    grid_charges: GridCharges = field(default_factory=GridCharges)
     cycle_life: CycleLife = field(default_factory=CycleLife)
     soc_jitter_percent: float = 1.0
 
@@ -70,6 +72,8 @@ class Market:
     strategy: str = "adaptive"
     tariff: MarketTariff = field(default_factory=MarketTariff)
     end_soc_percent: float = 0.0
+    pooled: bool = False
+    """Whether it may also use the idle room, power and cycles of the rented shares."""
     name = MARKET
 
 

@@ -82,10 +82,8 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else():
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"report.html": "old"}
 
 
-@pytest.mark.parametrize("full", [False, True])
+@pytest.mark.parametrize("full", sorted({False, Path("/dev/full").exists()}))
 def test_a_closed_pipe_or_a_full_disk_gives_no_traceback_and_loses_no_file(full):
-    if full and not Path("/dev/full").exists():
-        pytest.skip("there is no /dev/full")
     reader, writer = os.pipe()
     os.close(reader)
     flags = ["--strategy=greedy", "--format=json", "--report=r.html", "--slots-out=s.csv"]
