@@ -49,6 +49,7 @@ def statement_fields(month: Month, account: str) -> Fields:
             "booked_slots": len(own.lines),
             "read_only_slots": len(month.slots) - len(month.billable_slots),
             "unknown_slots": sum(bool(line.unknown) for line in own.lines),
+            "doubted_slots": sum("doubted" in line.unknown for line in own.lines),
             "unknown": _unknown_spans(own.lines, zone),
             "adjustments": [
                 _adjustment(entry, zone) for part in parts for entry in part.adjustments
@@ -79,6 +80,8 @@ def sections(fields: Fields) -> list[Section]:
         ["Slots booked", number(fields["booked_slots"])],
         ["Slots with unknown data", number(fields["unknown_slots"])],
     ]
+    if fields["doubted_slots"]:
+        figures.append(["Of those, booked on a doubted signal", number(fields["doubted_slots"])])
     if fields["read_only_slots"]:
         figures.append(["Read-only slots, not billed", number(fields["read_only_slots"])])
     lists = {

@@ -51,10 +51,11 @@ def put_meter_slots(
     connection.executemany(
         """
         INSERT INTO meter_slots VALUES (:community, :start_s, :end_s, :known_s, :net_kw,
-            :demand_kw, :generation_kw, :forecast_surplus_kw, :provisional, :imported)
+            :demand_kw, :generation_kw, :forecast_surplus_kw, :provisional, :imported, :doubt)
         ON CONFLICT (community, start_s) DO UPDATE SET
             end_s = :end_s, known_s = :known_s, net_kw = :net_kw, demand_kw = :demand_kw,
             generation_kw = :generation_kw, provisional = :provisional, imported = :imported,
+            doubt = :doubt,
             forecast_surplus_kw = coalesce(forecast_surplus_kw, :forecast_surplus_kw)
         WHERE :known_s > known_s OR (:known_s = known_s AND (provisional OR imported AND
             (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw)))

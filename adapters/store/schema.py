@@ -64,5 +64,8 @@ MIGRATIONS = (
     """,
     """
     UPDATE state SET json = state_in_format_2(json);
+    ALTER TABLE slots ADD COLUMN doubt TEXT NOT NULL DEFAULT '';
+    ALTER TABLE entries ADD COLUMN doubt TEXT NOT NULL DEFAULT '';
+    ALTER TABLE meter_slots ADD COLUMN doubt TEXT NOT NULL DEFAULT '';
     """,
 )

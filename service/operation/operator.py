@@ -145,7 +145,7 @@ class Operator:
         now_s = sensors.clock.trusted_s(now)
         # A reading may be as old as the stale limit when it comes, and still count.
         sensors.battery.lapse(now_s - self._site.control.telemetry_stale_s)
-        while slot := sensors.take_slot(ledger.next_end_s(now_s), now_s, wait=wait):
+        while slot := sensors.take_slot(*ledger.next_slot_s(now_s), now_s, wait=wait):
             position_kwh = self._plans.position.settle_kwh(slot.end_s)
             self._records += ledger.book(slot, position_kwh, sensors.feeds.prices, now_s)
 

@@ -25,6 +25,8 @@ class SlotRecord:
     price_eur_per_mwh: float | None
     cycles: float
     life_used: float
+    doubt: str = ""
+    """Which of the battery's signals was doubted, if any."""
 
 
 EntryKind = Literal["slot", "correction", "share_change", "adjustment"]
@@ -60,6 +62,8 @@ class Entry:
     bill_eur: float | None = None
     position_kwh: float | None = None
     note: str = ""
+    doubt: str = ""
+    """Which signal that it rests on was doubted, if any."""
 
     @property
     def net_kwh(self) -> float:
@@ -86,6 +90,8 @@ class MeterRecord:
     forecast_surplus_kw: float | None = None
     provisional: bool = False
     """Its end is the last reading, held: late ones may still change it."""
+    doubt: str = ""
+    """Which of the meter's signals was doubted, if any."""
 
 
 @dataclass(frozen=True)

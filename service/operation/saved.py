@@ -13,7 +13,7 @@ SavedFlow = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class SavedTally:
-    by_slot: dict[int, tuple[SavedFlow, float]] = field(default_factory=dict)
+    by_quarter: dict[int, tuple[SavedFlow, float]] = field(default_factory=dict)
     """Each with the seconds that are known."""
     last: tuple[float, float, float | None, float | None] | None = None
     """Time, kW, and the registers in and out."""
@@ -41,7 +41,7 @@ class SavedSensing:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SavedSlot:
+class SavedQuarter:
     asked: dict[str, SavedFlow]
     asked_sum: SavedFlow
     available_s: float
@@ -57,7 +57,7 @@ class SavedLedger:
     terms: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Each community's kWh, and its rent for a kWh a year."""
     stored_kwh: dict[str, float] = field(default_factory=dict)
-    open_slots: dict[int, SavedSlot] = field(default_factory=dict)
+    open_quarters: dict[int, SavedQuarter] = field(default_factory=dict)
     throughput_kwh: dict[str, dict[str, float]] = field(default_factory=dict)
     wear: tuple[float | None, int, float, float] = (None, 0, 0.0, 0.0)
     """The last charge and its direction; cycles and life used."""

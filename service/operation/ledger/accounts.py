@@ -1,4 +1,4 @@
-"""Sharing out what the battery did in a slot among the accounts."""
+"""Sharing out what the battery did in a quarter-hour among the accounts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from service.domain.site import MARKET, OWNER, Battery
 from service.domain.storage import Storage
 from service.operation.flow import Flow
-from service.operation.saved import SavedSlot
+from service.operation.saved import SavedQuarter
 from service.operation.sharing import delivered, within_share
 
 BATTERY = ""
@@ -14,8 +14,8 @@ BATTERY = ""
 
 
 @dataclass(kw_only=True)
-class OpenSlot:
-    """What is gathered about a slot until it is booked."""
+class OpenQuarter:
+    """What is gathered about a quarter-hour until its slot is booked."""
 
     asked: dict[str, Flow] = field(default_factory=dict)
     asked_sum: Flow = field(default_factory=Flow)
@@ -25,7 +25,7 @@ class OpenSlot:
     """Each account's buy and sell, noted early so that a change of tariff leaves the slot alone."""
 
     @classmethod
-    def restored(cls, saved: SavedSlot) -> "OpenSlot":
+    def restored(cls, saved: SavedQuarter) -> "OpenQuarter":
         return cls(
             asked={name: Flow(*flow) for name, flow in saved.asked.items()},
             asked_sum=Flow(*saved.asked_sum),
@@ -34,8 +34,8 @@ class OpenSlot:
             rates_eur_per_kwh=saved.rates_eur_per_kwh,
         )
 
-    def saved(self) -> SavedSlot:
-        return SavedSlot(
+    def saved(self) -> SavedQuarter:
+        return SavedQuarter(
             asked={name: (flow.in_kwh, flow.out_kwh) for name, flow in self.asked.items()},
             asked_sum=(self.asked_sum.in_kwh, self.asked_sum.out_kwh),
             available_s=self.available_s,
@@ -55,7 +55,7 @@ class Shared:
 
 
 def share_out(
-    slot: OpenSlot,
+    quarter: OpenQuarter,
     *,
     measured: Flow,
     measured_stored_kwh: float,
@@ -66,8 +66,8 @@ def share_out(
 
     The owner's stored energy passes on to the market share as far as that has room, or energy.
     """
-    asked = {name: slot.asked.get(name, Flow()) for name in storages}
-    flows = delivered(asked, slot.asked_sum, measured)
+    asked = {name: quarter.asked.get(name, Flow()) for name in storages}
+    flows = delivered(asked, quarter.asked_sum, measured)
     after_kwh = {}
     for name, storage in storages.items():
         if name != MARKET:

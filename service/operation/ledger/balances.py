@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from service.domain.grid_charges import QUARTER_S
 from service.domain.site import MARKET, OWNER, Battery, Site
 from service.domain.storage import Storage
 from service.operation.flow import Flow
-from service.operation.ledger.accounts import BATTERY, OpenSlot, add_throughput, share_out
+from service.operation.ledger.accounts import BATTERY, OpenQuarter, add_throughput, share_out
 from service.operation.sensing.battery import MeasuredBattery
+from service.operation.sensing.tally import quarter_start_s
 from service.operation.setpoint import SetpointTrail
 
 _DRIFT_TO_WORK_OFF = 0.0025
@@ -42,32 +44,33 @@ class Balances:
 def carried_on(
     booked: Balances,
     site: Site,
-    open_slots: Mapping[int, OpenSlot],
+    open_quarters: Mapping[int, OpenQuarter],
     battery: MeasuredBattery,
     trail: SetpointTrail,
     now_s: float,
 ) -> Balances:
-    """The booked balances, carried through the open slots until now."""
+    """The booked balances, carried through the open quarter-hours until now."""
     calendar, storages, reported_s = site.calendar, booked.storages, battery.counted_until_s
     today, this_slot_s = calendar.date_at(now_s), calendar.slot_start_s(now_s)
     used_kwh = dict.fromkeys([BATTERY, *storages], 0.0) | dict(booked.throughput_today_kwh)
     since_kwh = trail.commanded(reported_s, now_s).stored_change_kwh(site.battery)
     stored_kwh, flows = booked.stored_kwh, booked.slot_flows
-    for start_s in sorted({*open_slots, *battery.counted, this_slot_s}):
-        measured = trail.commanded(max(reported_s, start_s), min(now_s, start_s + calendar.slot_s))
+    for start_s in sorted({*open_quarters, *battery.counted, quarter_start_s(now_s)}):
+        measured = trail.commanded(max(reported_s, start_s), min(now_s, start_s + QUARTER_S))
         if sums := battery.counted.get(start_s):
             measured += sums.flow
         shared = share_out(
-            open_slots.get(start_s) or OpenSlot(),
+            open_quarters.get(start_s) or OpenQuarter(),
             measured=measured,
             measured_stored_kwh=battery.level_kwh + since_kwh,
             stored_kwh=stored_kwh,
             storages=storages,
         )
         stored_kwh = shared.stored_kwh
-        if start_s == this_slot_s:
-            flows = shared.flows
-        if start_s == this_slot_s or calendar.date_at(start_s) == today:
+        in_this_slot = calendar.slot_start_s(start_s) == this_slot_s
+        if in_this_slot:
+            flows = {name: flows.get(name, Flow()) + flow for name, flow in shared.flows.items()}
+        if in_this_slot or calendar.date_at(start_s) == today:
             add_throughput(used_kwh, shared.flows | {BATTERY: measured}, site.battery)
     # What overrides and gaps used comes out of the market's cap, or communities would pay for it.
     rented_kwh = sum(used_kwh[name] for name in storages if name != MARKET)

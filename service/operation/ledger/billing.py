@@ -40,6 +40,8 @@ def billed(
         covered = meter.known_s >= _METER_MUST_COVER * telemetry_s
         own_kwh = meter.net_kw * meter.known_s / HOUR_S if covered else None
         entry = replace(entry, meter_s=meter.known_s, net_import_kwh=own_kwh)
+    if meter and meter.doubt and not entry.doubt:
+        entry = replace(entry, doubt=meter.doubt)
     if rates is None:
         return entry
     buy, sell = rates
@@ -90,5 +92,6 @@ def adjustment(
         meter_s=due.meter_s,
         bill_without_battery_eur=without_eur,
         bill_eur=with_eur,
+        doubt=due.doubt,
         note="late price" if rows[-1].buy_eur_per_kwh is None else "late meter data",
     )

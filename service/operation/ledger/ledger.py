@@ -8,7 +8,7 @@ from service.domain.site import MARKET, OWNER, Site
 from service.domain.storage import Storage
 from service.operation.events import BatteryReading
 from service.operation.flow import Flow
-from service.operation.ledger.accounts import BATTERY, OpenSlot, add_throughput, share_out
+from service.operation.ledger.accounts import BATTERY, OpenQuarter, add_throughput, share_out
 from service.operation.ledger.balances import Balances, carried_on
 from service.operation.ledger.billing import billed, rates_in_slot
 from service.operation.ledger.terms import Terms, change_in_words, terms_of
@@ -16,7 +16,7 @@ from service.operation.records import Entry, EntryKind, Record, SlotRecord
 from service.operation.saved import SavedLedger
 from service.operation.sensing.battery import Unseen
 from service.operation.sensing.sensors import Measured, MeasuredSlot
-from service.operation.sensing.tally import Sums, split_by_slot
+from service.operation.sensing.tally import Sums, split_by_quarter
 from service.operation.setpoint import SetpointTrail
 from service.operation.wear import WearCounter
 
@@ -33,7 +33,7 @@ class Ledger:
         self.wear, self._booked_wear = WearCounter(*saved.wear), saved.booked_wear
         self._terms = {name: Terms(*each) for name, each in saved.terms.items()}
         self._stored_kwh = saved.stored_kwh.copy() or {MARKET: 0.0, OWNER: 0.0}
-        self._open = {s: OpenSlot.restored(each) for s, each in saved.open_slots.items()}
+        self._open = {s: OpenQuarter.restored(each) for s, each in saved.open_quarters.items()}
         self._throughput_kwh = {day: dict(kwh) for day, kwh in saved.throughput_kwh.items()}
         """By day and account, for the booked slots."""
 
@@ -44,7 +44,7 @@ class Ledger:
             live_since_s=self.live_since_s,
             terms={n: (t.capacity_kwh, t.rent_eur_per_kwh_year) for n, t in self._terms.items()},
             stored_kwh=dict(self._stored_kwh),
-            open_slots={start_s: slot.saved() for start_s, slot in self._open.items()},
+            open_quarters={start_s: each.saved() for start_s, each in self._open.items()},
             throughput_kwh={day: dict(kwh) for day, kwh in self._throughput_kwh.items()},
             wear=(self.wear.soc_ratio, self.wear.direction, self.wear.cycles, self.wear.life_used),
             booked_wear=self._booked_wear,
@@ -111,21 +111,21 @@ class Ledger:
         self, shares_kw: Mapping[str, float], start_s: float, end_s: float, prices: Series
     ) -> None:
         """The shares' parts of the setpoint, over a span in which they could use the battery."""
-        for slot_start_s, seconds in split_by_slot(start_s, end_s, self._slot_s):
-            slot = self._open_slot(slot_start_s, prices)
-            slot.available_s += seconds
-            slot.asked_sum += Flow.held(sum(shares_kw.values()), seconds)
+        for quarter_s, seconds in split_by_quarter(start_s, end_s):
+            quarter = self._open_quarter(quarter_s, prices)
+            quarter.available_s += seconds
+            quarter.asked_sum += Flow.held(sum(shares_kw.values()), seconds)
             for name, power_kw in shares_kw.items():
-                slot.asked[name] = slot.asked.get(name, Flow()) + Flow.held(power_kw, seconds)
+                quarter.asked[name] = quarter.asked.get(name, Flow()) + Flow.held(power_kw, seconds)
 
     def note_planned(self, start_s: int, power_kw: float, prices: Series) -> None:
-        self._open_slot(start_s, prices).planned_kw = power_kw
+        self._open_quarter(max(start_s, self.booked_until_s or 0), prices).planned_kw = power_kw
 
-    def next_end_s(self, now_s: float) -> int:
-        """Of the oldest open slot. A clock that was years out must not fill the ledger."""
+    def next_slot_s(self, now_s: float) -> tuple[int, int]:
+        """The oldest open slot. A clock that was years out must not fill the ledger."""
         slot_of = self._site.calendar.slot_start_s
         self.booked_until_s = max(self.booked_until_s or 0, slot_of(now_s - _LONGEST_GAP_S))
-        return slot_of(self.booked_until_s) + self._slot_s
+        return self.booked_until_s, slot_of(self.booked_until_s) + self._slot_s
 
     def book(
         self, measured: MeasuredSlot, position_kwh: float | None, prices: Series, now_s: float
@@ -133,7 +133,7 @@ class Ledger:
         site, end_s, wear = self._site, measured.end_s, self.wear
         start_s, storages = self.booked_until_s or end_s, self._storages(measured.health)
         price = prices.mean_between(end_s - self._slot_s, end_s)
-        slot = self._open_slot(end_s - self._slot_s, prices)
+        slot = self._open_quarter(start_s, prices)
         rates = rates_in_slot(site, end_s - self._slot_s, price) | slot.rates_eur_per_kwh
         total, available_s, flows, transfer_kwh = self._share_out(measured, storages)
         known, level_kwh = total.known_s > 0, sum(self._stored_kwh.values())
@@ -155,6 +155,7 @@ class Ledger:
             price_eur_per_mwh=price,
             cycles=wear.cycles - self._booked_wear[0],
             life_used=wear.life_used - self._booked_wear[1],
+            doubt=measured.doubt,
         )
         meters = {each.community: each for each in measured.meters if each.end_s == end_s}
         rows: list[Record] = [*measured.meters, record]
@@ -176,6 +177,7 @@ class Ledger:
                 cycles=flow.throughput_kwh(site.battery) / 2 / capacity_kwh if capacity_kwh else 0,
                 rent_eur=terms.rent_eur(site.calendar.date_at(start_s), live_s) if terms else 0.0,
                 position_kwh=position_kwh if name == MARKET else None,
+                doubt=measured.doubt,
             )
             rows.append(billed(entry, rates.get(name), meters.get(name), record.telemetry_s))
         self.booked_until_s, self._booked_wear = end_s, (wear.cycles, wear.life_used)
@@ -188,11 +190,12 @@ class Ledger:
         total, available_s, transfer_kwh = Sums(), 0.0, 0.0
         flows = dict.fromkeys([*storages, OWNER], Flow())
         for start_s in sorted(s for s in {*self._open, *measured.counted} if s < measured.end_s):
-            slot, sums = self._open.pop(start_s, OpenSlot()), measured.counted.get(start_s, Sums())
+            quarter = self._open.pop(start_s, OpenQuarter())
+            sums = measured.counted.get(start_s, Sums())
             if sums == Sums():
                 continue
             shared = share_out(
-                slot,
+                quarter,
                 measured=sums.flow,
                 measured_stored_kwh=measured.level_kwh.get(start_s, sum(self._stored_kwh.values())),
                 stored_kwh=self._stored_kwh,
@@ -200,7 +203,7 @@ class Ledger:
             )
             self._stored_kwh, moved = shared.stored_kwh, shared.flows | {BATTERY: sums.flow}
             add_throughput(self._throughput_on(start_s), moved, self._site.battery)
-            total, available_s = total + sums, available_s + slot.available_s
+            total, available_s = total + sums, available_s + quarter.available_s
             transfer_kwh += shared.transfer_kwh
             flows = {name: flow + shared.flows[name] for name, flow in flows.items()}
         return total, available_s, flows, transfer_kwh
@@ -210,11 +213,12 @@ class Ledger:
         rented_kwh = {name: terms.capacity_kwh for name, terms in self._terms.items()}
         return self._site.battery.shares(rented_kwh, health)
 
-    def _open_slot(self, start_s: int, prices: Series) -> OpenSlot:
+    def _open_quarter(self, start_s: int, prices: Series) -> OpenQuarter:
         if start_s not in self._open:
-            price = prices.mean_between(start_s, start_s + self._slot_s)
-            rates = rates_in_slot(self._site, start_s, price)
-            self._open[start_s] = OpenSlot(rates_eur_per_kwh=rates)
+            slot_start_s = self._site.calendar.slot_start_s(start_s)
+            price = prices.mean_between(slot_start_s, slot_start_s + self._slot_s)
+            rates = rates_in_slot(self._site, slot_start_s, price)
+            self._open[start_s] = OpenQuarter(rates_eur_per_kwh=rates)
         return self._open[start_s]
 
     def _throughput_on(self, time_s: float) -> dict[str, float]:

@@ -39,7 +39,7 @@ class Line:
     bill_without_battery_eur: float | None
     bill_eur: float | None
     unknown: tuple[str, ...]
-    """What is missing, wholly or in part: `telemetry`, `meter` or `price`."""
+    """What is missing, wholly or in part: `telemetry`, `meter` or `price`; and `doubted`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +124,7 @@ def _line(slot: SlotRecord, rows: list[Entry]) -> Line:
         "telemetry": slot.telemetry_s < whole_s,
         "meter": entry.account not in (MARKET, OWNER) and (newest.meter_s or 0) < whole_s,
         "price": newest.buy_eur_per_kwh is None,
+        "doubted": bool(newest.doubt),
     }
     return Line(
         slot=slot,

@@ -1,4 +1,4 @@
-"""The battery's readings, counted into energy and charge for each slot."""
+"""The battery's readings, counted into energy and charge for each quarter-hour."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from service.operation.flow import Flow
 from service.operation.saved import SavedSensing
 from service.operation.sensing.doubt import ChargeDoubt
 from service.operation.sensing.stream import POWER_MARGIN, Stream, believable_health
-from service.operation.sensing.tally import Gap, Sample, Sums, Tally, TallyRules, split_by_slot
+from service.operation.sensing.tally import Gap, Sample, Sums, Tally, TallyRules, split_by_quarter
 from service.operation.sensing.watches import ChargeWatch, FollowingWatch
 from service.operation.setpoint import SetpointTrail
 
@@ -31,7 +31,7 @@ class MeasuredBattery:
     health: float
     doubt: ChargeDoubt
     counted: Mapping[int, Sums]
-    """By the start of each slot that is not booked yet."""
+    """By the start of each quarter-hour that is not booked yet."""
     counted_until_s: float
     level_kwh: float
     """The stored energy at that time."""
@@ -43,11 +43,11 @@ class BatterySensor:
     def __init__(self, site: Site, saved: SavedSensing) -> None:
         stale_s, most_kw = site.control.telemetry_stale_s, POWER_MARGIN * site.battery.power_kw
         self.stream: Stream[BatteryReading] = Stream(stale_s=stale_s, usable_s=stale_s)
-        rules = TallyRules(slot_s=site.calendar.slot_s, hold_s=stale_s, max_kw=most_kw)
+        rules = TallyRules(hold_s=stale_s, max_kw=most_kw)
         self.tally = Tally(rules, saved.tally)
         self.health, self.last_level_kwh = saved.health, saved.last_level_kwh
         self.level_kwh = dict(saved.level_kwh)
-        """The stored energy, as late in each open slot as it is known."""
+        """The stored energy, as late in each open quarter-hour as it is known."""
         self._site, self._doubt = site, ChargeDoubt()
         self._following, self._charge = FollowingWatch(site.battery), ChargeWatch(site.battery)
 
@@ -59,7 +59,7 @@ class BatterySensor:
             last_heard_s=latest.as_of_s if latest else None,
             health=self.health,
             doubt=self._doubt,
-            counted=dict(self.tally.by_slot),
+            counted=dict(self.tally.by_quarter),
             counted_until_s=self.tally.counted_until_s,
             level_kwh=self.last_level_kwh or 0.0,
             not_following=self._following.problem,
@@ -86,8 +86,8 @@ class BatterySensor:
             self._level_moves(from_s, tally.counted_until_s, self.last_level_kwh + change_kwh)
 
     def take(self, end_s: int) -> tuple[dict[int, Sums], dict[int, float]]:
-        """Hand over the energy and the levels of all slots before `end_s`."""
-        counted, levels = self.tally.by_slot, self.level_kwh
+        """Hand over the energy and the levels of all quarter-hours before `end_s`."""
+        counted, levels = self.tally.by_quarter, self.level_kwh
         return (
             {start_s: counted.pop(start_s) for start_s in list(counted) if start_s < end_s},
             {start_s: levels.pop(start_s) for start_s in list(levels) if start_s < end_s},
@@ -104,10 +104,10 @@ class BatterySensor:
         return Unseen(change_kwh=level_kwh - (from_kwh or 0.0), gap=gap) if unseen else None
 
     def _level_moves(self, from_s: float, to_s: float, to_kwh: float) -> None:
-        """Note the stored energy at each slot's end on the way, by a straight line."""
+        """Note the stored energy at each quarter-hour's end on the way, by a straight line."""
         from_kwh = to_kwh if self.last_level_kwh is None else self.last_level_kwh
         elapsed_s = 0.0
-        for start_s, seconds in split_by_slot(from_s, to_s, self.tally.rules.slot_s):
+        for start_s, seconds in split_by_quarter(from_s, to_s):
             elapsed_s += seconds
             self.level_kwh[start_s] = from_kwh + (to_kwh - from_kwh) * elapsed_s / (to_s - from_s)
         self.last_level_kwh = to_kwh

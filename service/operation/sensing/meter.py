@@ -35,9 +35,9 @@ class MeasuredMeter:
 class Meter:
     def __init__(self, site: Site, community: Community, saved: SavedMeter) -> None:
         stale_s, most_kw = site.control.meter_stale_s, meter_limit_kw(community)
-        self.community = community
+        self.community, self._calendar = community, site.calendar
         self.stream: Stream[MeterReading] = Stream(stale_s=stale_s, usable_s=_USABLE_S)
-        self._rules = TallyRules(slot_s=site.calendar.slot_s, hold_s=stale_s, max_kw=most_kw)
+        self._rules = TallyRules(hold_s=stale_s, max_kw=most_kw)
         self._net = Tally(self._rules, saved.net)
         self._generation = Tally(self._rules, saved.generation)
         self._expected_kw = dict(saved.forecast_surplus_kw)
@@ -51,8 +51,8 @@ class Meter:
 
     def at(self, now: Now) -> MeasuredMeter:
         tally, latest, interval_s = self._net, self.stream.latest, min(self._intervals_s)
-        start_s = int(now.wall_s // self._rules.slot_s) * self._rules.slot_s
-        sums = tally.by_slot.get(start_s, Sums())
+        start_s = self._calendar.slot_start_s(now.wall_s)
+        sums = tally.between(start_s, start_s + self._calendar.slot_s)
         held_s = max(0.0, now.wall_s - max(tally.counted_until_s, start_s))
         held_kwh = tally.last.power_kw * held_s / HOUR_S if tally.last else 0.0
         return MeasuredMeter(
@@ -88,13 +88,14 @@ class Meter:
             return True
         return now_s > min(last.time_s + hold_s, until_s) + hold_s
 
-    def take(self, until_s: int) -> list[MeterRecord]:
-        """The slot that ends at `until_s`, and earlier ones that late readings have completed."""
+    def take(self, from_s: int, until_s: int) -> list[MeterRecord]:
+        """The slot between these times, and earlier ones that late readings have completed."""
         passed_s = min(until_s, self._net.counted_until_s)
-        records = [r for r in self._records(until_s) if r.end_s == until_s or r.end_s <= passed_s]
-        for by_slot in (self._net.by_slot, self._generation.by_slot):
-            for start_s in [s for s in by_slot if s + self._rules.slot_s <= passed_s]:
-                del by_slot[start_s]
+        ended = self._records(from_s, until_s)
+        records = [r for r in ended if r.end_s == until_s or r.end_s <= passed_s]
+        for by_quarter in (self._net.by_quarter, self._generation.by_quarter):
+            for start_s in [s for s in by_quarter if self._slot_of(s, from_s)[1] <= passed_s]:
+                del by_quarter[start_s]
         self._expected_kw = {s: kw for s, kw in self._expected_kw.items() if s >= until_s}
         if records:
             self._history, self._forecast_kw = self._history_with(records)
@@ -103,31 +104,40 @@ class Meter:
 
     def history_until(self, until_s: int) -> tuple[MeterHistory, Series]:
         """The history and its forecasts, with the slots that have ended but are not closed yet."""
-        return self._history_with(self._records(until_s))
+        return self._history_with(self._records(until_s - self._calendar.slot_s, until_s))
 
-    def _records(self, until_s: int) -> list[MeterRecord]:
+    def _records(self, from_s: int, until_s: int) -> list[MeterRecord]:
         net, generation = (
             tally if tally.counted_until_s >= until_s else tally.lapsed()
             for tally in (self._net, self._generation)
         )
+        slots = {self._slot_of(s, from_s) for s, sums in net.by_quarter.items() if sums.known_s > 0}
         return [
-            self._record(start_s, sums, generation.by_slot.get(start_s, Sums()))
-            for start_s, sums in sorted(net.by_slot.items())
-            if start_s < until_s and sums.known_s > 0
+            self._record(*slot, net.between(*slot), generation.between(*slot))
+            for slot in sorted(slots)
+            if slot[0] < until_s
         ]
 
-    def _record(self, start_s: int, net: Sums, generation: Sums) -> MeterRecord:
+    def _slot_of(self, quarter_s: int, booked_until_s: int) -> tuple[int, int]:
+        """Its start and end. After a change of slot length, one is cut at the last booking."""
+        start_s = self._calendar.slot_start_s(quarter_s)
+        end_s = start_s + self._calendar.slot_s
+        if quarter_s < booked_until_s:
+            return start_s, min(end_s, booked_until_s)
+        return max(start_s, booked_until_s), end_s
+
+    def _record(self, start_s: int, end_s: int, net: Sums, generation: Sums) -> MeterRecord:
         generation_kw = _mean_kw(generation) if generation.known_s else None
         return MeterRecord(
             community=self.community.name,
             start_s=start_s,
-            end_s=start_s + self._rules.slot_s,
-            known_s=min(round(net.known_s, 3), self._rules.slot_s),
+            end_s=end_s,
+            known_s=min(round(net.known_s, 3), end_s - start_s),
             net_kw=_mean_kw(net),
             demand_kw=None if generation_kw is None else _mean_kw(net) + generation_kw,
             generation_kw=generation_kw,
             forecast_surplus_kw=self._expected_kw.get(start_s),
-            provisional=self._net.counted_until_s < start_s + self._rules.slot_s,
+            provisional=self._net.counted_until_s < end_s,
         )
 
     def _history_with(self, records: list[MeterRecord]) -> tuple[MeterHistory, Series]:
@@ -148,7 +158,7 @@ class Meter:
 
     def _mean_error_kw(self, until_s: int) -> float | None:
         """The mean absolute error of the surplus forecast over the last 24 hours."""
-        edges_s = np.arange(until_s - DAY_S, until_s + 1, self._rules.slot_s)
+        edges_s = np.arange(until_s - DAY_S, until_s + 1, self._calendar.slot_s)
         errors_kw = self._history.net_kw.mean_over(edges_s) + self._forecast_kw.mean_over(edges_s)
         known_kw = errors_kw[~np.isnan(errors_kw)]
         return float(np.abs(known_kw).mean()) if len(known_kw) else None

@@ -43,9 +43,12 @@ class MeasuredSlot:
 
     end_s: int
     counted: Mapping[int, Sums]
+    """By the start of each quarter-hour, as is `level_kwh`."""
     level_kwh: Mapping[int, float]
     health: float
     meters: list[MeterRecord]
+    doubt: str = ""
+    """Which of the battery's signals was doubted in it, if any."""
 
 
 class Sensors:
@@ -123,7 +126,9 @@ class Sensors:
             case _:
                 self.feeds = self.feeds.after(news, now.wall_s)
 
-    def take_slot(self, end_s: int, now_s: float, *, wait: bool) -> MeasuredSlot | None:
+    def take_slot(
+        self, start_s: int, end_s: int, now_s: float, *, wait: bool
+    ) -> MeasuredSlot | None:
         """None while the battery, or with `wait` a meter, may still have more to say about it."""
         meters = self.meters.values()
         if end_s > now_s or not self.battery.tally.has_settled(end_s):
@@ -136,5 +141,5 @@ class Sensors:
             counted=counted,
             level_kwh=level_kwh,
             health=self.battery.health,
-            meters=[record for meter in meters for record in meter.take(end_s)],
+            meters=[record for meter in meters for record in meter.take(start_s, end_s)],
         )

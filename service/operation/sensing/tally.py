@@ -1,9 +1,10 @@
-"""Readings at odd moments, summed into energy for each slot."""
+"""Readings at odd moments, summed into energy for each quarter-hour."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from service.domain.grid_charges import QUARTER_S
 from service.domain.series import HOUR_S
 from service.operation.flow import Flow
 from service.operation.saved import SavedTally
@@ -42,35 +43,38 @@ class Gap:
 
 @dataclass(frozen=True, kw_only=True)
 class TallyRules:
-    slot_s: int
     hold_s: float
     max_kw: float
 
 
-def split_by_slot(start_s: float, end_s: float, slot_s: int) -> Iterator[tuple[int, float]]:
-    """Each slot that a span touches, with the seconds that it spends there."""
-    slot_start_s = int(start_s // slot_s) * slot_s
+def quarter_start_s(unix_s: float) -> int:
+    return int(unix_s // QUARTER_S) * QUARTER_S
+
+
+def split_by_quarter(start_s: float, end_s: float) -> Iterator[tuple[int, float]]:
+    """Each quarter-hour that a span touches, with the seconds that it spends there."""
+    quarter_s = quarter_start_s(start_s)
     while start_s < end_s:
-        stop_s = min(end_s, slot_start_s + slot_s)
-        yield slot_start_s, stop_s - start_s
-        start_s, slot_start_s = stop_s, slot_start_s + slot_s
+        stop_s = min(end_s, quarter_s + QUARTER_S)
+        yield quarter_s, stop_s - start_s
+        start_s, quarter_s = stop_s, quarter_s + QUARTER_S
 
 
 class Tally:
     """Counts from the registers where it can, else holds each power until the next reading."""
 
     def __init__(self, rules: TallyRules, saved: SavedTally) -> None:
-        self.rules = rules
-        self.by_slot = {s: Sums(flow=Flow(*x[0]), known_s=x[1]) for s, x in saved.by_slot.items()}
+        self.rules, sums = rules, saved.by_quarter.items()
+        self.by_quarter = {s: Sums(flow=Flow(*x[0]), known_s=x[1]) for s, x in sums}
         self.last = Sample(*saved.last) if saved.last else None
         self.counted_until_s = saved.counted_until_s
         self.held_kwh = saved.held_kwh
         """What was counted after `last` for want of a next reading."""
 
     def saved(self) -> SavedTally:
-        last, sums = self.last, self.by_slot.items()
+        last, sums = self.last, self.by_quarter.items()
         return SavedTally(
-            by_slot={s: ((x.flow.in_kwh, x.flow.out_kwh), x.known_s) for s, x in sums},
+            by_quarter={s: ((x.flow.in_kwh, x.flow.out_kwh), x.known_s) for s, x in sums},
             last=(last.time_s, last.power_kw, last.in_kwh, last.out_kwh) if last else None,
             counted_until_s=self.counted_until_s,
             held_kwh=self.held_kwh,
@@ -111,6 +115,10 @@ class Tally:
         copy.lapse(math.inf)
         return copy
 
+    def between(self, start_s: int, end_s: int) -> Sums:
+        quarters = range(start_s, end_s, QUARTER_S)
+        return sum((self.by_quarter[s] for s in quarters if s in self.by_quarter), Sums())
+
     def has_settled(self, until_s: float) -> bool:
         """Whether no reading is still expected that would change the time before `until_s`."""
         return self.last is None or self.held_kwh is not None or self.counted_until_s >= until_s
@@ -120,12 +128,11 @@ class Tally:
 
     def _count(self, flow: Flow, until_s: float) -> None:
         span_s = until_s - self.counted_until_s
-        slot_s = self.rules.slot_s
-        parts = list(split_by_slot(self.counted_until_s, until_s, slot_s))
-        for start_s, seconds in parts or [(int(until_s // slot_s) * slot_s, 0)]:
+        parts = list(split_by_quarter(self.counted_until_s, until_s))
+        for start_s, seconds in parts or [(quarter_start_s(until_s), 0)]:
             part = seconds / span_s if parts else 1.0
             more = Sums(flow=Flow(flow.in_kwh * part, flow.out_kwh * part), known_s=seconds)
-            self.by_slot[start_s] = self.by_slot.get(start_s, Sums()) + more
+            self.by_quarter[start_s] = self.by_quarter.get(start_s, Sums()) + more
         self.counted_until_s = max(self.counted_until_s, until_s)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from adapters.store.database import FILE_NAME, open_database
 from adapters.store.schema import MIGRATIONS
+from adapters.store.upgrades import state_in_format_2
 from service.domain.errors import StackwattError
 from tests.adapters.store.format_example import ENDS_AT, FOLDER, SITE
 from tests.support.ledger_audit import audit
@@ -71,6 +72,23 @@ def test_the_daemon_carries_on_from_a_stored_example_of_each_format(make_rig, ve
 
     for account, statement in json.loads((FOLDER / f"{version}.json").read_text()).items():
         assert holds(rig.statement(account, "2027-01"), statement)
+
+
+def test_an_open_slot_of_format_1_is_spread_over_the_quarter_hours_that_it_has_reached():
+    with contextlib.closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript((FOLDER / "1.sql").read_text())
+        old = json.loads(connection.execute("SELECT json FROM state").fetchone()[0])
+    [(start, slot)], tally = old["books"]["open_slots"].items(), old["books"]["tally"]
+    # 40 kWh in the slot's first 20 minutes.
+    flow = {"in_kwh": 40, "out_kwh": 0}
+    slot |= {"asked": {"polder": flow}, "asked_sum": flow, "available_s": 1200}
+    tally["by_slot"] = {start: {"flow": flow, "known_s": 1200}}
+    tally["counted_until_s"] = int(start) + 1200
+    new = json.loads(state_in_format_2(json.dumps(old)))
+    counted = {start: [[30, 0], 900], str(int(start) + 900): [[10, 0], 300]}
+    assert new["sensing"]["tally"]["by_quarter"] == counted
+    opened = new["ledger"]["open_quarters"].items()
+    assert {s: [x["asked"]["polder"], x["available_s"]] for s, x in opened} == counted
 
 
 def test_an_upgraded_example_has_the_same_tables_as_a_new_ledger(make_rig, version):
