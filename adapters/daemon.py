@@ -69,9 +69,7 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
         )
         web.start()
         stack.callback(web.stop)
-        prices = PricePoller(
-            price_sources(settings), site.calendar, store.prices(time.time()), mailbox.post
-        )
+        prices = PricePoller(price_sources(settings), site.calendar, loop.prices, mailbox.post)
         weather = WeatherPoller(
             site.communities,
             lambda profile, now: fetch_forecast(settings.open_meteo, profile, now=utc(now.wall_s)),

@@ -4,8 +4,10 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 
 from adapters.feeds.errors import FeedError, NotPublishedError
+from adapters.feeds.price_changes import agreeing, outside, price_change
 from adapters.feeds.source import PriceSource
 from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import DAY_S, HOUR_S, Series, iso, utc
@@ -16,6 +18,7 @@ from service.operation.events import (
     FeedFailed,
     Now,
     PricesArrived,
+    PricesUnchanged,
     WeatherArrived,
 )
 from service.operation.operator import Event
@@ -29,6 +32,9 @@ _LONGEST_WAIT_WITHOUT_PRICES_S = 120.0
 _TRIES_BEFORE_FALLBACK = 4
 _SPACING_S = {"energy_charts": 30.0}
 _RESULTS_COME_EARLY_S = 300
+_RECHECK_EVERY_S = 1800
+_FIRST_RECHECK_S = 60
+"""Not at once, so that a daemon that keeps restarting stays within the rate limits."""
 _WEATHER_EVERY_S = 3 * HOUR_S
 
 
@@ -49,31 +55,52 @@ def _only_feed_errors() -> Iterator[None]:
 
 
 class PricePoller:
+    """Fetches what is missing, and goes on asking for what is held, as sources correct prices.
+
+    The first source's word replaces any price. A fallback fills gaps and corrects only itself.
+    """
+
     def __init__(
         self,
         sources: Sequence[PriceSource],
         calendar: Calendar,
-        held: Series,
+        held: Callable[[], Series],
         post: Callable[[Event], None],
     ) -> None:
-        self._sources, self._calendar, self._held, self._post = sources, calendar, held, post
+        """`held` gives the operator's prices, wherever they came from."""
+        self._sources, self._calendar, self._post = sources, calendar, post
+        self._operators_prices, self._held = held, Series.empty()
+        self._from_fallback = Series.empty()
+        """What a fallback gave in this run, and the first source has not given since."""
         self._tries = 0
         self._first_day_s: int | None = None
         self._complete: tuple[int, int] | None = None
         self._tried_steady_s = -math.inf
         self._not_before_s = {source.name: -math.inf for source in sources}
+        self._recheck_steady_s: float | None = None
+        self._look_back_steady_s = -math.inf
+        self._first_answered = True
 
     def poll(self, now: Now) -> None:
-        if self._is_complete(now):
-            self._tries = 0
+        self._held = self._operators_prices()
+        if self._recheck_steady_s is None:
+            self._recheck_steady_s = now.steady_s + _FIRST_RECHECK_S
+        if not self._is_complete(now):
+            self._fetch_missing(now)
             return
+        self._tries = 0
+        if now.steady_s >= self._recheck_steady_s:
+            self._recheck(now)
+
+    def _fetch_missing(self, now: Now) -> None:
         has_now = self._reach_s(now) > now.wall_s
         longest_s = _LONGEST_WAIT_S if has_now else _LONGEST_WAIT_WITHOUT_PRICES_S
         if self._tries and now.steady_s - self._tried_steady_s < _backoff_s(self._tries, longest_s):
             return
         self._tries, self._tried_steady_s = self._tries + 1, now.steady_s
+        self._recheck_steady_s = now.steady_s + _RECHECK_EVERY_S
         for source in self._sources:
-            answered = now.steady_s >= self._not_before_s[source.name] and self._ask(source, now)
+            answered = self._ask(source, self._wanted_from_s(now), now)
             # Tomorrow is often a few minutes late everywhere, so the first source gets some time.
             patient = (
                 answered
@@ -83,36 +110,65 @@ class PricePoller:
             if patient or self._is_complete(now):
                 return
 
-    def _ask(self, source: PriceSource, now: Now) -> bool:
+    def _recheck(self, now: Now) -> None:
+        """Ask from yesterday on, and once a day for all that is held."""
+        self._recheck_steady_s = now.steady_s + _RECHECK_EVERY_S
+        # One old day that spoils the whole reply must not keep today's corrections out.
+        look_back = self._first_answered and now.steady_s >= self._look_back_steady_s
+        days_back = timedelta(PRICES_BACK_DAYS if look_back else 1)
+        day_s = self._calendar.day_start_s(self._calendar.date_at(now.wall_s) - days_back)
+        from_s = max(day_s, int(self._held.starts_s[0])) if len(self._held) else day_s
+        first, *fallbacks = self._sources
+        self._first_answered = self._ask(first, from_s, now)
+        if look_back and self._first_answered:
+            self._look_back_steady_s = now.steady_s + DAY_S
+        for source in fallbacks:
+            if len(self._from_fallback.between(from_s, math.inf)):
+                self._ask(source, from_s, now)
+
+    def _ask(self, source: PriceSource, from_s: int, now: Now) -> bool:
         """Whether the source is in working order, even if it has nothing new."""
+        if now.steady_s < self._not_before_s[source.name]:
+            return False
         self._not_before_s[source.name] = now.steady_s + _SPACING_S.get(source.name, 0.0)
         try:
             with _only_feed_errors():
                 prices = source.fetch(
-                    utc(self._wanted_from_s(now)),
-                    utc(published_until_s(now.wall_s + DAY_S / 2 + HOUR_S)),
+                    utc(from_s), utc(published_until_s(now.wall_s + DAY_S / 2 + HOUR_S))
                 )
         except FeedError as error:
             if isinstance(error, NotPublishedError) and self._reach_s(now) > now.wall_s:
-                log.info("Tomorrow's prices are not at %s yet.", source.name)
+                log.info("%s.", error)
                 return True
             log.warning("No prices from %s: %s", source.name, error)
             self._not_before_s[source.name] += min(error.retry_after_s or 0.0, HOUR_S)
             self._post(FeedFailed(feed=source.name, about="prices", cause=str(error)))
             return False
-        if len(prices.series):
-            before_s = self._reach_s(now)
-            recent = self._held.between(now.wall_s - PRICES_BACK_DAYS * DAY_S, math.inf)
-            self._held = recent.updated_with(prices.series)
-            self._post(PricesArrived(feed=source.name, eur_per_mwh=prices.series))
-            if self._reach_s(now) != before_s:
-                log.info(
-                    "Prices from %s until %s. %s",
-                    prices.source,
-                    iso(self._reach_s(now)),
-                    prices.licence,
-                )
+        self._pass_on(source.name, self._admitted(source, prices.series), prices.licence, now)
         return True
+
+    def _admitted(self, source: PriceSource, reply: Series) -> Series:
+        """The part of a reply that may stand, given whose the held prices are."""
+        # A price that has been imported over, or is no longer held, is not the fallback's.
+        own = agreeing(self._from_fallback, self._held)
+        if source is self._sources[0]:
+            self._from_fallback = outside(own, reply)
+            return reply
+        admitted = outside(reply, outside(self._held, own))
+        self._from_fallback = own.updated_with(admitted)
+        return admitted
+
+    def _pass_on(self, feed: str, prices: Series, licence: str, now: Now) -> None:
+        if not (change := price_change(self._held, prices)):
+            self._post(PricesUnchanged(feed=feed))
+            return
+        before_s = self._reach_s(now)
+        self._held = self._held.updated_with(change.prices)
+        self._post(PricesArrived(feed=feed, eur_per_mwh=change.prices))
+        if change.corrections:
+            log.warning("%s corrects %s.", feed, change.corrections)
+        if self._reach_s(now) != before_s:
+            log.info("Prices from %s until %s. %s", feed, iso(self._reach_s(now)), licence)
 
     def _wanted_from_s(self, now: Now) -> int:
         """Today, and before it whatever an outage left out, so that those slots get their price."""

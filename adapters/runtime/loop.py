@@ -8,6 +8,7 @@ from adapters.runtime.journal import Journal
 from adapters.runtime.keeper import Keeper
 from adapters.runtime.solving import Solver
 from adapters.store.store import Store
+from service.domain.series import Series
 from service.domain.site import Site
 from service.operation.events import Now, OverrideCommand, PricesArrived, WeatherArrived
 from service.operation.operator import Event, Operator
@@ -66,7 +67,8 @@ class Loop:
         self._turned_steady_s = now.steady_s
         saved = store.load_state()
         self._operator = Operator(site, saved, now, tick_s=tick_s, read_only=outlet is None)
-        prices = PricesArrived(feed=None, eur_per_mwh=store.prices(now.wall_s))
+        self._prices_at_start = store.prices(now.wall_s)
+        prices = PricesArrived(feed=None, eur_per_mwh=self._prices_at_start)
         kept: list[Event] = [prices, *store.weathers(), *store.histories(now.wall_s)]
         for event in kept:
             self._operator.handle(event, now)
@@ -76,6 +78,10 @@ class Loop:
 
     def is_turning(self) -> bool:
         return self._clock().steady_s - self._turned_steady_s <= _STUCK_AFTER_S + self._tick_s
+
+    def prices(self) -> Series:
+        """Those that the operator holds. Any thread may ask."""
+        return self.snapshot.prices if self.snapshot else self._prices_at_start
 
     def turn(self) -> None:
         self._mid_turn = True

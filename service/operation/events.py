@@ -87,6 +87,13 @@ class PricesArrived:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PricesUnchanged:
+    """The feed works, and has only what is held already."""
+
+    feed: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class WeatherArrived:
     feed: str | None
     community: str
@@ -128,5 +135,5 @@ class HistoryLoaded:
     forecast_surplus_kw: Series
 
 
-FeedNews = PricesArrived | WeatherArrived | FeedFailed
+FeedNews = PricesArrived | PricesUnchanged | WeatherArrived | FeedFailed
 News = FeedNews | HistoryLoaded | MessageRejected | RivalSeen | BrokerChanged | StoreChanged

@@ -108,7 +108,7 @@ class Rig:
         store = Store(self.connection, site, zone="NL", keep_readings_days=keep_days)
         post = self.mailbox.post
         self._pollers = [
-            PricePoller(self.sources, site.calendar, store.prices(self.clock.wall_s), post),
+            PricePoller(self.sources, site.calendar, lambda: self.loop.prices(), post),
             WeatherPoller(site.communities, self.weather, post),
         ]
         self.loop = Loop(

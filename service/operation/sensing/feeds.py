@@ -7,7 +7,13 @@ from service.domain.plant import Weather
 from service.domain.series import Series
 from service.domain.slots import Calendar
 from service.forecast.weather import merge_weather
-from service.operation.events import PRICES_HELD_S, FeedFailed, PricesArrived, WeatherArrived
+from service.operation.events import (
+    PRICES_HELD_S,
+    FeedFailed,
+    FeedNews,
+    PricesArrived,
+    PricesUnchanged,
+)
 
 LONGEST_HORIZON_DAYS = 2
 
@@ -23,7 +29,7 @@ class Feeds:
     failures: Mapping[str, int]
     success_s: Mapping[str, float]
 
-    def after(self, news: PricesArrived | WeatherArrived | FeedFailed, now_s: float) -> "Feeds":
+    def after(self, news: FeedNews, now_s: float) -> "Feeds":
         if isinstance(news, FeedFailed):
             failures = {**self.failures, news.feed: self.failures.get(news.feed, 0) + 1}
             if news.about == "weather":
@@ -35,6 +41,9 @@ class Feeds:
         if isinstance(news, PricesArrived):
             recent = self.prices.between(now_s - PRICES_HELD_S, float("inf"))
             return replace(feeds, prices=recent.updated_with(news.eur_per_mwh), price_problems={})
+        if isinstance(news, PricesUnchanged):
+            problems = {n: cause for n, cause in self.price_problems.items() if n != news.feed}
+            return replace(feeds, price_problems=problems)
         name = news.community
         merged = merge_weather(self.weather.get(name, Weather()), news.weather)
         problems = {n: cause for n, cause in self.weather_problems.items() if n != name}
