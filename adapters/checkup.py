@@ -28,6 +28,7 @@ from service.operation.sensing.stream import (
     impossible_battery_reading,
     impossible_meter_reading,
 )
+from service.study.resolution import averaged_prices
 
 _CONNECT_S = 10.0
 
@@ -94,6 +95,8 @@ def _prices(settings: Settings, site: Site) -> Iterator[Finding]:
             yield Finding("note" if have_prices else "FIX", subject, str(error))
             continue
         if until_s := prices.series.known_until_s(now_s):
+            if not have_prices and (loss := averaged_prices(prices.series, calendar)):
+                yield Finding("note", "slots", loss)
             have_prices = True
             now = f"{prices.series.at(now_s):,.2f} EUR/MWh now in {settings.market.zone}"
             yield Finding("ok", subject, f"{now}, known until {iso(until_s)}. {prices.licence}")

@@ -24,6 +24,7 @@ from service.domain.plant import CommunityProfile
 from service.domain.series import Floats
 from service.domain.slots import Calendar, Slots
 from service.forecast.generation import modelled_kw
+from service.study.resolution import averaged_prices
 
 _OR_ELSE = "or --example for generated data"
 _NO_GENERATION = (
@@ -79,6 +80,8 @@ def load_history(
         sources.add_weather(*fetched_weather(settings, plant, open_s, whole=keep_weather))
 
     slots = whole_slots(sources, wanted_s, calendar)
+    if need_prices:
+        _check_slot_length(sources, slots, calendar)
     values: dict[str, Any] = {
         name: series.mean_over(slots.edges_s) for name, series in sources.series.items()
     }
@@ -100,6 +103,12 @@ def load_history(
         warnings=tuple(sources.warnings),
         **values,
     )
+
+
+def _check_slot_length(sources: Sources, slots: Slots, calendar: Calendar) -> None:
+    prices = sources.series["price_eur_per_mwh"].between(slots.edges_s[0], slots.edges_s[-1])
+    if loss := averaged_prices(prices, calendar):
+        sources.warn(f"{loss}. --slot-minutes shows how much more")
 
 
 def _standard_demand_kw(profile: CommunityProfile, slots: Slots, sources: Sources) -> Floats:

@@ -60,6 +60,12 @@ def check(config, wait_s=30):
     return stackwatt("check", "--config", config, "--wait-s", wait_s)
 
 
+def test_it_says_that_quarter_hour_prices_earn_more_in_slots_of_15(tmp_path, broker, feeds):
+    feeds.step_s, feeds.price_at = 900, lambda unix_s: unix_s % 3600 / 10
+    config, _ = write_settings(tmp_path, broker, feeds, more="")
+    assert check(config, wait_s=0).out.count("earns more with slot_minutes = 15") == 1
+
+
 def test_it_shows_what_the_battery_reports_and_publishes_nothing(
     tmp_path, broker, feeds, bystander
 ):
@@ -69,6 +75,7 @@ def test_it_shows_what_the_battery_reports_and_publishes_nothing(
     assert result.code == 0, result.out
     assert "61.5 % charged, -120.0 kW" in result.out
     assert "EUR/MWh now in NL" in result.out
+    bystander.wait_for(topic("battery"), lambda _: True)
     assert {message.topic for message in bystander.messages} == {topic("battery")}
     assert not (tmp_path / "data").exists()
 

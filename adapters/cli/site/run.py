@@ -25,6 +25,10 @@ def init(*, config: ConfigOption = None) -> None:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     print(f"Wrote {path}. Put your battery and your broker in it, then run `stackwatt check`.")
+    print(
+        "It plans in slots of 30 minutes. Where prices change every quarter-hour, as in most of "
+        "Europe, slot_minutes = 15 earns more."
+    )
 
 
 @with_flags
