@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 from adapters.flags.common import ConfigOption, flag
+from adapters.flags.grid import GridFlags, PooledOption
 from adapters.flags.study import Foresight, TariffOption
 
 
 @dataclass(frozen=True, kw_only=True)
-class SiteFlags:
+class SiteFlags(GridFlags):
     config: ConfigOption = None
     community: Annotated[
         str | None,
@@ -20,6 +21,7 @@ class SiteFlags:
     tariff: TariffOption = None
     strategy: Annotated[str | None, flag("The community's.", "adaptive", "NAME")] = None
     market_strategy: Annotated[str | None, flag("The market share's.", "adaptive", "NAME")] = None
+    pooled: PooledOption = None
     slot_minutes: Annotated[int | None, flag("The length of a slot.", "30", "15|30|60")] = None
     timezone: Annotated[str | None, flag("The site's.", "Europe/Amsterdam", "ZONE")] = None
     foresight: Annotated[

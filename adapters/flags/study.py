@@ -8,9 +8,14 @@ from typing import Annotated
 import typer
 
 from adapters.flags.common import ConfigOption, Format, FormatOption, flag
+from adapters.flags.grid import GridFlags
 from adapters.flags.ranges import spelled
 from adapters.flags.tariff import TARIFF_FORMS
 from service.domain.errors import InputError
+from service.domain.strategy_names import COMMUNITY_STRATEGIES
+
+TRADING_STRATEGIES = tuple(name for name in COMMUNITY_STRATEGIES if name != "greedy")
+"""Those with which a study can trade the market's share alone."""
 
 
 class Foresight(StrEnum):
@@ -22,7 +27,7 @@ TariffOption = Annotated[str | None, flag(f"{TARIFF_FORMS}.", "flat:0.4:0", "TAR
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyFlags:
+class StudyFlags(GridFlags):
     charge_efficiency: Annotated[float | None, flag("Stored over charged energy.", "0.9")] = None
     discharge_efficiency: Annotated[float | None, flag("Delivered over stored energy.", "0.97")] = (
         None
@@ -31,8 +36,6 @@ class StudyFlags:
     max_cycles_per_day: Annotated[float | None, flag("Equivalent full cycles.", "1.3")] = None
     battery_capacity_kwh: Annotated[float | None, flag("The whole battery.", "7500")] = None
     battery_power_kw: Annotated[float | None, flag("Its inverter.", "by the C-rate")] = None
-    grid_max_import_kw: Annotated[float | None, flag("Its connection.", "no limit")] = None
-    grid_max_export_kw: Annotated[float | None, flag("Its connection.", "no limit")] = None
     cycle_life: Annotated[
         Path | None, flag("Cycles by depth, from a datasheet.", "Xu et al. 2018", "FILE")
     ] = None

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from adapters.flags.files import InputFlags
+from adapters.flags.grid import CHARGE_FLAGS, GridFlags
 from adapters.flags.ranges import spelled
 from adapters.flags.study import Foresight
 from service.domain.errors import InputError
@@ -28,6 +29,15 @@ _COMMUNITY_FILES = ("demand", "generation", "weather", *_FORECASTS)
 def refuse(flags: object, names: Iterable[str], why: str) -> None:
     if given := _given(flags, names):
         raise InputError(f"{given} would do nothing: {why}")
+
+
+def refuse_charges(flags: GridFlags) -> None:
+    refuse(
+        flags,
+        CHARGE_FLAGS,
+        "the owner pays for the connection, so a community's savings do not depend on it. See "
+        "`backtest site`, `size` and `compare --study connection`",
+    )
 
 
 def checked_inputs(

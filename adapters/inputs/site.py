@@ -11,6 +11,7 @@ from adapters.flags.site import SiteFlags
 from adapters.flags.study import Foresight, check_strategies
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.choice import chosen_community
+from adapters.inputs.grid import check_contract, market_from, with_grid_flags
 from adapters.inputs.history import load_history
 from adapters.inputs.idle_flags import checked_inputs, refuse
 from adapters.inputs.plant import with_flags
@@ -22,7 +23,7 @@ from service.domain.errors import InputError
 from service.domain.history import History
 from service.domain.plant import CommunityProfile
 from service.domain.site import Community, Site
-from service.domain.strategy_names import COMMUNITY_STRATEGIES, MARKET_STRATEGIES
+from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.forecast.community import GivenForecaster
 from service.ports import Forecaster
 from service.study.forecasts import forecaster_for, given_surplus_kw
@@ -55,15 +56,14 @@ def settings_and_site(flags: SiteFlags, inputs: InputFlags) -> tuple[Settings, S
     else:
         example = Settings.model_validate(_EXAMPLE_SITE)
         settings = settings.model_copy(update={key: getattr(example, key) for key in _EXAMPLE_SITE})
-    settings = with_zone(settings, inputs.zone)
-    site = settings.to_site()
+    settings = with_grid_flags(with_zone(settings, inputs.zone), flags)
+    check_contract(settings)
+    market = market_from(settings, flags.market_strategy, flags.pooled)
+    site = replace(settings.to_site(), market=market)
     calendar = calendar_from(flags.timezone, settings)
     site = replace(
         site, calendar=replace(calendar, slot_minutes=flags.slot_minutes or calendar.slot_minutes)
     )
-    if flags.market_strategy:
-        check_strategies([flags.market_strategy], MARKET_STRATEGIES)
-        site = replace(site, market=replace(site.market, strategy=flags.market_strategy))
     if any(getattr(flags, name) is not None for name in _COMMUNITY_FLAGS):
         site = _with_community_flags(site, flags)
     return settings, site

@@ -13,6 +13,7 @@ from adapters.flags.study import (
 )
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.generators import plant_choices, plant_doubts
+from adapters.inputs.grid import check_contract
 from adapters.inputs.study import first_given, set_up, with_warnings
 from service.domain.errors import InputError
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
@@ -39,6 +40,7 @@ def sizing_study(
 ) -> SizingStudy:
     flags = replace(flags, foresight=flags.foresight or Foresight.FORECAST)
     setup = set_up(flags, inputs, who, max(asked.capacity_kwh or [0.0]))
+    check_contract(setup.settings)
     check_strategies([] if asked.strategy is None else [asked.strategy], COMMUNITY_STRATEGIES)
     unrented_kwh = setup.unrented_kwh()
     question = Question(

@@ -10,6 +10,7 @@ from adapters.flags.files import InputFlags
 from adapters.flags.study import CommunityFlags, Foresight, StudyFlags
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.choice import chosen_community
+from adapters.inputs.grid import with_grid_flags
 from adapters.inputs.history import load_history
 from adapters.inputs.idle_flags import checked_inputs
 from adapters.inputs.support import calendar_from, hints_from, warned, with_zone
@@ -50,6 +51,8 @@ class Setup:
     community: Community
     """With no name if the settings have none."""
     export_limit_kw: float
+    share_kwh: float
+    """The largest share that will be replayed, if that is known."""
     doubts: tuple[str, ...]
     """About the flags. They join the warnings about the inputs."""
 
@@ -59,6 +62,13 @@ class Setup:
         if not self.community.name:
             note(f"No --tariff is given, so the paper's {self.community.tariff.label} is used.")
         return self.community.tariff
+
+    def with_no_import_limit(self) -> "Setup":
+        grid = self.settings.grid.model_copy(update={"max_import_kw": None})
+        settings = self.settings.model_copy(update={"grid": grid})
+        inverter_kw = _battery(settings, self.flags, self.share_kwh).max_import_kw
+        battery = replace(self.battery, max_import_kw=inverter_kw)
+        return replace(self, settings=settings, battery=battery)
 
     def unrented_kwh(self) -> float:
         """The battery less the shares of the communities that are not being studied."""
@@ -98,6 +108,7 @@ class Setup:
             on_forecasts=foresight is Foresight.FORECAST,
             export_limit_kw=self.export_limit_kw,
             market_end_ratio=self.settings.market.end_soc_percent / 100,
+            grid_import_kw=self.settings.grid.max_import_kw,
         )
         return with_warnings(case, [*self.doubts, *idle])
 
@@ -115,6 +126,7 @@ def set_up(
     If they name none, the largest is `largest_factor` times the community's own.
     """
     settings = with_zone(_with_calendar(load_settings(flags.config), flags), inputs.zone)
+    settings = with_grid_flags(settings, flags)
     community = _community(settings, who)
     share_kwh = first_given(share_kwh, community.capacity_kwh * largest_factor if who else 0.0)
     if not (who or flags.battery_capacity_kwh or settings.battery.capacity_kwh):
@@ -134,6 +146,7 @@ def set_up(
         export_limit_kw=first_given(
             who.export_limit_kw if who else None, community.export_limit_kw
         ),
+        share_kwh=share_kwh,
         doubts=tuple(_battery_doubts(settings, flags, share_kwh)),
     )
 
@@ -164,8 +177,8 @@ def _battery(settings: Settings, flags: StudyFlags, share_kwh: float) -> Battery
     limit_kw = stated_kw if stated_kw and stated_kw * (1 + 1e-9) < strongest_kw else math.inf
     return replace(
         battery,
-        max_import_kw=min(limit_kw, first_given(flags.grid_max_import_kw, battery.max_import_kw)),
-        max_export_kw=min(limit_kw, first_given(flags.grid_max_export_kw, battery.max_export_kw)),
+        max_import_kw=min(limit_kw, battery.max_import_kw),
+        max_export_kw=min(limit_kw, battery.max_export_kw),
     )
 
 

@@ -1,5 +1,11 @@
 """The report of one strategy over history."""
 
+from adapters.report.connection import (
+    before_charges,
+    charge_rows,
+    charges_in_words,
+    part_month_notes,
+)
 from adapters.report.operation import cumulative_plots, week_plot
 from adapters.report.page import KeyFigure, Section, Table
 from adapters.report.study import (
@@ -14,6 +20,7 @@ from adapters.report.words import days, eur, kwh, money, number, percent
 from service.domain.tariff import Tariff
 from service.study.backtest import Backtest, Meter, Outcome
 from service.study.case import Case
+from service.study.connection import Charges
 
 
 def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> Report:
@@ -55,13 +62,26 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
     )
 
 
-def market_report(case: Case, tariff: Tariff, done: Backtest) -> Report:
+def market_report(case: Case, tariff: Tariff, done: Backtest, charges: Charges) -> Report:
     outcome, battery = done.outcome, case.battery
     profit_eur, traded = outcome.savings_eur, outcome.after
+    net_eur = profit_eur - charges.total_eur
+    lead = (
+        f"Trading {kwh(outcome.capacity_kwh)} by {outcome.strategy} earns {eur(profit_eur)} "
+        f"in {days(case.days)}, at efficiencies of {battery.charge_efficiency:g} and "
+        f"{battery.discharge_efficiency:g}."
+    )
+    net_rows, net_figures = [], []
+    if battery.grid_charges:
+        lead += f" The connection costs {eur(charges.total_eur)}, which leaves {eur(net_eur)}."
+        net_rows = [*charge_rows(charges), ["Net profit (EUR)", money(net_eur)]]
+        note = "after the connection's charges"
+        net_figures = [KeyFigure(label="Net profit", value=eur(net_eur), note=note)]
     trade = Table(
         headers=["On the market", ""],
         rows=[
             ["Profit (EUR)", money(profit_eur)],
+            *net_rows,
             ["Bought (kWh)", number(traded.imported_kwh)],
             ["Sold (kWh)", number(traded.exported_kwh)],
             ["Peak import (kW)", number(traded.peak_import_kw, 1)],
@@ -70,13 +90,17 @@ def market_report(case: Case, tariff: Tariff, done: Backtest) -> Report:
     return Report(
         title="What trading earns",
         case=case,
-        lead=f"Trading {kwh(outcome.capacity_kwh)} by {outcome.strategy} earns {eur(profit_eur)} "
-        f"in {days(case.days)}, at efficiencies of {battery.charge_efficiency:g} and "
-        f"{battery.discharge_efficiency:g}.",
+        lead=lead,
         basis=MARKET_BASIS,
-        assumptions=[tariff_in_words(tariff), *strategies_in_words([outcome.strategy])],
+        notes=[*before_charges(case), *part_month_notes(case)],
+        assumptions=[
+            tariff_in_words(tariff),
+            *charges_in_words(case),
+            *strategies_in_words([outcome.strategy]),
+        ],
         key_figures=[
             KeyFigure(label="Profit", value=eur(profit_eur), note="before wear and imbalance"),
+            *net_figures,
             KeyFigure(
                 label="For each kWh",
                 value=eur(profit_eur / (outcome.capacity_kwh or 1.0)),

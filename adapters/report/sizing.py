@@ -8,11 +8,12 @@ from adapters.report.sizing_sections import co_sizing_section, plant, rent_secti
 from adapters.report.study import (
     Report,
     forecast_origin,
+    part_year_caution,
     strategies_in_words,
     tariff_in_words,
     titled,
 )
-from adapters.report.words import days, eur, kwh, money, percent, size
+from adapters.report.words import eur, kwh, money, percent, size
 from service.study.advice import Advice, Trial
 from service.study.case import Case
 from service.study.rent import MarketValue
@@ -204,11 +205,7 @@ def _market_assumptions(market: MarketValue) -> list[str]:
 
 
 def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iterator[str]:
-    if not case.whole_years:
-        yield (
-            f"The data covers {days(case.days)}, not whole years. Its sums are multiplied by "
-            f"{1 / case.years:.4g} to give a year, which ignores the seasons."
-        )
+    yield from part_year_caution(case)
     step_kwh = question.capacities_kwh[0]
     if (
         not question.try_all

@@ -29,7 +29,7 @@ _STRATEGIES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The terminal shows the lead, the tables that are not folded, and the basis."""
+    """The terminal shows the lead, the tables that are not folded, the basis and the notes."""
 
     title: str
     case: Case
@@ -40,6 +40,8 @@ class Report:
     key_figures: Sequence[KeyFigure] = ()
     assumptions: Sequence[str] = ()
     cautions: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    """What the figures leave out or take for granted. Every format shows these."""
 
     @property
     def own_warnings(self) -> list[str]:
@@ -59,7 +61,7 @@ class Report:
             [*self.sections, Section(heading="Assumptions and data", bullets=bullets)],
             subtitle=f"{dates[0]} to {dates[-1]}",
             key_figures=self.key_figures,
-            warnings=[_capitalised(each) for each in self.warnings],
+            warnings=[*map(_capitalised, self.warnings), *self.notes],
         )
 
 
@@ -70,6 +72,15 @@ def titled(title: str, community: str) -> str:
 def _capitalised(text: str) -> str:
     """A file's name at the start stays as it is."""
     return text[0].upper() + text[1:] if text.split()[0].isalpha() else text
+
+
+def part_year_caution(case: Case) -> list[str]:
+    if case.whole_years:
+        return []
+    return [
+        f"The data covers {words.days(case.days)}, not whole years. Its sums are multiplied by "
+        f"{1 / case.years:.4g} to give a year, which ignores the seasons."
+    ]
 
 
 def foresight(case: Case) -> str:

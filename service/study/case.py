@@ -27,6 +27,12 @@ class Case:
     export_limit_kw: float = math.inf
     """The community's. What passes it is spilled and earns nothing."""
     market_end_ratio: float = 0.0
+    grid_import_kw: float | None = None
+    """The grid's import limit, for a battery whose own limit may be that of a weaker inverter."""
+
+    @property
+    def contracted_kw(self) -> float:
+        return self.battery.max_import_kw if self.grid_import_kw is None else self.grid_import_kw
 
     @property
     def foresight(self) -> str:

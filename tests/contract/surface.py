@@ -30,6 +30,8 @@ RUNS = {
     "backtest market": "backtest market --prices prices.csv",
     "compare": f"compare {FILES} --workers 1 --strategy lp",
     "compare --study milp": f"compare {FILES} --workers 1 --study milp --tariff flat:0.4:0",
+    "compare --study connection": "compare --prices prices.csv --workers 1 --study connection "
+    "--try-import-kw 500",
     "size": f"size {FILES} --workers 1 --tariff flat:4:0",
     "size, several": f"size {FILES} --workers 1 --foresight perfect --tariff flat:0.4:0 --tariff "
     "flat:0.3:0 --co-size wind --generation-coefficient 1 --generator-kw 330",

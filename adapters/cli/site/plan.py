@@ -7,6 +7,7 @@ import typer
 from adapters.cli.options import with_flags
 from adapters.flags.common import Format, FormatOption
 from adapters.flags.files import InputFlags
+from adapters.flags.grid import CHARGE_FLAGS
 from adapters.flags.site import SiteFlags
 
 
@@ -27,9 +28,11 @@ def plan(
     """Print one day's plan for every share."""
     from adapters.cli.site.plan_output import print_plan
     from adapters.inputs.day import day_from_feeds, day_from_files
+    from adapters.inputs.idle_flags import refuse
     from adapters.inputs.support import day_from
     from service.operation.plans.day import plan_day
 
+    refuse(site, CHARGE_FLAGS, "a day's plan does not depend on the connection's charges")
     day = (day_from_files if inputs.given else day_from_feeds)(
         site, inputs, day_from(date, "--date")
     )

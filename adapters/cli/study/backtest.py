@@ -9,14 +9,18 @@ import typer
 from adapters.cli.options import with_flags
 from adapters.flags.common import flag
 from adapters.flags.files import InputFlags
-from adapters.flags.study import CommunityFlags, StudyFlags, TariffOption, check_strategies
+from adapters.flags.study import (
+    TRADING_STRATEGIES,
+    CommunityFlags,
+    StudyFlags,
+    TariffOption,
+    check_strategies,
+)
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 
 if TYPE_CHECKING:
     from adapters.inputs.study import Setup
     from service.domain.tariff import Tariff
-
-_TRADING_STRATEGIES = tuple(name for name in COMMUNITY_STRATEGIES if name != "greedy")
 
 SlotsOutOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write every slot's power and energy as CSV.")
@@ -42,8 +46,10 @@ def community(
     inputs: InputFlags,
 ) -> None:
     """What a rented share would have saved a community."""
+    from adapters.inputs.idle_flags import refuse_charges
     from adapters.inputs.study import first_given, set_up
 
+    refuse_charges(flags)
     setup = set_up(flags, inputs, who, capacity_kwh)
     [strategy] = check_strategies(
         [first_given(strategy, setup.community.strategy)], COMMUNITY_STRATEGIES
@@ -67,18 +73,20 @@ def market(
         float | None, flag("The traded share.", "all that is not rented")
     ] = None,
     strategy: Annotated[
-        str | None, flag(f"{', '.join(_TRADING_STRATEGIES)}.", "adaptive", "NAME")
+        str | None, flag(f"{', '.join(TRADING_STRATEGIES)}.", "adaptive", "NAME")
     ] = None,
     slots_out: SlotsOutOption = None,
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
     """What trading at day-ahead prices would have earned, with the battery's own efficiencies."""
+    from adapters.inputs.grid import check_contract
     from adapters.inputs.study import first_given, set_up
 
     setup = set_up(flags, inputs, None, capacity_kwh)
+    check_contract(setup.settings)
     share = setup.settings.market.to_market()
-    [strategy] = check_strategies([first_given(strategy, share.strategy)], _TRADING_STRATEGIES)
+    [strategy] = check_strategies([first_given(strategy, share.strategy)], TRADING_STRATEGIES)
     traded_kwh = setup.unrented_kwh() if capacity_kwh is None else capacity_kwh
     _run(setup, share.tariff, traded_kwh, strategy, slots_out)
 
@@ -94,6 +102,7 @@ def _run(
     from adapters.report.backtest import community_report, market_report
     from service.domain.tariff import MarketTariff
     from service.study.backtest import backtest as replayed
+    from service.study.connection import charges_of
 
     is_market = isinstance(tariff, MarketTariff)
     case = setup.load(need_prices=tariff.needs_prices, need_demand=not is_market)
@@ -101,8 +110,9 @@ def _run(
         done = replayed(case, tariff, capacity_kwh, strategy, advance)
     result: results.Result = {"tariff": tariff.label, **results.period(case)}
     if is_market:
-        result |= results.market_outcome(done.outcome)
-        report = market_report(case, tariff, done)
+        charges = charges_of(case, done.replay.power_kw)
+        result |= results.market_outcome(case, done.outcome, charges)
+        report = market_report(case, tariff, done, charges)
     else:
         name = setup.community.name
         result = {"community": name or None} | result | results.community_outcome(done.outcome)

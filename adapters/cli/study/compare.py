@@ -10,6 +10,7 @@ from adapters.cli.options import with_flags
 from adapters.flags.common import flag
 from adapters.flags.files import InputFlags
 from adapters.flags.study import (
+    TRADING_STRATEGIES,
     CommunityFlags,
     Foresight,
     StudyFlags,
@@ -28,6 +29,7 @@ class Study(StrEnum):
     ABLATION = "ablation"
     CAPACITIES = "capacities"
     MILP = "milp"
+    CONNECTION = "connection"
 
 
 _STRATEGIES = {
@@ -37,6 +39,10 @@ _STRATEGIES = {
 }
 _DAILY_LPS = tuple(name for name in COMMUNITY_STRATEGIES if name.startswith("lp"))
 _CAPACITY_FACTORS = (0.5, 1, 2, 4)
+_WITHOUT_COMMUNITIES = (
+    "the communities use the connection too, and neither their flows nor their rents are counted "
+    "here: try the best limit with `backtest site --grid-max-import-kw`"
+)
 
 
 @with_flags
@@ -46,7 +52,8 @@ def compare(
         Study,
         typer.Option(
             help="ablation: what each penalty does. capacities: the paper's six strategies at half "
-            "to four times the share. milp: each day with and without binaries."
+            "to four times the share. milp: each day with and without binaries. connection: "
+            "what trading nets behind each import limit."
         ),
     ] = Study.ABLATION,
     capacity_kwh: Annotated[list[float] | None, flag("A share; repeat for more.", "280")] = None,
@@ -54,13 +61,31 @@ def compare(
     strategy: Annotated[
         list[str] | None, flag("A strategy; repeat for more.", "the study's", "NAME")
     ] = None,
+    try_import_kw: Annotated[
+        list[float] | None,
+        flag("An import limit for --study connection; repeat for more.", "search"),
+    ] = None,
     who: CommunityFlags,
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
-    """Replay strategies side by side. Each is shown against the most that could be saved."""
+    """Replay strategies side by side, or find the import limit that nets most."""
+    from adapters.inputs.idle_flags import refuse, refuse_charges
     from adapters.inputs.study import set_up
 
+    if study is Study.CONNECTION:
+        why = "--study connection replays the market's share alone"
+        refuse(who, ("community", "export_limit_kw"), why)
+        if tariff is not None:
+            raise InputError(f"--tariff would do nothing: {why}")
+        if len(capacity_kwh or []) > 1 or len(strategy or []) > 1:
+            raise InputError("--study connection takes one --capacity-kwh and one --strategy")
+        setup = set_up(flags, inputs, None, capacity_kwh[0] if capacity_kwh else None)
+        _connection(setup, capacity_kwh, strategy, try_import_kw or [])
+        return
+    if try_import_kw:
+        raise InputError("--try-import-kw needs --study connection")
+    refuse_charges(flags)
     factors = _CAPACITY_FACTORS if study is Study.CAPACITIES else (1,)
     if study is Study.MILP:
         flags = _for_milp(flags)
@@ -104,6 +129,50 @@ def _strategies(
     rows = [results.standing(each) for each in comparison.standings]
     report = strategies_report(name, case, tariff, comparison)
     deliver(setup.flags, report, head | {"strategies": rows}, [head | row for row in rows])
+
+
+def _connection(
+    setup: "Setup",
+    capacities_kwh: list[float] | None,
+    strategies: list[str] | None,
+    limits_kw: list[float],
+) -> None:
+    from adapters.cli.study import results
+    from adapters.cli.study.output import deliver
+    from adapters.cli.study.pool import Pool
+    from adapters.inputs.study import with_warnings
+    from adapters.report.connection import connection_report
+    from service.study.connection import study_connection
+
+    market = setup.settings.market.to_market()
+    [strategy] = check_strategies(strategies or [market.strategy], TRADING_STRATEGIES)
+    [capacity_kwh] = capacities_kwh or [setup.unrented_kwh()]
+    if not capacity_kwh:
+        raise InputError("--capacity-kwh 0: a share with no capacity needs no connection")
+    case = setup.with_no_import_limit().load(need_prices=True, need_demand=False)
+    if setup.settings.communities:
+        case = with_warnings(case, [_WITHOUT_COMMUNITIES])
+    with Pool(setup.flags.workers, case) as run:
+        done = study_connection(
+            case,
+            market.tariff,
+            capacity_kwh,
+            strategy,
+            run,
+            limits_kw=limits_kw,
+            present_kw=setup.settings.grid.max_import_kw,
+        )
+    rows = [results.connection(each) | {"best": each is done.best} for each in done.connections]
+    result = {
+        "strategy": strategy,
+        "capacity_kwh": capacity_kwh,
+        **results.period(case),
+        "years": float(case.years),
+        "before_grid_charges": not case.battery.grid_charges,
+        "best": results.connection(done.best),
+        "connections": [results.connection(each) for each in done.connections],
+    }
+    deliver(setup.flags, connection_report(case, market.tariff, done), result, rows)
 
 
 def _lp_against_milp(

@@ -8,7 +8,7 @@ from adapters.cli.output import Row, print_json, print_table, write_csv
 from adapters.cli.writing import replacing
 from adapters.flags.common import Format
 from adapters.flags.study import StudyFlags
-from adapters.notes import warn
+from adapters.notes import note, warn
 from adapters.report.study import Report
 
 _LINE_WIDTH = 100
@@ -28,9 +28,11 @@ def deliver(
     finally:
         match flags.format:
             case Format.JSON:
-                print_json(tidy({**result, "warnings": report.warnings}))
+                print_json(tidy({**result, "notes": report.notes, "warnings": report.warnings}))
             case Format.CSV:
                 write_csv(tidy(rows))
+                for each in report.notes:
+                    note(each)
             case Format.TABLE:
                 _print(report)
 
@@ -45,7 +47,7 @@ def tidy(value: Any) -> Any:
 
 
 def _print(report: Report) -> None:
-    print(textwrap.fill(report.lead, _LINE_WIDTH))
+    print(textwrap.fill(report.lead, _LINE_WIDTH, break_on_hyphens=False))
     for section in report.sections:
         for table in section.tables:
             if not table.folded:
@@ -53,4 +55,5 @@ def _print(report: Report) -> None:
                 print_table(
                     table.headers, table.rows, title=table.title, text_columns=table.text_columns
                 )
-    print(f"\n{textwrap.fill(report.basis, _LINE_WIDTH)}")
+    for paragraph in (report.basis, *report.notes):
+        print(f"\n{textwrap.fill(paragraph, _LINE_WIDTH, break_on_hyphens=False)}")

@@ -8,6 +8,7 @@ from service.study.advice import Advice, Trial
 from service.study.backtest import Backtest, Outcome
 from service.study.case import Case
 from service.study.compare import DailyOptima, Standing
+from service.study.connection import Charges, Connection
 from service.study.cosizing import Option
 from service.study.forecasts import ForecastError
 from service.study.sizing import Offer
@@ -26,7 +27,7 @@ def period(case: Case) -> Result:
     }
 
 
-def market_outcome(outcome: Outcome) -> Result:
+def market_outcome(case: Case, outcome: Outcome, charges: Charges) -> Result:
     return {
         "strategy": outcome.strategy,
         "capacity_kwh": outcome.capacity_kwh,
@@ -35,6 +36,25 @@ def market_outcome(outcome: Outcome) -> Result:
         "imported_kwh": outcome.after.imported_kwh,
         "exported_kwh": outcome.after.exported_kwh,
         "peak_import_kw": outcome.after.peak_import_kw,
+        **grid_charges(case, charges),
+        "connection_cost_eur": charges.total_eur,
+        "net_profit_eur": outcome.savings_eur - charges.total_eur,
+    }
+
+
+def grid_charges(case: Case, charges: Charges) -> Result:
+    named = {f"grid_{key}": each for key, each in asdict(charges).items()}
+    return {"before_grid_charges": not case.battery.grid_charges} | named
+
+
+def connection(each: Connection) -> Result:
+    charges = each.charges_per_year
+    return {
+        "max_import_kw": each.max_import_kw,
+        "profit_eur_per_year": each.profit_eur_per_year,
+        **{f"grid_{key}_per_year": part for key, part in asdict(charges).items()},
+        "connection_cost_eur_per_year": charges.total_eur,
+        "net_profit_eur_per_year": each.net_profit_eur_per_year,
     }
 
 

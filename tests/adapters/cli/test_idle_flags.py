@@ -31,6 +31,18 @@ def _files():
         ("backtest community --demand demand.csv --zone XX", "'XX'"),
         (f"backtest market {DAY} --annual-demand-mwh 5", "has no demand"),
         (f"compare {DAY} --study milp --foresight forecast", "knows each day in advance"),
+        (f"backtest community {DAY} --grid-fixed-eur-per-year 0", "the owner pays"),
+        (f"compare {DAY} --grid-peak-eur-per-kw-month 5", "the owner pays"),
+        (f"compare {DAY} --try-import-kw 5", "needs --study connection"),
+        (f"compare {DAY} --study connection --tariff flat:1:0", "the market's share alone"),
+        (f"compare {DAY} --study connection --export-limit-kw 5", "the market's share alone"),
+        (f"compare {DAY} --study connection --strategy lp --strategy adaptive", "one --strategy"),
+        (f"compare {DAY} --study connection --capacity-kwh 0", "needs no connection"),
+        (f"backtest market {DAY} --grid-contract-eur-per-kw-year 5", "--grid-max-import-kw"),
+        (f"size {DAY} --grid-contract-eur-per-kw-year 5", "--grid-max-import-kw"),
+        ("demo --grid-contract-eur-per-kw-year 5", "--grid-max-import-kw"),
+        ("plan --example --grid-fixed-eur-per-year 5", "does not depend on"),
+        ("plan --example --pooled --market-strategy lp", "needs the market strategy adaptive"),
         (f"size {DAY} --capacity-kwh 100 --step-kwh 5", "--step-kwh to search"),
         (f"size {DAY} --co-size wind --solar-cost-eur-per-kw 5", "needs --co-size solar"),
         (f"size {DAY} --co-size wind --generator-kw 5", "describes --generation"),
@@ -66,6 +78,24 @@ def test_a_flag_that_would_do_nothing_is_refused(line, cause):
 def test_an_input_that_does_less_than_it_seems_to_is_named_in_the_result(line, doubt):
     Path("ramp.toml").write_text("battery.max_ramp_kw_per_s = 1")
     assert doubt in stackwatt("backtest", *line.split(), "--format=json").json["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    ("prices", "slot_minutes", "better"),
+    [("1234", 30, 15), ("1122", 60, 30), ("1122", 30, None), ("1234", 15, None)],
+)
+def test_a_study_says_when_shorter_slots_would_earn_more(prices, slot_minutes, better):
+    rows = [f"2025-12-01T00:{15 * index:02}Z,{price}0" for index, price in enumerate(prices)]
+    Path("quarters.csv").write_text("\n".join(["time,price_eur_per_mwh", *rows]))
+    flags = ["--prices=quarters.csv", "--slot-minutes", slot_minutes, "--format=json"]
+    said = " ".join(stackwatt("backtest", "market", *flags).json["warnings"])
+    assert f"earns more with slot_minutes = {better}" in said if better else not said
+
+
+def test_the_grid_limits_of_a_plan_can_be_flags():
+    flags = ["--grid-max-import-kw=500", "--grid-max-export-kw=900", "--format=json"]
+    powers_kw = [each["power_kw"] for each in stackwatt("plan", "--example", *flags).json["slots"]]
+    assert (min(powers_kw), max(powers_kw)) == (-900, 500)
 
 
 def surplus_kwh(*flags):

@@ -34,6 +34,7 @@ def opened(browser, **options):
         ("backtest community --strategy=lp", "A share of 280 kWh run by lp saves", 3),
         ("backtest market", "Trading 7,220 kWh by adaptive earns", 3),
         ("compare --strategy=lp --capacity-kwh=50 --capacity-kwh=90", "With 90 kWh", 4),
+        ("compare --study=connection --grid-peak-eur-per-kw-month=5", "An import limit of", 1),
         ("compare --study=milp --strategy=lp", "For 280 kWh, the LP and the MILP", 4),
     ],
 )
@@ -50,7 +51,9 @@ def test_a_report_leads_with_its_answer_and_draws_with_no_network(browser, comma
         assert page.evaluate(ALL_DRAWN)
         assert page.locator(".plot").count() == plots
         assert page.inner_text(".lead").startswith(lead)
-        assert page.inner_text("h1").startswith(HOSTILE) == ("market" not in command)
+        assert page.inner_text("h1").startswith(HOSTILE) == (
+            "Trading" not in lead and "import" not in lead
+        )
         assert "generated example data" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert (tab.errors, tab.outside_requests) == ([], [])
