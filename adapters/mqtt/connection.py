@@ -34,6 +34,8 @@ MAX_PACKET_BYTES = 32 * 1024 * 1024
 _KEEPALIVE_S = 10
 _FLUSH_S = 2.0
 _UNSUPPORTED_VERSION = 132
+_NAME_MISMATCHES = (62, 64)
+"""OpenSSL's codes for a certificate of another host name, or of another IP address."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,9 +158,13 @@ class Connection:
         # paho passes no cause, but calls from within its `except`.
         error, where = sys.exception(), f"{self._settings.host}:{self._settings.port}"
         if isinstance(error, ssl.SSLCertVerificationError):
+            remedy = (
+                "mqtt.host must be a name that the certificate holds"
+                if error.verify_code in _NAME_MISMATCHES
+                else "check mqtt.ca_file"
+            )
             self._tell(
-                f"the certificate of {where} is not trusted ({error.verify_message}): check "
-                "mqtt.ca_file"
+                f"the certificate of {where} is not trusted ({error.verify_message}): {remedy}"
             )
         elif isinstance(error, ssl.SSLError | ConnectionResetError):
             self._tell(
@@ -217,6 +223,10 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError:
         raise InputError(f"mqtt.ca_file: {settings.ca_file} holds no PEM certificate") from None
+    if settings.ca_file:
+        # From Python 3.13 the default refuses a CA with no key usage, which is how Mosquitto's
+        # manual makes one. The chain, the dates and the broker's name are verified all the same.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     try:
         if settings.cert_file:
             context.load_cert_chain(settings.cert_file, settings.key_file, password="")
