@@ -7,6 +7,7 @@ import tomllib
 from importlib.metadata import requires
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -39,6 +40,15 @@ def test_the_pins_are_exactly_what_the_package_needs():
             or any(each.marker.evaluate({"extra": x}) for x in {"", *wanted.extras})
         ]
     assert needed == set(pins)
+
+
+@pytest.mark.parametrize(
+    ("library", "fails", "works"), [("urllib3", "2.1.0", "2.2.0"), ("defusedxml", "0.7.0", "0.7.1")]
+)
+def test_a_version_that_the_feeds_fail_on_cannot_be_installed(library, fails, works):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    [bound] = [each for each in map(Requirement, project["dependencies"]) if each.name == library]
+    assert list(bound.specifier.filter([fails, works])) == [works]
 
 
 def test_compose_is_confined_watches_only_and_mounts_what_the_set_up_makes(tmp_path):
