@@ -17,7 +17,7 @@ from adapters.runtime.clock import real_clock
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
 from adapters.web.server import listen
-from service.domain.errors import StackwattError
+from service.domain.errors import InputError, StackwattError
 from service.domain.series import iso, utc
 from service.domain.site import Site
 from service.forecast.weather import weather_covers
@@ -86,9 +86,16 @@ def _prices(settings: Settings, site: Site) -> Iterator[Finding]:
         utc(calendar.day_start_s(calendar.date_at(now_s))),
         utc(calendar.day_end_s(now_s, days_ahead=1)),
     )
+    try:
+        sources = price_sources(settings)
+    except InputError as error:
+        yield Finding("FIX", "prices", str(error))
+        return
     have_prices = False
-    for source in price_sources(settings):
+    for source in sources:
         subject = f"prices from {source.name}"
+        if source.licence_warning:
+            yield Finding("note", "licence", source.licence_warning)
         try:
             prices = source.fetch(*span)
         except FeedError as error:

@@ -39,6 +39,7 @@ _WAIT_FOR_LOCK_S = 0.5
 def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> None:
     """Until `stopping` is set. However it ends, the last setpoint is 0."""
     site, mailbox = settings.to_site(), Mailbox()
+    sources = price_sources(settings)
     solver = ThreadedSolver(lambda: Planner(site))
     with ExitStack() as stack:
         connection = stack.enter_context(
@@ -69,7 +70,7 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
         )
         web.start()
         stack.callback(web.stop)
-        prices = PricePoller(price_sources(settings), site.calendar, loop.prices, mailbox.post)
+        prices = PricePoller(sources, site.calendar, loop.prices, mailbox.post)
         weather = WeatherPoller(
             site.communities,
             lambda profile, now: fetch_forecast(settings.open_meteo, profile, now=utc(now.wall_s)),
@@ -83,7 +84,9 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
         watching = ", read-only: no setpoint is sent" if read_only else ""
         log.info("Stackwatt runs site %s%s. Its page is at %s", site.name, watching, web.url)
         if weather.has_work and on_free_host(settings.open_meteo):
-            log.info("%s.", FREE_HOST_TERMS)
+            log.warning("%s.", FREE_HOST_TERMS)
+        for warning in filter(None, (source.licence_warning for source in sources)):
+            log.warning("%s.", warning)
         while not stopping.is_set():
             loop.turn()
             fetches.follow_clock()

@@ -23,6 +23,10 @@ from service.domain.series import HOUR_S, Ints, Series, utc
 SERVICE = "Energy-Charts"
 _QUARTER_S = 900
 _THEIR_ZONE_NAMES = {"IE-SEM": "IE(SEM)"}
+_OPENLY_LICENSED = {
+    *("AT", "BE", "CH", "CZ", "DE-LU", "DK1", "DK2", "FR"),
+    *("HU", "IT-North", "NL", "NO2", "PL", "SE4", "SI"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +35,15 @@ class EnergyCharts:
     url: str
     limits: Limits = LIMITS
     name = "energy_charts"
+
+    @property
+    def licence_warning(self) -> str | None:
+        if self.zone.name in _OPENLY_LICENSED:
+            return None
+        return (
+            f"{SERVICE}' prices for {self.zone.name} may not be used commercially; a business "
+            "sets entsoe.token, and energy_charts.enabled = false"
+        )
 
     def fetch(self, start: datetime, end: datetime) -> Prices:
         first, last = (f"{utc(edge_s):%Y-%m-%dT%H:%MZ}" for edge_s in whole_hours_s(start, end))

@@ -33,6 +33,7 @@ class Entsoe:
     token: str = field(repr=False)
     limits: Limits = LIMITS
     name = "entsoe"
+    licence_warning = None
 
     def fetch(self, start: datetime, end: datetime) -> Prices:
         series = Series.empty()

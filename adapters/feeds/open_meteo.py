@@ -21,6 +21,10 @@ FREE_HOST_TERMS = (
     "Open-Meteo's free service is for non-commercial use; a business sets open_meteo.api_key"
 )
 
+_ARCHIVE_PLAN = (
+    "Past weather needs their Professional plan, and a Standard key gives only forecasts. "
+    "A study can take its weather from a file instead, with --weather"
+)
 _DAYS_AHEAD = 3
 _FORECAST_LEVELS_M = [10, 80, 120, 180]
 _ARCHIVE_LEVELS_M = [10, 100]
@@ -59,8 +63,10 @@ def fetch_archive(
     raise NotPublishedError(f"{SERVICE} has no past weather for {span_text(start_s, end_s)}")
 
 
-def on_free_host(settings: OpenMeteoSettings) -> bool:
-    return not (settings.url or settings.api_key or settings.api_key_file)
+def on_free_host(settings: OpenMeteoSettings, *, archive: bool = False) -> bool:
+    """Judged by where the request goes: a key file may be empty, and a url may be theirs."""
+    host = urlsplit(archive_url(settings) if archive else forecast_url(settings)).hostname or ""
+    return host.endswith(".open-meteo.com") and not host.startswith("customer-")
 
 
 def forecast_url(settings: OpenMeteoSettings) -> str:
@@ -120,6 +126,8 @@ def _fetch(
     reply = get(SERVICE, url, params, limits)
     if reply.status != HTTPStatus.OK:
         reason = _reason(reply.body)
+        if key and reply.status == HTTPStatus.FORBIDDEN and url == archive_url(settings):
+            reason = f"{reason.rstrip('.')}. {_ARCHIVE_PLAN}"
         raise FeedError(f"{SERVICE} refused the request (HTTP {reply.status}): {reason}")
     weather = read_weather(reply.body, hub_height_m=hub_height_m)
     if _is_empty(weather):

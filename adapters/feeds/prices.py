@@ -33,10 +33,17 @@ def price_sources(settings: Settings, zone: str | None = None) -> list[PriceSour
     if not name:
         raise InputError("no bidding zone: give --zone, or market.zone in the settings")
     found = find_zone(name)
-    fallback = EnergyCharts(zone=found, url=settings.energy_charts.url)
+    sources: list[PriceSource] = []
     if token := reveal(settings.entsoe.token, settings.entsoe.token_file):
-        return [Entsoe(zone=found, url=settings.entsoe.url, token=token), fallback]
-    return [fallback]
+        sources.append(Entsoe(zone=found, url=settings.entsoe.url, token=token))
+    if settings.energy_charts.enabled:
+        sources.append(EnergyCharts(zone=found, url=settings.energy_charts.url))
+    if not sources:
+        raise InputError(
+            "no source of prices: energy_charts.enabled is false, and entsoe.token is missing "
+            "or its file is empty"
+        )
+    return sources
 
 
 def fetch_prices(
@@ -65,6 +72,8 @@ def fetch_prices(
             break
         if source is not sources[0]:
             on_note(f"asking {source.name} for {_gaps_text(gaps)}")
+        if source.licence_warning:
+            on_note(source.licence_warning)
         patient = _Patient(source, on_note, sleep)
         for prices in patient.fetch_all(gaps):
             merged = prices.series.updated_with(series)

@@ -28,6 +28,10 @@ class PriceSource(Protocol):
     def name(self) -> str:
         """As in the settings: `entsoe` or `energy_charts`."""
 
+    @property
+    def licence_warning(self) -> str | None:
+        """Why a business may not use this source for its zone, if so."""
+
     def fetch(self, start: datetime, end: datetime) -> Prices:
         """What is published of the span, which may be less. Raises FeedError, and never waits."""
 

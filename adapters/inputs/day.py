@@ -102,6 +102,6 @@ def _weathers(settings: Settings, site: Site, slots: Slots) -> dict[str, Weather
                 f"no weather for {community.name}, so its generation is forecast from its "
                 f"history: {error}"
             )
-    if weathers and on_free_host(settings.open_meteo):
+    if weathers and on_free_host(settings.open_meteo, archive=long_ago):
         note(f"{FREE_HOST_TERMS}.")
     return weathers

@@ -91,7 +91,7 @@ def fetched_prices(settings: Settings, zone: str | None, span_s: tuple[float, fl
 def fetched_weather(
     settings: Settings, profile: CommunityProfile, span_s: tuple[float, float], *, whole: bool
 ) -> tuple[Weather, Reading]:
-    from adapters.feeds.open_meteo import FREE_HOST_TERMS, LICENCE, fetch_archive
+    from adapters.feeds.open_meteo import FREE_HOST_TERMS, LICENCE, fetch_archive, on_free_host
 
     source = settings.open_meteo
     weather = fetch_archive(source, profile, utc(span_s[0]), utc(span_s[1]))
@@ -109,5 +109,5 @@ def fetched_weather(
         name="Open-Meteo's archive",
         series=series,
         account=f"Weather from Open-Meteo's archive, {span_of(series)}. {LICENCE}.",
-        warnings=() if source.api_key or source.api_key_file or source.url else (FREE_HOST_TERMS,),
+        warnings=(FREE_HOST_TERMS,) if on_free_host(source, archive=True) else (),
     )

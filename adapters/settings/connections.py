@@ -107,6 +107,7 @@ class EntsoeSettings(Section):
 
 
 class EnergyChartsSettings(Section):
+    enabled: bool = True
     url: Url = "https://api.energy-charts.info"
 
 

@@ -6,7 +6,13 @@ import pytest
 
 from adapters.demo.example import EXAMPLE_PROFILE
 from adapters.feeds.errors import FeedError, NotPublishedError
-from adapters.feeds.open_meteo import archive_url, fetch_archive, fetch_forecast, forecast_url
+from adapters.feeds.open_meteo import (
+    archive_url,
+    fetch_archive,
+    fetch_forecast,
+    forecast_url,
+    on_free_host,
+)
 from adapters.feeds.open_meteo_reply import read_weather
 from adapters.settings.connections import OpenMeteoSettings
 from service.domain.errors import InputError
@@ -111,6 +117,34 @@ def test_the_archive_covers_exactly_the_span_at_a_level_that_it_has(feeds):
     for series in (weather.wind_m_per_s, weather.irradiance_w_per_m2, weather.temperature_c):
         assert series.starts_s[0] == start.timestamp()
         assert series.known_until_s(start.timestamp()) == end.timestamp()
+
+
+def test_a_key_that_the_archive_refuses_is_told_which_plan_it_needs(feeds):
+    feeds.replies["open_meteo"] = (403, b'{"error": true, "reason": "Not allowed."}')
+    settings = settings_for(feeds, open_meteo={"api_key": "a-standard-key"}).open_meteo
+    with pytest.raises(FeedError, match=r"403\): Not allowed\. Past weather needs their Prof"):
+        fetch_archive(settings, EXAMPLE_PROFILE, at("2023-01-01"), at("2023-01-02"))
+    with pytest.raises(FeedError, match=r"Not allowed\.$"):
+        fetch_forecast(settings, EXAMPLE_PROFILE)
+
+
+@pytest.mark.parametrize(
+    ("given", "forecast_free", "archive_free"),
+    [
+        ({}, True, True),
+        ({"api_key_file": "empty"}, True, True),
+        ({"api_key_file": "key"}, False, False),
+        ({"url": "https://api.open-meteo.com/v1/dwd-icon"}, True, True),
+        ({"url": "http://own"}, False, False),
+        ({"archive_url": "http://own"}, True, False),
+    ],
+)
+def test_the_free_host_is_known_by_where_requests_go(tmp_path, given, forecast_free, archive_free):
+    (tmp_path / "empty").write_text("\n")
+    (tmp_path / "key").write_text("a-key\n")
+    settings = OpenMeteoSettings(**given)
+    assert on_free_host(settings) == forecast_free
+    assert on_free_host(settings, archive=True) == archive_free
 
 
 def test_the_archive_is_not_asked_about_the_future(feeds):
