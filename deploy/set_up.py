@@ -155,15 +155,37 @@ def _write(path: Path, text: str) -> None:
     partial.replace(path)
 
 
+def _name_project(*, new_site: bool) -> Iterator[str]:
+    """Compose names volumes after the folder, which is `deploy` in every clone."""
+    variables = Path(".env")
+    text = variables.read_text(encoding="utf-8", errors="replace") if variables.exists() else ""
+    if re.search(r"^\s*(export\s+)?COMPOSE_PROJECT_NAME\s*=", text, re.MULTILINE):
+        return
+    # Under a new name, a site that has run would find an empty ledger.
+    if not new_site:
+        yield (
+            "Note: .env has no COMPOSE_PROJECT_NAME, so another clone with none would share this "
+            'ledger. See "Two sites on one machine" in docs/deploy.md.'
+        )
+        return
+    name = f"stackwatt-{secrets.token_hex(3)}"
+    with variables.open("a", encoding="utf-8") as file:
+        file.write(f"\n# The ledger's volume is found by this name.\nCOMPOSE_PROJECT_NAME={name}\n")
+    yield f"Named the Compose project {name}, in .env. Keep that file with your backups."
+
+
 def _set_up(config: Path, folder: Path, prefix: str, *, demo: bool) -> None:
     if not re.fullmatch(r"[\w.-]*", prefix):
         raise InputError("--login-prefix takes letters, digits, dots, dashes and underscores")
-    if not config.exists():
+    if new_site := not config.exists():
         if (folder / "acl").exists():
             raise InputError(f"{config} does not exist, though {folder} does: check --config")
         config.parent.mkdir(parents=True, exist_ok=True)
         _write(config, (files("adapters.settings") / "template.toml").read_text(encoding="utf-8"))
         print(f"Wrote an example site to {config}. Put yours in it, then run this again.")
+    if Path("compose.yaml").exists():
+        for line in _name_project(new_site=new_site):
+            print(line)
     settings = load_settings(config, whole_site=True)
     logins = rehearsal_logins(settings) if demo else site_logins(settings)
     print(*write_secrets(folder, logins, prefix), sep="\n")
