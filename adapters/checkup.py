@@ -43,7 +43,7 @@ class Finding:
 def findings(settings: Settings, *, wait_s: float) -> Iterator[Finding]:
     site = settings.to_site()
     shares = ", ".join(
-        f"{name} {each.capacity_kwh:,.0f} kWh" for name, each in site.storages().items()
+        f"{name} {each.capacity_kwh:,.0f} kWh" for name, each in site.partition().storages.items()
     )
     yield Finding("ok", "settings", f"site {site.name}; shares: {shares}")
     yield _data_folder(settings)

@@ -1,7 +1,7 @@
 """What a strategy is told, and what it answers."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,17 +27,48 @@ class Past:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class SlotLimits:
+    """What others leave of a store in each slot. Only the market is planned under these."""
+
+    max_charge_kw: Floats
+    max_discharge_kw: Floats
+    floor_kwh: Floats
+    """At the slot's end. A store that cannot reach it gets as near as it can."""
+    reserve_kwh: float = 0.0
+    """The store discharges only as far as the day's cycles could still fill it to this."""
+
+    def __getitem__(self, part: slice) -> "SlotLimits":
+        return replace(
+            self,
+            max_charge_kw=self.max_charge_kw[part],
+            max_discharge_kw=self.max_discharge_kw[part],
+            floor_kwh=self.floor_kwh[part],
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Outlook:
     """All that one share knows when it plans."""
 
     slots: Slots
     rates: Rates
     surplus_kw: Floats
-    """Forecast generation less demand; zero for the market."""
+    """Forecast generation less demand. For the market: what the communities' shares give out."""
     stored_kwh: float
     throughput_today_kwh: float = 0.0
     end_target_kwh: float = 0.0
     past: Past = field(default_factory=Past)
+    limits: SlotLimits | None = None
+
+    def __getitem__(self, part: slice) -> "Outlook":
+        """Some of its slots, from the same charge."""
+        return replace(
+            self,
+            slots=self.slots[part],
+            rates=self.rates[part],
+            surplus_kw=self.surplus_kw[part],
+            limits=self.limits[part] if self.limits else None,
+        )
 
     @property
     def export_limit_kw(self) -> Floats:
@@ -83,8 +114,15 @@ class Plan:
     export_limit_kw: Floats | None = None
     spill_high_kw: Floats | None = None
     """These two are given if the bands answer to an export limit."""
+    battery_kw: Floats | None = None
+    """Where it is a number, the whole battery holds it, and the market takes what others leave."""
     target_missed_kwh: float = 0.0
     """By how much the end target is out of reach."""
+
+    def market_kw(self, index: int, rented_kw: float) -> float:
+        """What the market asks for while the communities' shares take this much in all."""
+        battery_kw = math.nan if self.battery_kw is None else float(self.battery_kw[index])
+        return float(self.power_kw[index]) if math.isnan(battery_kw) else battery_kw - rented_kw
 
     def band(self, index: int) -> Band:
         low_kw, high_kw = float(self.low_kw[index]), float(self.high_kw[index])

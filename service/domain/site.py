@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from service.domain.cycle_life import CycleLife
 from service.domain.grid_charges import GridCharges
+from service.domain.partition import MARKET, OWNER, Partition
 from service.domain.plant import CommunityProfile
 from service.domain.slots import Calendar
 from service.domain.storage import Storage
 from service.domain.tariff import MarketTariff, Tariff
 
-MARKET = "market"
-OWNER = "owner"
+__all__ = ["MARKET", "OWNER", "Battery", "Community", "Control", "Market", "Site"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,16 +53,6 @@ class Battery:
             max_cycles_per_day=self.max_cycles_per_day,
             wear_cost_eur_per_kwh=self.wear_cost_eur_per_kwh,
         )
-
-    def shares(self, rented_kwh: Mapping[str, float], health: float = 1.0) -> dict[str, Storage]:
-        """Each share with its fraction of the power. The market gets the rest, and the fade."""
-        kw_per_kwh, total_kwh = self.power_kw / self.usable_kwh(), sum(rented_kwh.values())
-        market = self.storage(
-            max(0.0, self.usable_kwh(health) - total_kwh),
-            max(0.0, self.power_kw - total_kwh * kw_per_kwh),
-        )
-        rented = {name: self.storage(kwh, kwh * kw_per_kwh) for name, kwh in rented_kwh.items()}
-        return {MARKET: market} | rented
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,5 +101,27 @@ class Site:
     def shares(self) -> tuple[Market | Community, ...]:
         return (self.market, *self.communities)
 
-    def storages(self, health: float = 1.0) -> dict[str, Storage]:
-        return self.battery.shares({c.name: c.capacity_kwh for c in self.communities}, health)
+    def partition(
+        self, health: float = 1.0, rented_kwh: Mapping[str, float] | None = None
+    ) -> Partition:
+        """Each share has its fraction of the power. The market gets the rest, and the fade."""
+        battery, usable_kwh = self.battery, self.battery.usable_kwh(health)
+        if rented_kwh is None:
+            rented_kwh = {each.name: each.capacity_kwh for each in self.communities}
+        kw_per_kwh, total_kwh = battery.power_kw / battery.usable_kwh(), sum(rented_kwh.values())
+        whole, market_kwh = (
+            battery.storage(usable_kwh, battery.power_kw),
+            max(0.0, usable_kwh - total_kwh),
+        )
+        # What a community gives out, the market can take in without the connection.
+        market_kw = max(0.0, battery.power_kw - total_kwh * kw_per_kwh)
+        market = replace(
+            whole, capacity_kwh=market_kwh, max_charge_kw=market_kw, max_discharge_kw=market_kw
+        )
+        rented = {name: battery.storage(kwh, kwh * kw_per_kwh) for name, kwh in rented_kwh.items()}
+        # A greedy share has no cap of its own. It may use the market's cycles, but no neighbour's.
+        greedy = [c.name for c in self.communities if c.strategy == "greedy" and c.name in rented]
+        if greedy_kwh := sum(rented_kwh[name] for name in greedy):
+            cycles = battery.max_cycles_per_day * (1 + market_kwh / greedy_kwh)
+            rented |= {name: replace(rented[name], max_cycles_per_day=cycles) for name in greedy}
+        return Partition(whole=whole, storages={MARKET: market} | rented, pooled=self.market.pooled)

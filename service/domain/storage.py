@@ -1,6 +1,6 @@
 """A store of energy: a whole battery, or one share of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +28,20 @@ class Storage:
         if power_kw > 0:
             return power_kw * hours * self.charge_efficiency
         return power_kw * hours / self.discharge_efficiency
+
+    def power_for_kw(self, stored_change_kwh: float, hours: float) -> float:
+        if stored_change_kwh > 0:
+            return stored_change_kwh / self.charge_efficiency / hours
+        return stored_change_kwh * self.discharge_efficiency / hours
+
+    def derated(self, max_charge_kw: float, max_discharge_kw: float) -> "Storage":
+        if max_charge_kw >= self.max_charge_kw and max_discharge_kw >= self.max_discharge_kw:
+            return self
+        return replace(
+            self,
+            max_charge_kw=min(self.max_charge_kw, max_charge_kw),
+            max_discharge_kw=min(self.max_discharge_kw, max_discharge_kw),
+        )
 
     def power_range_kw(
         self, *, stored_kwh: float, throughput_left_kwh: float, hours: float

@@ -56,6 +56,7 @@ class Operator:
         self._book_ended_slots(now)
         measured = self._sensors.at(now)
         balances = self._balances = self._ledger.balances(measured, self._control.trail)
+        self._plans.note_limits(measured)
         schedule = self._plans.reschedule(measured, balances)
         setpoint = self._control.decide(measured, balances, self._plans.in_force(now.wall_s))
         # A slot that only a wild clock has reached would stay open for good.

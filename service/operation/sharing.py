@@ -1,23 +1,24 @@
 """Who gives way when the battery cannot do all that its shares ask."""
 
-import math
 from collections.abc import Mapping
 
 from service.domain.series import HOUR_S
-from service.domain.site import MARKET
+from service.domain.site import MARKET, OWNER
 from service.domain.storage import Storage
 from service.operation.flow import Flow
 
 
 def give_way(amounts: Mapping[str, float], excess: float) -> dict[str, float]:
-    """Take `excess` off amounts that all push one way: the market's first, then the rest alike."""
+    """Take `excess` off amounts that all push one way: owner, market, then the rest alike."""
     left = dict(amounts)
     if excess <= 0:
         return left
-    from_market = min(excess, left.get(MARKET, 0.0))
-    rented = sum(amount for name, amount in left.items() if name != MARKET)
-    kept = max(0.0, 1 - (excess - from_market) / rented) if rented else 0.0
-    return {name: x - from_market if name == MARKET else x * kept for name, x in left.items()}
+    for name in (OWNER, MARKET):
+        if name in left:
+            left[name], excess = max(0.0, left[name] - excess), max(0.0, excess - left[name])
+    rented = [name for name in left if name not in (OWNER, MARKET)]
+    total = sum(left[name] for name in rented)
+    return left | {name: left[name] * max(0.0, 1 - excess / total) for name in rented if total}
 
 
 def fit(asked_kw: Mapping[str, float], total_kw: float) -> dict[str, float]:
@@ -50,18 +51,11 @@ def within_share(flow: Flow, storage: Storage, stored_kwh: float) -> Flow:
 
 
 def within_own_limits_kw(
-    power_kw: float,
-    storage: Storage,
-    *,
-    stored_kwh: float,
-    throughput_today_kwh: float | None,
-    seconds: float,
+    power_kw: float, storage: Storage, *, stored_kwh: float, used_kwh: float, seconds: float
 ) -> float:
-    """Keep a share inside its own power, range and, unless None is given, its cycle cap."""
-    left_kwh = math.inf
-    if throughput_today_kwh is not None:
-        outside_kwh = max(-stored_kwh, stored_kwh - storage.capacity_kwh)
-        left_kwh = max(storage.daily_throughput_kwh - throughput_today_kwh, outside_kwh)
+    """Keep a store inside its own power, range and cycle cap. The way back may pass the cap."""
+    outside_kwh = max(-stored_kwh, stored_kwh - storage.capacity_kwh)
+    left_kwh = max(storage.daily_throughput_kwh - used_kwh, outside_kwh)
     lowest_kw, highest_kw = storage.power_range_kw(
         stored_kwh=stored_kwh, throughput_left_kwh=left_kwh, hours=seconds / HOUR_S
     )

@@ -45,7 +45,7 @@ def plan_by_day(
         return plan_whole(optimiser, storage, outlook, penalties, binaries=binaries)
     plans: list[Plan] = []
     for day in days:
-        part = _part(outlook, day)
+        part = outlook[day]
         if plans:
             stored_kwh = float(plans[-1].stored_kwh[-1])
             part = replace(part, stored_kwh=stored_kwh, throughput_today_kwh=0.0)
@@ -63,7 +63,7 @@ def plan_by_day(
 
 def next_24_hours(outlook: Outlook) -> Outlook:
     starts_s = outlook.slots.starts_s
-    return _part(outlook, slice(int(starts_s.searchsorted(starts_s[0] + DAY_S))))
+    return outlook[: int(starts_s.searchsorted(starts_s[0] + DAY_S))]
 
 
 def _held_plan(storage: Storage, outlook: Outlook, change_kwh: Floats) -> Plan:
@@ -90,12 +90,3 @@ def target_missed_kwh(storage: Storage, outlook: Outlook, end_kwh: float) -> flo
     missed_kwh = outlook.end_target_kwh - end_kwh
     matters = outlook.end_target_kwh > 0 and missed_kwh > _ROUNDING * max(storage.capacity_kwh, 1)
     return missed_kwh if matters else 0.0
-
-
-def _part(outlook: Outlook, part: slice) -> Outlook:
-    return replace(
-        outlook,
-        slots=outlook.slots[part],
-        rates=outlook.rates[part],
-        surplus_kw=outlook.surplus_kw[part],
-    )

@@ -7,7 +7,7 @@ coefficients are all 1 or -1, and a problem is loaded by changing bounds and cos
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
@@ -49,6 +49,19 @@ def _add_cycle_cap(solver: Solver, flows: list[list[Variable]], width: int) -> l
     return rows
 
 
+def _add_cycle_reserve(
+    solver: Solver, flows: list[list[Variable]], stored: list[Variable], width: int
+) -> list[Row]:
+    """For each day: the sum of all flows - the last stored energy <= its cap - the reserve.
+
+    Charging leaves the left side as it is and discharging raises it, so it holds all day.
+    """
+    rows = _add_cycle_cap(solver, flows, width)
+    for row, last in zip(rows, stored[width - 1 :: width], strict=True):
+        row.SetCoefficient(last, -1)
+    return rows
+
+
 def _add_charge_or_discharge(solver: Solver, flows: list[Variable]) -> None:
     """With z binary: each flow in <= its limit x z, and each flow out <= its limit x (1 - z)."""
     charging = solver.BoolVar("")
@@ -82,10 +95,26 @@ class _Loaded:
         self.values = values
 
 
-class StorageModel:
-    """Holds any problem with so many flows, of at most `days` days of at most `width` slots."""
+class Shape(NamedTuple):
+    flow_count: int
+    has_reserve: bool
+    days: int
+    width: int
+    """The slots of the longest day."""
 
-    def __init__(self, backend: str, *, flow_count: int, days: int, width: int) -> None:
+    @classmethod
+    def of(cls, problem: Problem) -> "Shape":
+        width = max(day.stop - day.start for day in problem.days)
+        has_reserve = problem.reserve_kwh is not None
+        return cls(len(problem.limit_kwh), has_reserve, len(problem.days), width)
+
+
+class StorageModel:
+    """Holds any problem of its shape, or with fewer or shorter days."""
+
+    def __init__(self, backend: str, shape: Shape) -> None:
+        self.shape = shape
+        flow_count, has_reserve, days, width = shape
         self.flow_count, self.days, self.width = flow_count, days, width
         self.solver = solver = pywraplp.Solver.CreateSolver(backend)
         self._flows = [
@@ -94,6 +123,8 @@ class StorageModel:
         stored = [solver.NumVar(0, 0, "") for _ in range(days * width)]
         self._start = _add_energy_balance(solver, self._flows, stored)[0]
         self._caps = _add_cycle_cap(solver, self._flows, width)
+        if has_reserve:
+            self._caps += _add_cycle_reserve(solver, self._flows, stored, width)
         self._end = stored[-1]
         self._objective = solver.Objective()
 
@@ -123,8 +154,11 @@ class StorageModel:
         upper[:-1, places] = problem.limit_kwh
         upper[-1] = max(problem.start_kwh, problem.capacity_kwh)
         upper[-1, places] = problem.ceiling_kwh
-        caps = np.zeros(self.days)
+        caps = np.zeros(len(self._caps))
         caps[: len(problem.days)] = problem.throughput_kwh
+        if problem.reserve_kwh is not None:
+            caps[self.days :] = problem.size_kwh
+            caps[self.days : self.days + len(problem.days)] = problem.reserve_kwh
         self._upper.set(np.concatenate([upper.ravel(), caps]) / unit_kwh)
 
         lower = np.full(size, min(problem.start_kwh, 0.0))

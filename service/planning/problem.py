@@ -55,6 +55,8 @@ class Problem:
     days: list[slice]
     throughput_kwh: Floats
     """What each day may move."""
+    reserve_kwh: Floats | None
+    """What each day may move, less the energy that it ends with."""
     end_eur_per_kwh: float
     capacity_kwh: float
 
@@ -84,7 +86,14 @@ def pose(
     """
     hours, start_kwh = outlook.slots.hours, float(outlook.stored_kwh)
     most_in_kwh, most_out_kwh = most_moved_kwh(storage, hours)
-    days = outlook.slots.days()
+    limits, days = outlook.limits, outlook.slots.days()
+    if limits:
+        most_in_kwh = np.minimum(
+            most_in_kwh, stored_change_kwh(storage, limits.max_charge_kw * hours)
+        )
+        most_out_kwh = np.minimum(
+            most_out_kwh, -stored_change_kwh(storage, -limits.max_discharge_kw * hours)
+        )
     throughput_kwh = np.full(len(days), storage.daily_throughput_kwh, dtype=np.float64)
     throughput_kwh[0] = max(0.0, throughput_kwh[0] - outlook.throughput_today_kwh)
 
@@ -97,10 +106,19 @@ def pose(
         way_back_kwh = np.clip(start_kwh, floor_kwh, ceiling_kwh)
         forced_kwh = np.abs(np.diff(way_back_kwh, prepend=start_kwh))
         throughput_kwh = np.maximum(throughput_kwh, [forced_kwh[day].sum() for day in days])
-    if outlook.end_target_kwh > 0:
-        gain_kwh = np.minimum(throughput_kwh, [most_in_kwh[day].sum() for day in days]).sum()
-        reach_kwh = min(ceiling_kwh[-1], start_kwh + gain_kwh)
-        floor_kwh[-1] = max(floor_kwh[-1], min(outlook.end_target_kwh, reach_kwh))
+    reserve_kwh = None
+    if limits or outlook.end_target_kwh > 0:
+        # What is asked for is cut back to what this path meets, so that it is always a solution.
+        path_kwh = np.minimum(
+            ceiling_kwh, _highest_kwh(start_kwh, most_in_kwh, days, throughput_kwh)
+        )
+        wanted_kwh = np.array(limits.floor_kwh) if limits else np.zeros(len(hours))
+        wanted_kwh[-1] = max(wanted_kwh[-1], outlook.end_target_kwh)
+        floor_kwh = np.maximum(floor_kwh, np.minimum(wanted_kwh, path_kwh))
+        if limits and limits.reserve_kwh:
+            moved_kwh = np.abs(np.diff(path_kwh, prepend=start_kwh))
+            needed_kwh = [moved_kwh[day].sum() - path_kwh[day.stop - 1] for day in days]
+            reserve_kwh = np.maximum(throughput_kwh - limits.reserve_kwh, needed_kwh)
 
     def split_at(taken_kwh: Floats) -> tuple[Floats, Floats]:
         """The stored energy that moves before the grid side has taken this much: in, and out."""
@@ -126,9 +144,21 @@ def pose(
         ceiling_kwh=ceiling_kwh,
         days=days,
         throughput_kwh=throughput_kwh,
+        reserve_kwh=reserve_kwh,
         end_eur_per_kwh=penalties.end_eur_per_kwh,
         capacity_kwh=storage.capacity_kwh,
     )
+
+
+def _highest_kwh(
+    start_kwh: float, most_in_kwh: Floats, days: list[slice], throughput_kwh: Floats
+) -> Floats:
+    """The charge after each slot of a store that charges as fast as power and cycles allow."""
+    highest_kwh = np.empty(len(most_in_kwh))
+    for day, allowed_kwh in zip(days, throughput_kwh.tolist(), strict=True):
+        highest_kwh[day] = start_kwh + np.minimum(most_in_kwh[day].cumsum(), allowed_kwh)
+        start_kwh = float(highest_kwh[day.stop - 1])
+    return highest_kwh
 
 
 def most_moved_kwh(storage: Storage, hours: Floats) -> tuple[Floats, Floats]:

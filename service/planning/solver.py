@@ -7,7 +7,7 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from service.domain.series import Floats
 from service.planning.errors import PlanningError
-from service.planning.model import StorageModel
+from service.planning.model import Shape, StorageModel
 from service.planning.problem import (
     FROM_GRID,
     FROM_SURPLUS,
@@ -46,7 +46,7 @@ class Optimiser:
 
     def relaxed(self, problem: Problem) -> Floats:
         """The plain LP's optimum, which may overlap, from a model built for it alone."""
-        cold = self._model("GLOP", _COLD, *_shape(problem))
+        cold = self._model("GLOP", _COLD, Shape.of(problem))
         cold.load(problem)
         if (status := cold.solver.Solve()) != pywraplp.Solver.OPTIMAL:
             raise self._failure(status)
@@ -54,7 +54,7 @@ class Optimiser:
 
     def with_binaries(self, problem: Problem, *, everywhere: bool) -> Floats:
         """Binaries in every slot, or where overlap could pay. Out of time, the best plan found."""
-        model = self._model("SCIP", _SCIP, *_shape(problem))
+        model = self._model("SCIP", _SCIP, Shape.of(problem))
         model.load(problem)
         cost = problem.cost_eur_per_kwh
         flows_in, flows_out = in_meter_order(len(cost))
@@ -73,23 +73,23 @@ class Optimiser:
         return model.flows_kwh()
 
     def _relaxed_warm(self, problem: Problem) -> Floats:
-        flow_count, days, width = _shape(problem)
-        if self._warm and self._warm.flow_count != flow_count:
-            self._warm = None
+        shape = Shape.of(problem)
         if self._warm:
-            days, width = max(days, self._warm.days), max(width, self._warm.width)
-        if not self._warm or (days, width) != (self._warm.days, self._warm.width):
-            self._warm = self._model("GLOP", _WARM, flow_count, days, width)
+            had = self._warm.shape
+            if (had.flow_count, had.has_reserve) == (shape.flow_count, shape.has_reserve):
+                shape = shape._replace(
+                    days=max(shape.days, had.days), width=max(shape.width, had.width)
+                )
+        if not self._warm or shape != self._warm.shape:
+            self._warm = self._model("GLOP", _WARM, shape)
         self._warm.load(problem)
         if self._warm.solver.Solve() == pywraplp.Solver.OPTIMAL:
             return self._warm.flows_kwh()
         self._warm = None
         return self.relaxed(problem)
 
-    def _model(
-        self, backend: str, parameters: str, flow_count: int, days: int, width: int
-    ) -> StorageModel:
-        model = StorageModel(backend, flow_count=flow_count, days=days, width=width)
+    def _model(self, backend: str, parameters: str, shape: Shape) -> StorageModel:
+        model = StorageModel(backend, shape)
         model.solver.SetSolverSpecificParametersAsString(parameters)
         model.solver.SetTimeLimit(max(1, math.ceil(self._time_limit_s * 1000)))  # 0 is no limit.
         return model
@@ -109,8 +109,3 @@ def overlaps(problem: Problem, flows_kwh: Floats) -> bool:
     claimed_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
     gain_eur = problem.cost_eur(net_change_kwh(flows_kwh)).sum() - claimed_eur
     return bool(gain_eur > _NO_GAIN_EUR_PER_KWH * problem.size_kwh)
-
-
-def _shape(problem: Problem) -> tuple[int, int, int]:
-    width = max(day.stop - day.start for day in problem.days)
-    return len(problem.limit_kwh), len(problem.days), width

@@ -64,6 +64,7 @@ class Strategy:
             stored_kwh=outlook.stored_kwh,
             throughput_today_kwh=outlook.throughput_today_kwh,
             cycle_cap=self.keeps_cycle_cap,
+            limits=outlook.limits,
         )
         if broken:
             raise PlanningError(f"The {self.name} plan failed its check. {broken[0]}")

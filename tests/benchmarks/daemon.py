@@ -96,10 +96,11 @@ def _cold_plan_s(site, history):
     }
     request = PlanRequest(
         start_s=start_s,
+        whole=site.partition().whole,
         prices=history.slots.series(history.price_eur_per_mwh),
         shares={
             name: ShareRequest(storage=storage, stored_kwh=0.0, **known)
-            for name, storage in site.storages().items()
+            for name, storage in site.partition().storages.items()
         },
     )
     made, seconds = cpu_seconds(lambda: Planner(site).plan(request))

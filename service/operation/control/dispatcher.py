@@ -3,21 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 from service.domain.series import iso
-from service.domain.site import Site
+from service.domain.site import MARKET, OWNER, Site
 from service.operation.control import guard
 from service.operation.control.explain import plan_reason, sentence
 from service.operation.control.overrides import Overrides
-from service.operation.control.steering import Damper, allowed_kw, surplus_to_follow_kw
+from service.operation.control.steering import Steering
 from service.operation.events import BatteryReading, Now
 from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import SharePlan
+from service.operation.plans.priority import Floor, backed_kw
 from service.operation.saved import SavedControl
 from service.operation.sensing.sensors import Measured
 from service.operation.setpoint import HEARTBEAT_S, VALID_FOR_S, Mode, Setpoint, SetpointTrail
-from service.operation.sharing import fit
 
 _SEQUENCE_MARGIN = 1000
 """More setpoints than can go out between two saves."""
@@ -32,7 +31,9 @@ class Decision:
     power_kw: float = 0.0
     ramping: bool = False
     shares_kw: Mapping[str, float] = field(default_factory=dict)
-    """Each share's part; empty while they cannot use the battery."""
+    """Each account's part. They add up to the power; empty while shares cannot use the battery."""
+    wanted_kw: Mapping[str, float] = field(default_factory=dict)
+    """What each share asked for within its own limits, before anything else cut it."""
 
 
 def obstacle(measured: Measured) -> str | None:
@@ -54,7 +55,7 @@ class Dispatcher:
         self, site: Site, saved: SavedControl, started: Now, *, tick_s: float, read_only: bool
     ) -> None:
         self.setpoint: Setpoint | None = None
-        self.decision, self._damper = Decision("safe", ""), Damper(site.control)
+        self.decision, self._steering = Decision("safe", ""), Steering(site, tick_s)
         self.overrides, self.trail, self.sent = Overrides(saved), SetpointTrail(), saved.setpoints
         self._site, self._tick_s, self._read_only = site, tick_s, read_only
         self._started_steady_s, self._sent_steady_s = started.steady_s, -math.inf
@@ -88,7 +89,7 @@ class Dispatcher:
                 decision = self._idle(measured.now, "override", f"paused by an override{until}")
             else:
                 decision = self._hold(override.power_kw or 0.0, until, measured, balances)
-        elif plans or self._limits(measured, balances, VALID_FOR_S).recovery_kw:
+        elif plans or self._limits("override", measured, balances, VALID_FOR_S).recovery_kw:
             decision = self._follow(plans, measured, balances)
         else:
             priced = measured.feeds.prices.at(measured.now.wall_s) is not None
@@ -108,56 +109,71 @@ class Dispatcher:
     ) -> Decision | None:
         if not self._is_due("override", measured, balances):
             return None
-        power_kw, cause = self._guarded(asked_kw, measured, balances)
+        power_kw, cause, _ = self._guarded(asked_kw, "override", measured, balances)
         reason = sentence(power_kw, f"an override asks for {asked_kw:,.0f} kW{until}", cause)
         return Decision("override", reason, power_kw, ramping=cause == guard.RAMP)
 
     def _follow(
         self, plans: Mapping[str, SharePlan], measured: Measured, balances: Balances
     ) -> Decision | None:
-        now, calendar = measured.now, self._site.calendar
-        left_s = calendar.slot_start_s(now.wall_s) + calendar.slot_s - now.wall_s
-        hold_s = min(max(HEARTBEAT_S, self._tick_s), left_s)
-        allowed = partial(allowed_kw, self._site, measured, balances, hold_s)
-        wanted_kw, surplus_kw = dict.fromkeys(balances.storages, 0.0), {}
-        for name, made in plans.items():
-            surplus_kw[name] = surplus_to_follow_kw(name, made, measured, balances, left_s=left_s)
-            wanted_kw[name] = made.plan.band(made.index_at(now.wall_s)).power_for(surplus_kw[name])
-            if name in measured.meters and measured.meters[name].reading:
-                wanted_kw[name] = allowed(name, made, wanted_kw[name])
-        fresh_start = self.decision.mode != "plan" or self._is_new_slot(now)
-        changed = self._damper.offer(wanted_kw, now.steady_s, force=fresh_start)
+        now, steering = measured.now, self._steering
+        afresh = self.decision.mode != "plan" or self._is_new_slot(now)
+        changed = steering.follow(plans, measured, balances, afresh=afresh)
         if not (changed or self._is_due("plan", measured, balances)):
             return None
-        held_kw = self._damper.held_kw.items()
-        asked_kw = {n: allowed(n, plans[n], kw) if n in plans else 0.0 for n, kw in held_kw}
-        power_kw, cause = self._guarded(sum(asked_kw.values()), measured, balances)
-        shares_kw = fit(asked_kw, power_kw) if cause else asked_kw
+        market_kw, rented_kw = (
+            steering.market_kw(plans.get(MARKET), measured, balances),
+            steering.rented_kw,
+        )
+        wanted_kw = market_kw + sum(rented_kw.values())
+        power_kw, cause, floor = self._guarded(wanted_kw, "plan", measured, balances)
+        shares_kw = {MARKET: market_kw} | rented_kw
+        if cause:
+            # A ramp is over in seconds, and costs no community anything.
+            if cause != guard.RAMP:
+                rented_kw = backed_kw(rented_kw, floor, power_kw, balances.partition.whole)
+            rest_kw = power_kw - sum(rented_kw.values())
+            shares_kw = {MARKET: rest_kw} | rented_kw
+            if cause in (guard.RAMP, guard.RECOVERY) and not balances.partition.pooled:
+                shares_kw[MARKET] = sorted([0.0, rest_kw, market_kw])[1]
+                shares_kw[OWNER] = rest_kw - shares_kw[MARKET]
+        elif rented_kw != steering.wanted_kw:
+            cause = "the most that the battery and its connection can do for the communities"
         price = measured.feeds.prices.at(now.wall_s)
         reason = plan_reason(
-            power_kw, shares_kw, surplus_kw=surplus_kw, price_eur_per_mwh=price, limited_by=cause
+            power_kw,
+            shares_kw,
+            surplus_kw=steering.surplus_kw,
+            price_eur_per_mwh=price,
+            limited_by=cause,
         )
-        return Decision("plan", reason, power_kw, ramping=cause == guard.RAMP, shares_kw=shares_kw)
+        wanted = {MARKET: market_kw} | steering.wanted_kw
+        return Decision("plan", reason, power_kw, cause == guard.RAMP, shares_kw, wanted)
 
     def _guarded(
-        self, wanted_kw: float, measured: Measured, balances: Balances
-    ) -> tuple[float, str | None]:
+        self, wanted_kw: float, mode: Mode, measured: Measured, balances: Balances
+    ) -> tuple[float, str | None, Floor]:
         now, ramp_kw_per_s = measured.now, self._site.battery.max_ramp_kw_per_s
         waited_s = now.steady_s - self._sent_steady_s
         ramp_s = min(waited_s, now.steady_s - self._started_steady_s, self._tick_s)
         overran = self._overrun_slot_s == self._site.calendar.slot_start_s(now.wall_s)
-        seconds = VALID_FOR_S + (_HEADROOM_S if overran else 0.0)
-        power_kw, cause = self._limits(measured, balances, seconds).apply(
+        limits = self._limits(
+            mode, measured, balances, VALID_FOR_S + (_HEADROOM_S if overran else 0.0)
+        )
+        power_kw, cause = limits.apply(
             wanted_kw,
             # The battery has stopped by itself if the last setpoint ran out.
             last_kw=self.decision.power_kw if waited_s <= VALID_FOR_S else 0.0,
             step_kw=ramp_kw_per_s if math.isinf(ramp_kw_per_s) else ramp_kw_per_s * ramp_s,
         )
         # To the watt, and toward zero so that rounding never passes a limit.
-        return math.trunc(round(power_kw * 1000, 6)) / 1000, cause
+        return math.trunc(round(power_kw * 1000, 6)) / 1000, cause, limits.floor
 
-    def _limits(self, measured: Measured, balances: Balances, seconds: float) -> guard.Limits:
-        return guard.limits(self._site.battery, measured, balances, self.trail, seconds)
+    def _limits(
+        self, mode: Mode, measured: Measured, balances: Balances, seconds: float
+    ) -> guard.Limits:
+        rented_kw = self._steering.rented_kw if mode == "plan" else None
+        return guard.limits(self._site.battery, measured, balances, self.trail, seconds, rented_kw)
 
     def _is_due(self, mode: Mode, measured: Measured, balances: Balances) -> bool:
         now = measured.now
@@ -169,7 +185,7 @@ class Dispatcher:
             return False
         self._checked_reading = measured.battery.reading
         left_s = max(1.0, self.setpoint.valid_until_s - now.wall_s)
-        if self._limits(measured, balances, left_s).allows(self.setpoint.power_kw):
+        if self._limits(mode, measured, balances, left_s).allows(self.setpoint.power_kw):
             return False
         self._overrun_slot_s = self.setpoint.slot_start_s
         return True

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from service.domain.site import MARKET
+from service.domain.site import MARKET, OWNER
 
 _NOTICEABLE_KW = 0.5
 
@@ -17,6 +17,7 @@ def plan_reason(
 ) -> str:
     at = "" if price_eur_per_mwh is None else f" at {price_eur_per_mwh:,.2f} EUR/MWh"
     active = {name: kw for name, kw in shares_kw.items() if abs(kw) >= _NOTICEABLE_KW}
+    active.pop(OWNER, None)
     parts = [_market(active.pop(MARKET), at)] if MARKET in active else []
     if len(active) > 3:
         parts.append(f"{len(active)} communities ask for {sum(active.values()):+,.0f} kW in all")

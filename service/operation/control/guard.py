@@ -1,16 +1,20 @@
 """The last check on every setpoint, whatever its origin."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from service.domain.series import HOUR_S
 from service.domain.site import Battery
 from service.operation.ledger.accounts import BATTERY
 from service.operation.ledger.balances import Balances
+from service.operation.plans.priority import Floor, floor_of
 from service.operation.sensing.sensors import Measured
 from service.operation.setpoint import SetpointTrail
 
 RAMP = "the ramp limit"
+RECOVERY = "the need to get back into its range of charge"
+_ROUNDING_KW = 0.002
 _IN_RANGE_TOLERANCE = 1e-4
 _RECOVERY_HOURS = 0.25
 _SLOWEST_RECOVERY = 0.01
@@ -30,17 +34,24 @@ class Limits:
     discharge: Limit
     recovery_kw: float
     """Toward the allowed range of charge; 0 inside it."""
+    floor: Floor
 
     def allows(self, power_kw: float) -> bool:
-        return -self.discharge.power_kw <= power_kw <= self.charge.power_kw
+        least_kw = min(max(self.floor.energy_kw, self.floor.cycles_kw), self.charge.power_kw)
+        above_floor = power_kw >= least_kw - _ROUNDING_KW or self.recovery_kw < 0
+        return above_floor and -self.discharge.power_kw <= power_kw <= self.charge.power_kw
 
     def apply(
         self, wanted_kw: float, *, last_kw: float, step_kw: float
     ) -> tuple[float, str | None]:
         """The power to send and, if it is not the one wanted, why. A limit outranks the ramp."""
         power_kw, cause = wanted_kw, None
+        if power_kw < self.floor.energy_kw - _ROUNDING_KW:
+            power_kw, cause = self.floor.energy_kw, "the energy that the communities have stored"
+        if power_kw < self.floor.cycles_kw - _ROUNDING_KW:
+            power_kw, cause = self.floor.cycles_kw, "the cycles that are kept for the communities"
         if self.recovery_kw and (power_kw - self.recovery_kw) * self.recovery_kw < 0:
-            power_kw, cause = self.recovery_kw, "the need to get back into its range of charge"
+            power_kw, cause = self.recovery_kw, RECOVERY
         if abs(power_kw - last_kw) > step_kw:
             power_kw, cause = last_kw + math.copysign(step_kw, power_kw - last_kw), RAMP
         if power_kw > self.charge.power_kw:
@@ -51,9 +62,17 @@ class Limits:
 
 
 def limits(
-    battery: Battery, measured: Measured, balances: Balances, trail: SetpointTrail, seconds: float
+    battery: Battery,
+    measured: Measured,
+    balances: Balances,
+    trail: SetpointTrail,
+    seconds: float,
+    rented_kw: Mapping[str, float] | None,
 ) -> Limits:
-    """What may be held for `seconds` even if no more telemetry comes."""
+    """What may be held for `seconds` even if no more telemetry comes.
+
+    `rented_kw` is the communities' powers. It is None for an override, which has no floor.
+    """
     known, now_s = measured.battery, measured.now.wall_s
     reading, health, doubt = known.reading, known.health, known.doubt
     assert reading
@@ -61,7 +80,7 @@ def limits(
     # The balances take every setpoint to have arrived; the guard must not.
     commanded_kwh = trail.commanded(now_s - known.age_s, now_s).throughput_kwh(battery)
     unsure_kwh = max(0.0, since_reading.throughput_kwh(battery) - commanded_kwh)
-    throughput_today_kwh = balances.throughput_today_kwh[BATTERY] + unsure_kwh
+    throughput_today_kwh = balances.used_kwh(BATTERY) + unsure_kwh
     hours = seconds / HOUR_S
     into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
     usable_kwh = battery.usable_kwh(health)
@@ -84,7 +103,18 @@ def limits(
         (lowest_kwh / out_of / hours, "a nearly empty battery"),
         (max(cycles_left_kwh / out_of / hours, above_kw), "today's cycle cap"),
     ]
+    floor = Floor()
+    if rented_kw is not None:
+        floor = floor_of(
+            rented_kw,
+            balances,
+            battery_kwh=lowest_kwh,
+            cycles_left_kwh=cycles_left_kwh,
+            seconds=seconds,
+            ramp_kw_per_s=battery.max_ramp_kw_per_s,
+        )
     return Limits(
+        floor=floor,
         charge=_tightest([rated, *charge]),
         discharge=_tightest([rated, *discharge]),
         recovery_kw=below_kw - above_kw,

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from service.domain.partition import Partition
 from service.domain.site import MARKET, OWNER, Battery
-from service.domain.storage import Storage
 from service.operation.flow import Flow
 from service.operation.saved import SavedQuarter
 from service.operation.sharing import delivered, within_share
@@ -60,25 +60,22 @@ def share_out(
     measured: Flow,
     measured_stored_kwh: float,
     stored_kwh: Mapping[str, float],
-    storages: Mapping[str, Storage],
+    partition: Partition,
 ) -> Shared:
     """Shares get what they asked for as far as it was delivered; the rest is the owner's.
 
     The owner's stored energy passes on to the market share as far as that has room, or energy.
     """
-    asked = {name: quarter.asked.get(name, Flow()) for name in storages}
+    asked = {name: quarter.asked.get(name, Flow()) for name in (*partition.storages, OWNER)}
     flows = delivered(asked, quarter.asked_sum, measured)
-    after_kwh = {}
-    for name, storage in storages.items():
-        if name != MARKET:
-            flows[name] = within_share(flows[name], storage, stored_kwh[name])
-            change_kwh = flows[name].stored_change_kwh(storage)
-            after_kwh[name] = _between_empty_and_full(stored_kwh[name] + change_kwh, storage)
-    unrented_kwh = measured_stored_kwh - sum(after_kwh.values())
-    market = storages[MARKET]
-    after_kwh[MARKET] = _between_empty_and_full(unrented_kwh, market)
-    after_kwh[OWNER] = unrented_kwh - after_kwh[MARKET]
-    traded_kwh = stored_kwh[MARKET] + flows[MARKET].stored_change_kwh(market)
+    del flows[OWNER]
+    rented_kwh = {}
+    for name, storage in partition.rented.items():
+        flows[name] = within_share(flows[name], storage, stored_kwh[name])
+        reached_kwh = stored_kwh[name] + flows[name].stored_change_kwh(storage)
+        rented_kwh[name] = min(max(reached_kwh, 0.0), storage.capacity_kwh)
+    after_kwh = partition.with_unrented(rented_kwh, measured_stored_kwh)
+    traded_kwh = stored_kwh[MARKET] + flows[MARKET].stored_change_kwh(partition.whole)
     flows[OWNER] = Flow.of(measured.net_kwh - sum(flow.net_kwh for flow in flows.values()))
     return Shared(flows=flows, stored_kwh=after_kwh, transfer_kwh=after_kwh[MARKET] - traded_kwh)
 
@@ -86,7 +83,3 @@ def share_out(
 def add_throughput(used_kwh: dict[str, float], flows: Mapping[str, Flow], battery: Battery) -> None:
     for name, flow in flows.items():
         used_kwh[name] = used_kwh.get(name, 0.0) + flow.throughput_kwh(battery)
-
-
-def _between_empty_and_full(stored_kwh: float, storage: Storage) -> float:
-    return min(max(stored_kwh, 0.0), storage.capacity_kwh)

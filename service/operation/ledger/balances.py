@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from service.domain.grid_charges import QUARTER_S
+from service.domain.partition import Partition
 from service.domain.site import MARKET, OWNER, Battery, Site
 from service.domain.storage import Storage
 from service.operation.flow import Flow
@@ -22,10 +23,36 @@ _POWER_TO_WORK_OFF = 0.1
 class Balances:
     """By account, taking the battery to have obeyed since it last reported."""
 
-    storages: Mapping[str, Storage]
+    partition: Partition
     stored_kwh: Mapping[str, float]
     throughput_today_kwh: Mapping[str, float] = field(default_factory=dict)
+    """In stored kWh, in plus out: by share, and for the whole `BATTERY`."""
     slot_flows: Mapping[str, Flow] = field(default_factory=dict)
+
+    @property
+    def storages(self) -> Mapping[str, Storage]:
+        return self.partition.storages
+
+    @property
+    def battery_kwh(self) -> float:
+        return sum(self.stored_kwh.values())
+
+    def used_kwh(self, name: str) -> float:
+        """What counts toward today's cycle cap of a share, or of the whole `BATTERY`.
+
+        The market bears what overrides and gaps used, and what a share took beyond its own part.
+        """
+        used_kwh, partition = self.throughput_today_kwh, self.partition
+        if name != MARKET:
+            return used_kwh.get(name, 0.0)
+        if partition.pooled:
+            return used_kwh.get(BATTERY, 0.0)
+        rented_kwh = beyond_kwh = 0.0
+        for each, storage in partition.rented.items():
+            rented_kwh += (moved_kwh := used_kwh.get(each, 0.0))
+            part_kwh = 2 * storage.capacity_kwh * partition.whole.max_cycles_per_day
+            beyond_kwh += max(0.0, moved_kwh - part_kwh)
+        return max(used_kwh.get(MARKET, 0.0), used_kwh.get(BATTERY, 0.0) - rented_kwh) + beyond_kwh
 
     def share(self, name: str, battery: Battery) -> tuple[Storage, float]:
         """A share and its stored energy. The market's includes the owner's, to work that off."""
@@ -50,9 +77,9 @@ def carried_on(
     now_s: float,
 ) -> Balances:
     """The booked balances, carried through the open quarter-hours until now."""
-    calendar, storages, reported_s = site.calendar, booked.storages, battery.counted_until_s
+    calendar, reported_s = site.calendar, battery.counted_until_s
     today, this_slot_s = calendar.date_at(now_s), calendar.slot_start_s(now_s)
-    used_kwh = dict.fromkeys([BATTERY, *storages], 0.0) | dict(booked.throughput_today_kwh)
+    used_kwh = dict(booked.throughput_today_kwh)
     since_kwh = trail.commanded(reported_s, now_s).stored_change_kwh(site.battery)
     stored_kwh, flows = booked.stored_kwh, booked.slot_flows
     for start_s in sorted({*open_quarters, *battery.counted, quarter_start_s(now_s)}):
@@ -64,7 +91,7 @@ def carried_on(
             measured=measured,
             measured_stored_kwh=battery.level_kwh + since_kwh,
             stored_kwh=stored_kwh,
-            storages=storages,
+            partition=booked.partition,
         )
         stored_kwh = shared.stored_kwh
         in_this_slot = calendar.slot_start_s(start_s) == this_slot_s
@@ -72,7 +99,4 @@ def carried_on(
             flows = {name: flows.get(name, Flow()) + flow for name, flow in shared.flows.items()}
         if in_this_slot or calendar.date_at(start_s) == today:
             add_throughput(used_kwh, shared.flows | {BATTERY: measured}, site.battery)
-    # What overrides and gaps used comes out of the market's cap, or communities would pay for it.
-    rented_kwh = sum(used_kwh[name] for name in storages if name != MARKET)
-    used_kwh[MARKET] = max(used_kwh[MARKET], used_kwh[BATTERY] - rented_kwh)
     return replace(booked, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh, slot_flows=flows)

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from service.domain.partition import Partition
 from service.domain.series import DAY_S, Series, iso
 from service.domain.site import MARKET, OWNER, Site
-from service.domain.storage import Storage
 from service.operation.events import BatteryReading
 from service.operation.flow import Flow
 from service.operation.ledger.accounts import BATTERY, OpenQuarter, add_throughput, share_out
@@ -57,7 +57,7 @@ class Ledger:
             return None
         today = self._site.calendar.date_at(now_s).isoformat()
         booked = Balances(
-            storages=self._storages(battery.health),
+            partition=self._partition(battery.health),
             stored_kwh=self._stored_kwh,
             throughput_today_kwh=self._throughput_kwh.get(today, {}),
         )
@@ -131,11 +131,11 @@ class Ledger:
         self, measured: MeasuredSlot, position_kwh: float | None, prices: Series, now_s: float
     ) -> list[Record]:
         site, end_s, wear = self._site, measured.end_s, self.wear
-        start_s, storages = self.booked_until_s or end_s, self._storages(measured.health)
+        start_s, partition = self.booked_until_s or end_s, self._partition(measured.health)
         price = prices.mean_between(end_s - self._slot_s, end_s)
         slot = self._open_quarter(start_s, prices)
         rates = rates_in_slot(site, end_s - self._slot_s, price) | slot.rates_eur_per_kwh
-        total, available_s, flows, transfer_kwh = self._share_out(measured, storages)
+        total, available_s, flows, transfer_kwh = self._share_out(measured, partition)
         known, level_kwh = total.known_s > 0, sum(self._stored_kwh.values())
         live_s = 0.0 if self.live_since_s is None else end_s - max(self.live_since_s, start_s)
         # A slot in which the daemon went read-only is billed for the time that it was live.
@@ -161,7 +161,7 @@ class Ledger:
         rows: list[Record] = [*measured.meters, record]
         for name, flow in flows.items():
             terms = self._terms.get(name)
-            capacity_kwh = None if name == OWNER else storages[name].capacity_kwh
+            capacity_kwh = None if name == OWNER else partition.storages[name].capacity_kwh
             entry = Entry(
                 kind="slot",
                 account=name,
@@ -184,11 +184,11 @@ class Ledger:
         return rows
 
     def _share_out(
-        self, measured: MeasuredSlot, storages: Mapping[str, Storage]
+        self, measured: MeasuredSlot, partition: Partition
     ) -> tuple[Sums, float, dict[str, Flow], float]:
         """Close all before its end. Time repeated by a clock step joins the oldest open slot."""
         total, available_s, transfer_kwh = Sums(), 0.0, 0.0
-        flows = dict.fromkeys([*storages, OWNER], Flow())
+        flows = dict.fromkeys([*partition.storages, OWNER], Flow())
         for start_s in sorted(s for s in {*self._open, *measured.counted} if s < measured.end_s):
             quarter = self._open.pop(start_s, OpenQuarter())
             sums = measured.counted.get(start_s, Sums())
@@ -199,7 +199,7 @@ class Ledger:
                 measured=sums.flow,
                 measured_stored_kwh=measured.level_kwh.get(start_s, sum(self._stored_kwh.values())),
                 stored_kwh=self._stored_kwh,
-                storages=storages,
+                partition=partition,
             )
             self._stored_kwh, moved = shared.stored_kwh, shared.flows | {BATTERY: sums.flow}
             add_throughput(self._throughput_on(start_s), moved, self._site.battery)
@@ -208,10 +208,10 @@ class Ledger:
             flows = {name: flow + shared.flows[name] for name, flow in flows.items()}
         return total, available_s, flows, transfer_kwh
 
-    def _storages(self, health: float) -> dict[str, Storage]:
+    def _partition(self, health: float) -> Partition:
         """On the ledger's terms, which after a change of settings are not yet the site's."""
         rented_kwh = {name: terms.capacity_kwh for name, terms in self._terms.items()}
-        return self._site.battery.shares(rented_kwh, health)
+        return self._site.partition(health, rented_kwh)
 
     def _open_quarter(self, start_s: int, prices: Series) -> OpenQuarter:
         if start_s not in self._open:

@@ -9,11 +9,13 @@ import numpy as np
 from service.domain.errors import InputError, StackwattError
 from service.domain.history import MeterHistory
 from service.domain.plant import Weather
-from service.domain.series import Series, iso
-from service.domain.site import OWNER, Site
+from service.domain.series import DAY_S, HOUR_S, Series, iso
+from service.domain.site import OWNER, Community, Site
+from service.domain.slots import published_until_s
 from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import Planner, PlanRequest, ShareRequest
 from service.operation.plans.schedule import Schedule, combine
+from service.operation.sensing.feeds import priced_until_s
 from service.ports import Forecaster
 
 
@@ -41,18 +43,20 @@ def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
     site, battery = day.site, day.site.battery
     slots = site.calendar.slots_of(day.date)
     start_s, end_s = int(slots.edges_s[0]), int(slots.edges_s[-1])
+    # West of Central Europe, the last hour of a day is traded with the next day's.
+    priced_s = priced_until_s(site.calendar, day.prices, start_s) or start_s
+    if priced_s < min(end_s, published_until_s(end_s - DAY_S + 6 * HOUR_S)):
+        raise InputError(f"there is no price for {iso(priced_s)}, so {day.date} cannot be planned")
+    end_s = min(end_s, priced_s)
+    slots = site.calendar.slots(start_s, end_s)
     price = day.prices.mean_over(slots.edges_s)
-    if np.isnan(price).any():
-        raise InputError(
-            f"there is no price for {iso(slots.edges_s[np.isnan(price).argmax()])}, so {day.date} "
-            "cannot be planned"
-        )
     soc_percent = battery.min_soc_percent if soc_percent is None else soc_percent
-    battery_kwh, storages = battery.stored_kwh(soc_percent), site.storages()
+    battery_kwh, partition = battery.stored_kwh(soc_percent), site.partition()
+    storages, whole = partition.storages, partition.whole
     fill = min(max(battery_kwh / battery.usable_kwh(), 0.0), 1.0)
     stored_kwh = {name: fill * storage.capacity_kwh for name, storage in storages.items()}
     stored_kwh[OWNER] = battery_kwh - sum(stored_kwh.values())
-    balances = Balances(storages=storages, stored_kwh=stored_kwh)
+    balances = Balances(partition=partition, stored_kwh=stored_kwh)
     shares = {
         name: ShareRequest(
             storage=storage,
@@ -63,18 +67,21 @@ def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
         for name in storages
         for storage, held_kwh in [balances.share(name, battery)]
     }
-    request = PlanRequest(start_s=start_s, prices=day.prices.between(-np.inf, end_s), shares=shares)
+    prices = day.prices.between(-np.inf, end_s)
+    request = PlanRequest(start_s=start_s, prices=prices, whole=whole, shares=shares)
     made = Planner(site, day.forecasters).plan(request)
     if made.failures:
         raise StackwattError(" ".join(f"{name}: {why}" for name, why in made.failures.items()))
     plans = {name: plan for name, plan in made.plans.items() if plan}
-    schedule = combine(site, plans, day.prices, balances, start_s, health=1.0)
+    schedule = combine(site, plans, day.prices, balances, start_s, whole=whole, health=1.0)
     expected_eur = {}
     for share in site.shares:
         parts = [slot.shares[share.name] for slot in schedule.slots]
         own_kwh = -np.array([part.forecast_surplus_kw for part in parts]) * slots.hours
         share_kwh = np.array([part.power_kw for part in parts]) * slots.hours
         rates = share.tariff.rates(slots, price)
+        if isinstance(share, Community):
+            rates = rates.with_export_limit(share.export_limit_kw, slots)
         expected_eur[share.name] = float(
             (rates.bill_eur(own_kwh) - rates.bill_eur(own_kwh + share_kwh)).sum()
         )

@@ -1,8 +1,8 @@
 """Forecast and solve for each share. This is the slow part, so it runs apart from the operator."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ from service.domain.storage import Storage
 from service.forecast.community import LearningForecaster
 from service.forecast.weather import weather_covers
 from service.operation.sensing.feeds import LONGEST_HORIZON_DAYS, priced_until_s
+from service.planning.market import Rented, Renter, plan_market
+from service.planning.promised import plan_after_held
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
 
@@ -42,7 +44,11 @@ class PlanRequest:
     number: int = 0
     start_s: int
     prices: Series
+    whole: Storage
     shares: Mapping[str, ShareRequest]
+    """Those to be solved."""
+    renters: Mapping[str, Renter] = field(default_factory=dict)
+    """Every community with its plan in force, which stands unless a new one is made."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +56,7 @@ class SharePlan:
     plan: Plan
     strategy: Strategy
     surplus_kw: Floats
+    """As the plan took it. For the market: what the communities' shares give out."""
     weather_missing: bool = False
     forecast_missing: bool = False
 
@@ -89,19 +96,24 @@ class Planner:
         self._strategies = {share.name: self._new_strategy(share) for share in site.shares}
 
     def plan(self, request: PlanRequest) -> PlansMade:
-        """Whatever goes wrong for one share costs that share alone."""
+        """The communities first. Whatever goes wrong for one share costs that share alone."""
         plans: dict[str, SharePlan | None] = {}
-        failures, faults = {}, {}
-        for share in (each for each in self._site.shares if each.name in request.shares):
-            name, forecast_kw = share.name, None
+        failures, faults, renters = {}, {}, dict(request.renters)
+        market, *communities = self._site.shares
+        for share in (each for each in (*communities, market) if each.name in request.shares):
+            name, asked, forecast_kw = share.name, request.shares[share.name], None
             try:
                 if isinstance(share, Community):
-                    forecast_kw = self._forecast(share, request.shares[name], request.start_s)
+                    forecast_kw = self._forecast(share, asked, request.start_s)
             except Exception as error:
                 faults[name] = error
                 failures[name] = f"its forecast met {_named(error)}, so it only follows its meter."
             try:
-                plans[name] = self._plan_share(share, request, forecast_kw)
+                if isinstance(share, Community):
+                    plans[name] = made = self._plan_community(share, request, forecast_kw)
+                    renters[name] = Renter(asked.storage, asked.stored_kwh, made.plan.power_kw)
+                else:
+                    plans[name] = self._plan_market(request, renters.values())
             except StackwattError as error:
                 failures[name] = str(error)
             except Exception as error:
@@ -114,43 +126,67 @@ class Planner:
         limit_s = self._site.control.solve_timeout_s / 3
         return make_strategy(share.strategy, market=share.name == MARKET, time_limit_s=limit_s)
 
-    def _plan_share(
-        self, share: Market | Community, request: PlanRequest, forecast_kw: Series | None
-    ) -> SharePlan | None:
-        calendar, asked = self._site.calendar, request.shares[share.name]
-        slot_start_s = calendar.slot_start_s(request.start_s)
-        priced_s = priced_until_s(calendar, request.prices, request.start_s)
-        if priced_s is None and isinstance(share, Market):
+    def _plan_market(self, request: PlanRequest, renters: Iterable[Renter]) -> SharePlan | None:
+        market, asked, strategy = (
+            self._site.market,
+            request.shares[MARKET],
+            self._strategies[MARKET],
+        )
+        if not (priced_s := priced_until_s(self._site.calendar, request.prices, request.start_s)):
             return None
-        blind = isinstance(share, Community) and forecast_kw is None
-        strategy = self._strategies[share.name] if priced_s and not blind else self._fallback
-        whole = calendar.slots(slot_start_s, priced_s or published_until_s(request.start_s))
-        slots = calendar.slots(request.start_s, int(whole.edges_s[-1]))
-        surplus_kw, past, end_target_kwh, weather_missing = np.zeros(len(slots)), Past(), 0.0, False
-        if isinstance(share, Market):
-            end_target_kwh = share.end_soc_percent / 100 * asked.storage.capacity_kwh
-        elif forecast_kw is not None:
-            surplus_kw = forecast_kw.mean_over(whole.edges_s)
-            past = self._past(asked, slot_start_s)
-            today = whole[whole.days()[0]]
-            weather_missing = not weather_covers(share.profile, asked.weather, today)
+        outlook, _ = self._outlook(market, request, priced_s)
+        rented = Rented.of(renters, outlook.slots)
+        plan = plan_market(
+            market, strategy, asked.storage, request.whole, outlook, rented, asked.held_kw
+        )
+        return SharePlan(plan=plan, strategy=strategy, surplus_kw=-rented.power_kw)
+
+    def _plan_community(
+        self, community: Community, request: PlanRequest, forecast_kw: Series | None
+    ) -> SharePlan:
+        asked, strategy = request.shares[community.name], self._strategies[community.name]
+        priced_s = priced_until_s(self._site.calendar, request.prices, request.start_s)
+        outlook, whole = self._outlook(
+            community, request, priced_s or published_until_s(request.start_s)
+        )
+        if forecast_kw is None:
+            plan = self._fallback.plan(asked.storage, outlook)
+            return SharePlan(
+                plan=plan,
+                strategy=self._fallback,
+                surplus_kw=outlook.surplus_kw,
+                forecast_missing=True,
+            )
+        strategy = strategy if priced_s else self._fallback
+        outlook = replace(
+            outlook,
+            rates=outlook.rates.with_export_limit(community.export_limit_kw, outlook.slots),
+            surplus_kw=forecast_kw.mean_over(whole.edges_s),
+            past=self._past(asked, int(whole.edges_s[0])),
+        )
+        return SharePlan(
+            plan=plan_after_held(strategy, asked.storage, outlook, asked.held_kw),
+            strategy=strategy,
+            surplus_kw=outlook.surplus_kw,
+            weather_missing=not weather_covers(
+                community.profile, asked.weather, whole[whole.days()[0]]
+            ),
+        )
+
+    def _outlook(
+        self, share: Market | Community, request: PlanRequest, end_s: int
+    ) -> tuple[Outlook, Slots]:
+        """With no surplus yet, and with its slots as they are if the first is not cut short."""
+        calendar, asked = self._site.calendar, request.shares[share.name]
+        whole = calendar.slots(calendar.slot_start_s(request.start_s), end_s)
         outlook = Outlook(
-            slots=slots,
+            slots=calendar.slots(request.start_s, end_s),
             rates=share.tariff.rates(whole, request.prices.mean_over(whole.edges_s)),
-            surplus_kw=surplus_kw,
+            surplus_kw=np.zeros(len(whole)),
             stored_kwh=asked.stored_kwh,
             throughput_today_kwh=asked.throughput_today_kwh,
-            end_target_kwh=end_target_kwh,
-            past=past,
         )
-        held_kw = Series.empty() if blind else asked.held_kw
-        return SharePlan(
-            plan=_plan_after_held(strategy, asked.storage, outlook, held_kw),
-            strategy=strategy,
-            surplus_kw=surplus_kw,
-            weather_missing=weather_missing,
-            forecast_missing=blind,
-        )
+        return outlook, whole
 
     def _forecast(self, community: Community, asked: ShareRequest, now_s: int) -> Series:
         """Made anew each day, and when there is new weather or imported history."""
@@ -175,49 +211,3 @@ class Planner:
 
 def _named(error: Exception) -> str:
     return f"an unexpected {type(error).__name__}"
-
-
-def stored_path_kwh(storage: Storage, slots: Slots, power_kw: Floats, start_kwh: float) -> Floats:
-    """Where the powers lead, a share that is full or empty going no further."""
-    path_kwh = []
-    for kw, hours in zip(power_kw.tolist(), slots.hours.tolist(), strict=True):
-        reached_kwh = start_kwh + storage.stored_change_kwh(kw, hours)
-        start_kwh = min(max(reached_kwh, min(start_kwh, 0.0)), max(start_kwh, storage.capacity_kwh))
-        path_kwh.append(start_kwh)
-    return np.array(path_kwh)
-
-
-def _plan_after_held(
-    strategy: Strategy, storage: Storage, outlook: Outlook, held_kw: Series
-) -> Plan:
-    slots = outlook.slots
-    powers_kw = held_kw.mean_over(slots.edges_s)
-    held = int(np.argmax(np.isnan(np.append(powers_kw, np.nan))))
-    if not held:
-        return strategy.plan(storage, outlook)
-    powers_kw = powers_kw[:held]
-    stored_kwh = stored_path_kwh(storage, slots[:held], powers_kw, outlook.stored_kwh)
-    missed_kwh = 0.0
-    if held < len(slots):
-        same_day = slots.day[:held] == slots.day[held]
-        moved_kwh = np.abs(np.diff(stored_kwh, prepend=outlook.stored_kwh))[same_day].sum()
-        rest = Outlook(
-            slots=slots[held:],
-            rates=outlook.rates[held:],
-            surplus_kw=outlook.surplus_kw[held:],
-            stored_kwh=float(stored_kwh[-1]),
-            throughput_today_kwh=moved_kwh + outlook.throughput_today_kwh * same_day[0],
-            end_target_kwh=outlook.end_target_kwh,
-        )
-        after = strategy.plan(storage, rest)
-        powers_kw = np.concatenate([powers_kw, after.power_kw])
-        stored_kwh = np.concatenate([stored_kwh, after.stored_kwh])
-        missed_kwh = after.target_missed_kwh
-    return Plan(
-        slots=slots,
-        power_kw=powers_kw,
-        stored_kwh=stored_kwh,
-        low_kw=powers_kw,
-        high_kw=powers_kw,
-        target_missed_kwh=missed_kwh,
-    )

@@ -3,17 +3,22 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from service.domain.history import MeterHistory
 from service.domain.series import Series
 from service.domain.site import MARKET, Site
+from service.domain.storage import Storage
 from service.operation.events import Now
 from service.operation.ledger.balances import Balances
+from service.operation.plans.derating import Derating
 from service.operation.plans.planner import PlanRequest, PlansMade, SharePlan, ShareRequest
 from service.operation.plans.position import Position
 from service.operation.plans.schedule import Schedule, combine
 from service.operation.plans.upkeep import has_run_its_course, still_passes
 from service.operation.saved import SavedPlans
 from service.operation.sensing.sensors import Measured
+from service.planning.market import Renter
 
 _RETRY_S = 60.0
 
@@ -37,6 +42,7 @@ class Plans:
     def __init__(self, site: Site, saved: SavedPlans, *, was_live: bool) -> None:
         self._site, self._holds_position = site, site.market.strategy == "lp"
         self.position = Position(saved.position if self._holds_position and was_live else [])
+        self._derating = Derating(site.battery)
         self._solve_failures, self._changed = saved.solve_failures, False
         self._plans: dict[str, SharePlan] = {}
         self._failures: dict[str, str] = {}
@@ -68,6 +74,12 @@ class Plans:
         self._outdated.update([name] if name else (share.name for share in self._site.shares))
         self._history_version += new_history
 
+    def note_limits(self, measured: Measured) -> None:
+        """A derating that lasts, or ends, puts every plan out of date."""
+        reading = measured.battery.reading
+        if reading and self._derating.see(reading, measured.now.steady_s):
+            self.outdate()
+
     def overdue(self, now: Now) -> PlansMade | None:
         """The answer to stand in for one that has not come in time."""
         limit_s = self._site.control.solve_timeout_s
@@ -97,7 +109,9 @@ class Plans:
             number=self._number,
             start_s=int(now.wall_s),
             prices=measured.feeds.prices,
+            whole=self._derated(balances.partition.whole),
             shares={n: self._ask(n, measured, balances, histories) for n in self._pending},
+            renters={n: self._renter(n, balances, now.wall_s) for n in balances.partition.rented},
         )
 
     def receive(self, made: PlansMade, now: Now, balances: Balances) -> None:
@@ -125,9 +139,20 @@ class Plans:
         if not balances or not (self._changed or (old and slot_of(old.made_s) != slot_of(now_s))):
             return None
         plans, prices, health = self.in_force(now_s), measured.feeds.prices, measured.battery.health
-        self._schedule = combine(self._site, plans, prices, balances, int(now_s), health=health)
+        whole = self._derated(balances.partition.whole)
+        self._schedule = combine(
+            self._site, plans, prices, balances, int(now_s), whole=whole, health=health
+        )
         self._changed = False
         return self._schedule
+
+    def _derated(self, storage: Storage) -> Storage:
+        return storage.derated(*self._derating.limits_kw)
+
+    def _renter(self, name: str, balances: Balances, now_s: float) -> Renter:
+        made = self.in_force(now_s).get(name)
+        planned_kw = made.plan.power_kw[made.index_at(now_s) :] if made else np.zeros(0)
+        return Renter(balances.storages[name], balances.stored_kwh[name], planned_kw)
 
     def _current(self, name: str, balances: Balances, now: Now) -> SharePlan | None:
         made, now_s = self._plans.get(name), now.wall_s
@@ -137,7 +162,7 @@ class Plans:
     def _ask(
         self, name: str, measured: Measured, balances: Balances, histories: Histories
     ) -> ShareRequest:
-        now, used_kwh = measured.now, balances.throughput_today_kwh[name]
+        now, used_kwh = measured.now, balances.used_kwh(name)
         storage, stored_kwh = balances.share(name, self._site.battery)
         asked = ShareRequest(storage=storage, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh)
         if name == MARKET:
@@ -150,6 +175,7 @@ class Plans:
         history, past_forecast_kw = histories(name)
         return replace(
             asked,
+            storage=self._derated(storage),
             held_kw=held_kw,
             history=history,
             past_forecast_kw=past_forecast_kw,

@@ -1,16 +1,17 @@
 """The shares' plans combined into one for the whole battery."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from service.domain.series import Series
-from service.domain.site import Site
-from service.operation.ledger.accounts import BATTERY
+from service.domain.site import MARKET, Site
+from service.domain.storage import Storage
 from service.operation.ledger.balances import Balances
+from service.operation.plans.course import course_of_slot
 from service.operation.plans.planner import SharePlan
-from service.operation.sharing import fit, within_own_limits_kw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,7 @@ class SharePart:
     high_kw: float
     stored_kwh: float
     """At the slot's end."""
-    forecast_surplus_kw: float
+    forecast_surplus_kw: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,8 @@ class ScheduleSlot:
     soc_percent: float
     """At the slot's end."""
     shares: Mapping[str, SharePart]
+    borrowed_kwh: float = 0.0
+    """What the market holds in the communities' idle room at the slot's end."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,7 @@ def combine(
     balances: Balances,
     start_s: int,
     *,
+    whole: Storage,
     health: float,
 ) -> Schedule:
     """Sum the shares slot by slot. Where the sum passes a limit, they give way as they do live."""
@@ -54,60 +58,44 @@ def combine(
     slots = site.calendar.slots(start_s, max(start_s, end_s))
     whole_edges_s = np.append(slots.starts_s // site.calendar.slot_s * site.calendar.slot_s, end_s)
     price = prices.mean_over(whole_edges_s).tolist()
-    battery = site.battery
-    whole = battery.storage(battery.usable_kwh(health), battery.power_kw)
-    storages, battery_kwh = balances.storages, sum(balances.stored_kwh.values())
-    parts = {name: _parts_by_slot(site, plans.get(name)) for name in storages}
-    stored_kwh = {name: balances.share(name, battery)[1] for name in storages}
-    used_kwh, rows = balances.throughput_today_kwh.get(BATTERY, 0.0), []
-    days, edges_s = slots.day.tolist(), slots.edges_s.tolist()
-    for index, hours in enumerate(slots.hours.tolist()):
-        used_kwh = used_kwh if days[index] == days[max(index - 1, 0)] else 0.0
-        key = site.calendar.slot_start_s(edges_s[index])
-        planned = {name: by_slot.get(key, _IDLE) for name, by_slot in parts.items()}
-        asked_kw = {name: part[0] for name, part in planned.items()}
-        power_kw = within_own_limits_kw(
-            sum(asked_kw.values()),
-            whole,
-            stored_kwh=battery_kwh,
-            throughput_today_kwh=used_kwh,
-            seconds=edges_s[index + 1] - edges_s[index],
+    days, edges_s, rows = slots.day.tolist(), slots.edges_s.tolist(), []
+    for index, (from_s, to_s) in enumerate(pairwise(edges_s)):
+        if index and days[index] != days[index - 1]:
+            balances = replace(balances, throughput_today_kwh={})
+        places = {n: made.index_at(from_s) for n, made in plans.items() if made.covers(from_s)}
+        wanted_kw = {
+            name: float(plans[name].plan.power_kw[places[name]]) if name in places else 0.0
+            for name in balances.partition.rented
+        }
+        market = (plans[MARKET].plan, places[MARKET]) if MARKET in places else None
+        course = course_of_slot(
+            balances, wanted_kw, market, battery=site.battery, whole=whole, seconds=to_s - from_s
         )
-        change_kwh = whole.stored_change_kwh(power_kw, hours)
-        battery_kwh, used_kwh = battery_kwh + change_kwh, used_kwh + abs(change_kwh)
-        shares = {}
-        for name, kw in fit(asked_kw, power_kw).items():
-            reached_kwh = stored_kwh[name] + whole.stored_change_kwh(kw, hours)
-            stored_kwh[name] = reached_kwh
-            _, low_kw, high_kw, surplus_kw = planned[name]
-            shares[name] = SharePart(
-                power_kw=kw,
-                low_kw=low_kw,
-                high_kw=high_kw,
-                stored_kwh=min(max(reached_kwh, 0.0), storages[name].capacity_kwh),
+        balances = course.after
+        shares = {
+            name: SharePart(
+                power_kw=kw, low_kw=kw, high_kw=kw, stored_kwh=balances.stored_kwh[name]
+            )
+            for name, kw in course.shares_kw.items()
+        }
+        for name in wanted_kw.keys() & places.keys():
+            band = plans[name].plan.band(places[name])
+            surplus_kw = float(plans[name].surplus_kw[places[name]])
+            shares[name] = replace(
+                shares[name],
+                low_kw=band.low_kw,
+                high_kw=band.high_kw,
                 forecast_surplus_kw=surplus_kw,
             )
         rows.append(
             ScheduleSlot(
-                start_s=edges_s[index],
-                end_s=edges_s[index + 1],
+                start_s=from_s,
+                end_s=to_s,
                 price_eur_per_mwh=None if np.isnan(price[index]) else price[index],
-                power_kw=power_kw,
-                soc_percent=battery.soc_percent(battery_kwh, health),
+                power_kw=course.power_kw,
+                soc_percent=site.battery.soc_percent(balances.battery_kwh, health),
                 shares=shares,
+                borrowed_kwh=balances.partition.borrowed_kwh(balances.stored_kwh[MARKET]),
             )
         )
     return Schedule(made_s=start_s, slots=tuple(rows))
-
-
-_IDLE = (0.0, 0.0, 0.0, 0.0)
-
-
-def _parts_by_slot(site: Site, made: SharePlan | None) -> dict[int, tuple[float, ...]]:
-    """Power, low, high and forecast surplus, by the start of the whole slot."""
-    if made is None:
-        return {}
-    plan = made.plan
-    columns = [plan.power_kw, plan.low_kw, plan.high_kw, made.surplus_kw[: len(plan.slots)]]
-    starts_s = map(site.calendar.slot_start_s, plan.slots.starts_s.tolist())
-    return dict(zip(starts_s, map(tuple, np.column_stack(columns).tolist()), strict=True))

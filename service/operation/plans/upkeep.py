@@ -28,14 +28,17 @@ def has_run_its_course(name: str, made: SharePlan, balances: Balances, now_s: fl
 
 def still_passes(site: Site, name: str, made: SharePlan, balances: Balances, now_s: float) -> bool:
     """Check the rest of the plan from the charge as it now is."""
-    storage, stored_kwh = balances.share(name, site.battery)
+    (storage, stored_kwh), power_kw = balances.share(name, site.battery), made.plan.power_kw
+    if name == MARKET and balances.partition.pooled:
+        storage, stored_kwh = balances.partition.whole, balances.battery_kwh
+        power_kw = power_kw - made.surplus_kw
     # No real battery tracks a plan to the kWh, and the guard takes care of the last few.
     slack_kwh = _TRACKING_SLACK * storage.capacity_kwh
     return not violations(
         site.calendar.slots(int(now_s), int(made.plan.slots.edges_s[-1])),
-        made.plan.power_kw[made.index_at(now_s) :],
+        power_kw[made.index_at(now_s) :],
         replace(storage, capacity_kwh=storage.capacity_kwh + 2 * slack_kwh),
         stored_kwh=stored_kwh + slack_kwh,
-        throughput_today_kwh=balances.throughput_today_kwh[name],
+        throughput_today_kwh=balances.used_kwh(name),
         cycle_cap=made.strategy.keeps_cycle_cap,
     )

@@ -28,7 +28,7 @@ def describe(
 ) -> Snapshot:
     battery, feeds = measured.battery, measured.feeds
     stored_kwh = balances.stored_kwh if balances and battery.reading else {}
-    storages = balances.storages if balances else site.storages(battery.health)
+    storages = balances.storages if balances else site.partition(battery.health).storages
     cycle_kwh = 2 * site.battery.usable_kwh(battery.health)
     shares = tuple(
         ShareView(
@@ -53,7 +53,7 @@ def describe(
         telemetry_time_s=battery.last_heard_s,
         health=battery.health,
         cycles=ledger.wear.cycles,
-        cycles_today=balances.throughput_today_kwh[BATTERY] / cycle_kwh if balances else None,
+        cycles_today=balances.used_kwh(BATTERY) / cycle_kwh if balances else None,
         life_used=ledger.wear.life_used,
         ledger_began_s=ledger.began_s,
         shares=shares,

@@ -26,7 +26,9 @@ def test_a_hung_solve_holds_up_nothing_and_the_next_starts_cold_up_to_a_limit():
         return planners[-1]
 
     def ask(number):
-        request = PlanRequest(number=number, start_s=0, prices=Series.empty(), shares={"a": None})
+        request = PlanRequest(
+            number=number, whole=None, start_s=0, prices=Series.empty(), shares={"a": None}
+        )
         solver(request, answers.put)
 
     solver = ThreadedSolver(new_planner)

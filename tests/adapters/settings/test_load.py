@@ -26,11 +26,11 @@ def faults(text):
 
 def test_init_writes_settings_that_load_and_never_overwrites(template):
     site = load_settings(None, whole_site=True).to_site()
-    assert {name: each.capacity_kwh for name, each in site.storages().items()} == {
+    assert {name: each.capacity_kwh for name, each in site.partition().storages.items()} == {
         "market": 7220,
         "polder": 280,
     }
-    assert site.storages()["polder"].max_charge_kw == 140
+    assert site.partition().storages["polder"].max_charge_kw == 140
     FILE.write_text("mine")
     assert stackwatt("init").code == 2
     assert FILE.read_text() == "mine"
