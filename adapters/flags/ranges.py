@@ -1,8 +1,10 @@
 """What the value of each flag may be."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from adapters.files.stamps import YEARS
 from service.domain.errors import InputError
 
 _EFFICIENCY = (0.01, 1)
@@ -37,6 +39,8 @@ _RANGES: dict[str, tuple[float, float]] = {
     "soc_percent": (0, 100),
     "meter_noise_percent": (0, 100),
     "meter_delay_s": (0, 3600),
+    "speed": (1, math.inf),
+    "year": (YEARS[0], YEARS[-1]),
     "days": (1, 3660),
     "port": (0, 65535),
     "wait_s": (0, 3600),
@@ -57,16 +61,22 @@ def check_values(given: Mapping[str, Any]) -> None:
             )
         for value in values:
             if value is not None and not low <= value <= high:
-                in_percent = high == 1 and 1 < value <= 100
-                hint = f": write {value / 100:g} for {value:g} %" if in_percent else ""
-                problems.append(
-                    f"{spelled(name)} {value:g}: should be from {low:,.10g} to {high:,.0f}{hint}"
-                )
+                problems.append(f"{spelled(name)} {_out_of_range(value, low, high)}")
     problems += [f"{spelled(name)} is empty" for name, value in given.items() if value == ""]
     if given.get("slot_minutes") not in (None, 15, 30, 60):
         problems.append(f"--slot-minutes {given['slot_minutes']}: should be 15, 30 or 60")
     if problems:
         raise InputError("\n  ".join(problems))
+
+
+def _out_of_range(value: float, low: float, high: float) -> str:
+    # A whole number may be too large for a float, and a year takes no comma.
+    given = str(value) if isinstance(value, int) else f"{value:g}"
+    if high == math.inf:
+        return f"{given}: should be {low:g} or more"
+    comma = "," if high >= 10_000 else ""
+    hint = f": write {value / 100:g} for {given} %" if high == 1 and 1 < value <= 100 else ""
+    return f"{given}: should be from {low:{comma}.10g} to {high:{comma}.0f}{hint}"
 
 
 def spelled(name: str) -> str:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from adapters.files.stamps import YEARS
 from adapters.flags.files import InputFlags
 from adapters.inputs.overlap import overlap_s, whole_slots
 from adapters.inputs.plant import plant_in_words, with_flags, with_generator
@@ -142,8 +141,6 @@ def _days(flags: InputFlags) -> tuple[date | None, date | None]:
     first, last = days_from(flags.start, flags.end)
     if flags.year is None:
         return first, last
-    if flags.year not in YEARS:
-        raise InputError(f"--year {flags.year}: should be from {YEARS[0]} to {YEARS[-1]}")
     if any(day and day.year != flags.year for day in (first, last)):
         raise InputError(f"--start and --end should lie in --year {flags.year}")
     return first or date(flags.year, 1, 1), last or date(flags.year, 12, 31)

@@ -15,13 +15,22 @@ NoiseOption = Annotated[float, typer.Option(help="Make the meters flicker by so 
 DelayOption = Annotated[float, typer.Option(help="Make the meters report so many seconds late.")]
 
 
+def _speed(text: str | float) -> float:
+    try:
+        return float("inf" if str(text).lower() == "max" else text)
+    except ValueError:
+        raise InputError(f"--speed should be a number or max, not {text!r}") from None
+
+
 @with_flags
 def demo(
     *,
     days: Annotated[
         int | None, typer.Option(help="Stop after so many days.  [default: 3, or all of the files]")
     ] = None,
-    speed: Annotated[str, typer.Option(metavar="NUMBER|max", help="Times real time.")] = "3600",
+    speed: Annotated[
+        float, typer.Option(parser=_speed, metavar="NUMBER|max", help="Times real time.")
+    ] = 3600,
     port: Annotated[
         int | None, typer.Option(help="For the page; a free one if it is busy.  [default: 9740]")
     ] = None,
@@ -36,7 +45,6 @@ def demo(
     inputs: InputFlags,
 ) -> None:
     """Watch the whole daemon run a simulated battery on a fast clock."""
-    times = _speed(speed)
     _check_flags_act(inputs, days, flawed=bool(meter_noise_percent or meter_delay_s))
     from adapters.cli.site.demo_run import run_demo
     from adapters.demo.meter import MeterFlaws
@@ -46,7 +54,7 @@ def demo(
         site,
         inputs,
         days=days,
-        speed=times,
+        speed=speed,
         port=port,
         data_dir=data_dir,
         flaws=flaws,
@@ -91,13 +99,3 @@ def _check_flags_act(inputs: InputFlags, days: int | None, *, flawed: bool) -> N
     first, last = days_from(inputs.start, inputs.end)
     if days and last and days > (last - (first or min(EXAMPLE_START, last))).days + 1:
         raise InputError(f"--days {days} runs past --end {last}: give one of them")
-
-
-def _speed(text: str) -> float:
-    try:
-        speed = float("inf" if text.lower() == "max" else text)
-    except ValueError:
-        speed = 0.0
-    if not speed >= 1:
-        raise InputError(f"--speed should be a number of 1 or more, or max, not {text!r}")
-    return speed
