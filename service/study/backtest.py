@@ -9,7 +9,7 @@ from service.domain.series import Floats
 from service.domain.tariff import MarketTariff, Tariff
 from service.operation.wear import Wear, life_used_by_step, rainflow_wear
 from service.study.case import Case
-from service.study.forecasts import ForecastError, forecaster_for, given_surplus_kw
+from service.study.forecasts import ForecastError, forecasts_of
 from service.study.replay import Replay, replay
 
 
@@ -68,15 +68,14 @@ def backtest(
     storage, market = case.share(capacity_kwh), isinstance(tariff, MarketTariff)
     if market:
         case = case.for_market()
-    forecaster = forecaster_for(case.history) if case.on_forecasts else None
-    all_given = case.on_forecasts and forecaster is None
+    forecast_kw, forecaster = forecasts_of(case.history, on_forecasts=case.on_forecasts)
     replayed = replay(
         case.history,
         storage,
         tariff,
         strategy,
         market=market,
-        forecast_kw=given_surplus_kw(case.history) if all_given else None,
+        forecast_kw=forecast_kw,
         forecaster=forecaster,
         end_target_kwh=case.market_end_ratio * capacity_kwh if market else 0.0,
         export_limit_kw=case.export_limit_kw,

@@ -46,6 +46,16 @@ def given_surplus_kw(history: History) -> Floats:
     return given_kw
 
 
+def forecasts_of(
+    history: History, *, on_forecasts: bool
+) -> tuple[Floats | None, Forecaster | None]:
+    """The forecast if all of it came with the history, else a forecaster; with hindsight, none."""
+    if not on_forecasts:
+        return None, None
+    forecaster = forecaster_for(history)
+    return None if forecaster else given_surplus_kw(history), forecaster
+
+
 def forecaster_for(history: History) -> Forecaster | None:
     """The daemon's own forecaster, for what has no forecast. None if everything has one."""
     learned, profile = learned_quantities(history), history.profile

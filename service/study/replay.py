@@ -56,8 +56,8 @@ def replay(
     for day in slots.days():
         known.begin_day(day.start)
         moved = 0.0
-        replans = _replans(planner, slots, day, market=market, hindsight=hindsight)
-        for first, stop, horizon_s in replans:
+        due = replans(planner, slots, day, market=market, hindsight=hindsight)
+        for first, stop, horizon_s in [] if strategy == "greedy" else due:
             outlook = known.outlook(
                 first,
                 known.index_at(horizon_s),
@@ -80,12 +80,10 @@ def replay(
     return Replay(power_kw=power_kw, stored_kwh=stored_kwh, forecast_kw=known.forecast_kw)
 
 
-def _replans(
+def replans(
     planner: Strategy, slots: Slots, day: slice, *, market: bool, hindsight: bool
 ) -> list[tuple[int, int, int]]:
     """For each plan of a day: its first slot, the next plan's, and its horizon in Unix seconds."""
-    if planner.name == "greedy":
-        return []
     if planner.replan == "day":
         return [(day.start, day.stop, int(slots.edges_s[day.stop]))]
     horizons_s: dict[int, int] = {}
