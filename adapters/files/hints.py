@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from enum import StrEnum
 
+YEARS = range(1971, 2200)
+"""Those that a file or a flag may name."""
+
 
 class DateOrder(StrEnum):
     DAY_FIRST = "day-first"

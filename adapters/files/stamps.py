@@ -5,7 +5,7 @@ import unicodedata
 from datetime import date
 from functools import lru_cache
 
-from adapters.files.hints import DateOrder
+from adapters.files.hints import YEARS, DateOrder
 from service.domain.series import DAY_S, HOUR_S
 
 _WORD = r"[^\W\d_]{3,10}\.?"
@@ -36,7 +36,6 @@ _MONTHS = (
 )  # fmt: skip
 _EPOCH = date(1970, 1, 1)
 _MAX_LENGTH = 100
-YEARS = range(1971, 2200)
 
 Parts = tuple[str, str, str]
 """The date, the clock time and the zone as written. The last two may be empty."""

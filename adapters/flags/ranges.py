@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from adapters.files.stamps import YEARS
+from adapters.files.hints import YEARS
 from service.domain.errors import InputError
 
 _EFFICIENCY = (0.01, 1)

@@ -3,9 +3,8 @@
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
-from adapters.files.hints import Hints, TimeLabel
+from adapters.files.hints import YEARS, Hints, TimeLabel
 from adapters.files.reading import Reading
-from adapters.files.stamps import YEARS
 from adapters.flags.files import SpellingFlags
 from adapters.notes import note, warn
 from adapters.settings.model import Settings, known_timezone

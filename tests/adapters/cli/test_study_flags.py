@@ -126,6 +126,15 @@ def test_every_number_flag_of_every_command_has_a_range():
     }
     assert len(numbers) > 30
     for flag, words in numbers.items():
-        result = stackwatt(*words.split(), flag, 10**12)
+        # No speed is too high: `max` is the highest.
+        result = stackwatt(*words.split(), flag, 1e-9 if flag == "--speed" else 10**12)
         assert result.code == 2
         assert f"Error: {flag} 1" in result.err
+
+
+def test_wrong_numbers_are_all_named_at_once_however_large():
+    result = stackwatt("demo", "--speed", 0.5, "--year", 23, "--days", 10**400)
+    assert result.code == 2
+    assert "--speed 0.5: should be 1 or more" in result.err
+    assert "--year 23: should be from 1971 to 2199" in result.err
+    assert "000: should be from 1 to 3660" in result.err

@@ -199,7 +199,6 @@ def test_the_example_is_labelled_and_may_be_cut(load):
         ({"needs": "demand", "year": 2023}, "--demand"),
         ({"needs": "prices", "year": 2023}, "--zone"),
         ({"needs": "demand", "annual_demand_mwh": 5}, "which days"),
-        ({"year": 23}, "--year"),
         ({"year": 2023, "start": "2024-01-01"}, "should lie in"),
         ({"latitude": 52.0}, "both --latitude and --longitude"),
         ({"example": True, "prices": "p.csv"}, "cannot be mixed"),
