@@ -1,5 +1,6 @@
 """Tries everything that the daemon will need, and says what to fix."""
 
+import errno
 import os
 import queue
 import time
@@ -16,7 +17,7 @@ from adapters.mqtt.link import Listener
 from adapters.runtime.clock import real_clock
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
-from adapters.web.server import listen
+from adapters.web.server import listen, remedy
 from service.domain.errors import InputError, StackwattError
 from service.domain.series import iso, utc
 from service.domain.site import Site
@@ -71,12 +72,10 @@ def _http_port(settings: Settings) -> Finding:
     try:
         listen(host, port).close()
     except (OSError, UnicodeError) as error:
-        return Finding(
-            "note",
-            "page",
-            f"cannot listen on {host} port {port}, which is right only if the daemon is running "
-            f"({getattr(error, 'strerror', error)})",
-        )
+        problem = f"cannot listen on {host} port {port}"
+        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+            return Finding("note", "page", f"{problem}, which is right only if the daemon has it")
+        return Finding("FIX", "page", f"{problem}: {remedy(error)}")
     return Finding("ok", "page", f"{host} port {port} is free")
 
 

@@ -58,7 +58,7 @@ class WebServer:
             listener = self._listen()
         except (OSError, UnicodeError) as error:
             raise StackwattError(
-                f"Cannot serve HTTP on {self._host} port {self.port}: {_remedy(error)}."
+                f"Cannot serve HTTP on {self._host} port {self.port}: {remedy(error)}."
             ) from None
         self.port = listener.getsockname()[1]
         self._thread = threading.Thread(
@@ -90,7 +90,8 @@ def listen(host: str, port: int) -> socket.socket:
     return socket.create_server((host, port), family=min(each[0] for each in found))
 
 
-def _remedy(error: OSError | UnicodeError) -> str:
+def remedy(error: OSError | UnicodeError) -> str:
+    """What to do about an error from `listen`."""
     if isinstance(error, socket.gaierror | UnicodeError) or error.errno == errno.EADDRNOTAVAIL:
         return "that is not an address of this machine; check http.host"
     if error.errno == errno.EADDRINUSE:

@@ -1,5 +1,6 @@
 """`stackwatt check` against Mosquitto, open and with TLS, client certificates and passwords."""
 
+import socket
 import subprocess
 
 import pytest
@@ -92,6 +93,21 @@ def test_it_says_what_to_fix_and_keeps_the_token_to_itself(tmp_path, broker, fee
     assert "is it in watts?" in fixes[1]
     assert topic("community/polder/meter") in fixes[2]
     assert TOKEN not in result.out + result.err
+
+
+def test_a_busy_port_is_a_note_and_an_address_that_the_daemon_would_fail_on_is_a_fix(
+    tmp_path, broker, feeds, monkeypatch
+):
+    def page_line():
+        return next(line for line in check(config, wait_s=0).out.splitlines() if " page: " in line)
+
+    config, _ = write_settings(tmp_path, broker, feeds, more="")
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        monkeypatch.setenv("STACKWATT_HTTP__PORT", str(busy.getsockname()[1]))
+        assert page_line().startswith("note")
+    monkeypatch.setenv("STACKWATT_HTTP__HOST", "127..1")
+    assert page_line().startswith("FIX")
+    assert "check http.host" in page_line()
 
 
 @pytest.mark.parametrize(
