@@ -17,11 +17,18 @@ _OUTPUTS = ("report", "slots_out")
 def check_outputs(flags: Mapping[str, object]) -> None:
     """Find out before a long run, not after it, that a file cannot or should not be written."""
     paths = {name: path for name, path in flags.items() if isinstance(path, Path)}
+    named = {name: each for name, each in flags.items() if name.endswith("_of")}
+    read = [*paths.items()] + [
+        (name, Path(text.partition("=")[2]))
+        for name, texts in named.items()
+        if isinstance(texts, list)
+        for text in texts
+    ]
     for name in paths.keys() & _OUTPUTS:
         path, where = paths[name], f"{spelled(name)} {paths[name]}"
         try:
-            for other in paths.keys() - {name}:
-                if os.path.realpath(paths[other]) == os.path.realpath(path):
+            for other, its_path in read:
+                if other != name and os.path.realpath(its_path) == os.path.realpath(path):
                     raise InputError(f"{where}: this would overwrite the file of {spelled(other)}")
             if path.is_dir():
                 raise InputError(f"{where}: this is a folder; name a file")

@@ -25,6 +25,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "grid_contract_eur_per_kw_year": (0, 1e4),
     "grid_peak_eur_per_kw_month": (0, 1e3),
     "grid_fixed_eur_per_year": (0, 1e8),
+    "rent_eur_per_kwh_year": (0, 1e5),
     "try_import_kw": (0, 1e8),
     "export_limit_kw": (0, 1e8),
     "generation_coefficient": (0, 20),

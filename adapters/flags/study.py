@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from adapters.flags.common import ConfigOption, Format, FormatOption, flag
-from adapters.flags.grid import GridFlags
+from adapters.flags.grid import GridFlags, PooledOption
 from adapters.flags.ranges import spelled
 from adapters.flags.tariff import TARIFF_FORMS
 from service.domain.errors import InputError
@@ -24,6 +24,9 @@ class Foresight(StrEnum):
 
 
 TariffOption = Annotated[str | None, flag(f"{TARIFF_FORMS}.", "flat:0.4:0", "TARIFF")]
+ExportLimitOption = Annotated[
+    float | None, flag("The most that the community can export; the rest is spilled.", "no limit")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +48,7 @@ class StudyFlags(GridFlags):
         Foresight | None,
         typer.Option(
             help="Whether demand and generation are known in advance or forecast. By default, "
-            "'forecast' if a forecast file is given, and in size."
+            "'forecast' if a forecast file is given, and in size and backtest site."
         ),
     ] = None
     workers: Annotated[int | None, flag("The most processes to use.", "one a core")] = None
@@ -61,10 +64,7 @@ class CommunityFlags:
     community: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which community of the settings.")
     ] = None
-    export_limit_kw: Annotated[
-        float | None,
-        flag("The most that the community can export; the rest is spilled.", "no limit"),
-    ] = None
+    export_limit_kw: ExportLimitOption = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +80,9 @@ class SizeFlags:
         str | None, flag("The community's, with hindsight.", "one that suits the tariff", "NAME")
     ] = None
     market_round_trip_efficiency: Annotated[
-        float, typer.Option(metavar="NUMBER", help="For the profit that the owner gives up.")
-    ] = 0.87
+        float | None, flag("For the lowest rent by the paper's method.", "0.87")
+    ] = None
+    pooled: PooledOption = None
 
     def __post_init__(self) -> None:
         if self.capacity_kwh and self.step_kwh is not None:

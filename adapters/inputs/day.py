@@ -11,8 +11,9 @@ from adapters.feeds.prices import fetch_prices, price_sources
 from adapters.flags.files import InputFlags
 from adapters.flags.site import SiteFlags
 from adapters.flags.study import Foresight
+from adapters.inputs.communities import with_plant_flags
 from adapters.inputs.idle_flags import refuse
-from adapters.inputs.site import scenario_from, settings_and_site, with_plant_flags
+from adapters.inputs.site import scenario_from, settings_and_site
 from adapters.notes import note, warn
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
@@ -32,7 +33,8 @@ _ONE_DAY = "with no files to cut, name the day with --date"
 def day_from_files(flags: SiteFlags, inputs: InputFlags, day: date | None) -> Day:
     if inputs.example:
         refuse(inputs, ("start", "end"), _ONE_DAY)
-    has_forecast = inputs.demand_forecast or inputs.generation_forecast
+    named = flags.demand_forecast_of or flags.generation_forecast_of
+    has_forecast = inputs.demand_forecast or inputs.generation_forecast or named
     foresight = flags.foresight or (Foresight.FORECAST if has_forecast else Foresight.PERFECT)
     scenario = scenario_from(
         flags, inputs, example_start=day or EXAMPLE_START, example_days=1, foresight=foresight
@@ -59,7 +61,7 @@ def day_from_feeds(flags: SiteFlags, inputs: InputFlags, day: date | None) -> Da
             "--foresight perfect needs files that hold the day's demand and generation"
         )
     settings, site = settings_and_site(flags, inputs)
-    site = with_plant_flags(site, flags, inputs)
+    site = with_plant_flags(site, flags, inputs, flags.foresight)
     day = day or site.calendar.date_at(time.time())
     slots = site.calendar.slots_of(day)
     prices = fetch_prices(

@@ -53,7 +53,7 @@ def load_history(
     first, last = _days(flags)
     profile = with_flags(profile, flags, calendar)
     if flags.example:
-        return _example(flags, calendar, profile, first, last)
+        return _example(flags, calendar, profile)
     _check_named(flags, profile, need_prices, need_demand, keep_weather)
     may_fetch = flags.year is not None and (keep_weather or (need_demand and not flags.generation))
     has_weather = bool(flags.weather or (may_fetch and profile.location))
@@ -146,21 +146,24 @@ def _days(flags: InputFlags) -> tuple[date | None, date | None]:
     return first or date(flags.year, 1, 1), last or date(flags.year, 12, 31)
 
 
-def _example(
-    flags: InputFlags,
-    calendar: Calendar,
-    profile: CommunityProfile,
-    first: date | None,
-    last: date | None,
-) -> History:
-    from adapters.demo.example import EXAMPLE_PROFILE, EXAMPLE_YEAR, example_history
+def example_days(flags: InputFlags) -> tuple[date, int]:
+    """The first day of a study's generated data, and how many there are: by default a year."""
+    from adapters.demo.example import EXAMPLE_YEAR
 
-    if replace(flags, example=False, year=None).given:
-        raise InputError("--example makes all of its own data, so it cannot be mixed with files")
+    first, last = _days(flags)
     first = first or date(last.year if last else EXAMPLE_YEAR, 1, 1)
     days = ((last or date(first.year, 12, 31)) - first).days + 1
     if days > _MAX_EXAMPLE_DAYS:
         raise InputError(f"--example makes {_MAX_EXAMPLE_DAYS:,} days at most, not {days:,}")
+    return first, days
+
+
+def _example(flags: InputFlags, calendar: Calendar, profile: CommunityProfile) -> History:
+    from adapters.demo.example import EXAMPLE_PROFILE, example_history
+
+    if replace(flags, example=False, year=None).given:
+        raise InputError("--example makes all of its own data, so it cannot be mixed with files")
+    first, days = example_days(flags)
     if not profile.generates:
         profile = replace(profile, wind=EXAMPLE_PROFILE.wind)
     country = profile.holiday_country or EXAMPLE_PROFILE.holiday_country

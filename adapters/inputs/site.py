@@ -4,32 +4,28 @@ import os
 from dataclasses import replace
 from datetime import date
 
-from adapters.demo.example import example_history
 from adapters.demo.scenario import Scenario
 from adapters.flags.files import InputFlags
-from adapters.flags.site import SiteFlags
+from adapters.flags.site import ShareFlags, SiteFlags
 from adapters.flags.study import Foresight, check_strategies
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.choice import chosen_community
+from adapters.inputs.communities import COMMUNITY_FLAGS, generated_histories, histories_from_files
 from adapters.inputs.grid import check_contract, market_from, with_grid_flags
-from adapters.inputs.history import load_history
-from adapters.inputs.idle_flags import checked_inputs, refuse
-from adapters.inputs.plant import with_flags
+from adapters.inputs.study import first_given
 from adapters.inputs.support import calendar_from, with_zone
-from adapters.notes import note, warn
+from adapters.notes import warn
 from adapters.settings.load import DEFAULT_FILE, load_settings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.history import History
-from service.domain.plant import CommunityProfile
 from service.domain.site import Community, Site
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.forecast.community import GivenForecaster
 from service.ports import Forecaster
 from service.study.forecasts import forecaster_for, given_surplus_kw
 
-MARKET_ALONE = "with prices alone the market has the whole battery; give --demand for a community"
-_COMMUNITY_FLAGS = ("community", "capacity_kwh", "tariff", "strategy")
+NOTHING_TO_POOL = "no share is rented, so --pooled changes nothing"
 _EXAMPLE_SITE = {
     "site": "demo",
     "battery": {"capacity_kwh": 7500, "power_kw": 3750},
@@ -64,9 +60,11 @@ def settings_and_site(flags: SiteFlags, inputs: InputFlags) -> tuple[Settings, S
     site = replace(
         site, calendar=replace(calendar, slot_minutes=flags.slot_minutes or calendar.slot_minutes)
     )
-    if any(getattr(flags, name) is not None for name in _COMMUNITY_FLAGS):
-        site = _with_community_flags(site, flags)
-    return settings, site
+    return settings, with_share_flags(site, flags)
+
+
+def example_communities() -> tuple[Community, ...]:
+    return Settings.model_validate(_EXAMPLE_SITE).to_communities()
 
 
 def scenario_from(
@@ -77,28 +75,21 @@ def scenario_from(
     example_days: int,
     foresight: Foresight,
 ) -> Scenario:
-    """The files are about one community. With none, every community gets generated data."""
+    """With no files, every community gets generated data."""
     settings, site = settings_and_site(flags, inputs)
     if inputs.given and not inputs.example:
-        history, histories = _from_files(flags, inputs, settings, site)
-        if left_out := [each.name for each in site.communities if each.name not in histories]:
-            note(f"No demand is given for {', '.join(left_out)}: that share goes to the market.")
+        history, histories = histories_from_files(site, flags, inputs, flags.foresight, settings)
+    elif inputs.year is not None:
+        raise InputError("here --example takes a day, with --start or --date, and no --year")
     else:
-        if inputs.year is not None:
-            raise InputError("here --example takes a day, with --start or --date, and no --year")
-        if replace(inputs, example=False).given:
-            raise InputError(
-                "--example makes all of its own data, so it cannot be mixed with files"
-            )
-        site = with_plant_flags(site, flags, replace(inputs, example=True))
-        history = example_history(site.calendar, example_start, example_days)
-        histories = {
-            c.name: example_history(site.calendar, example_start, example_days, c.profile)
-            for c in site.communities
-        }
+        history, histories = generated_histories(
+            site, flags, inputs, flags.foresight, example_start, example_days
+        )
+    if flags.pooled and not histories:
+        warn(NOTHING_TO_POOL)
     # No weather feed runs here: the forecasters are given, or learn from the meter alone.
     communities = tuple(
-        replace(each, profile=replace(each.profile, wind=None, solar=None))
+        replace(each, profile=replace(histories[each.name].profile, wind=None, solar=None))
         for each in site.communities
         if each.name in histories
     )
@@ -116,41 +107,6 @@ def scenario_from(
         },
         generated=history.generated,
     )
-
-
-def with_plant_flags(site: Site, flags: SiteFlags, inputs: InputFlags) -> Site:
-    """Where no file is about a community, the input flags can still describe one."""
-    if not inputs.about_community:
-        checked_inputs(inputs, CommunityProfile(), flags.foresight)
-        return site
-    old = chosen_community(site.communities, flags.community)
-    checked_inputs(inputs, old.profile, flags.foresight)
-    new = replace(old, profile=with_flags(old.profile, inputs, site.calendar))
-    return replace(
-        site, communities=tuple(new if each is old else each for each in site.communities)
-    )
-
-
-def _from_files(
-    flags: SiteFlags, inputs: InputFlags, settings: Settings, site: Site
-) -> tuple[History, dict[str, History]]:
-    community = None
-    if inputs.about_community:
-        community = chosen_community(site.communities, flags.community)
-    else:
-        refuse(flags, _COMMUNITY_FLAGS, MARKET_ALONE)
-    doubts = checked_inputs(inputs, community.profile if community else None, flags.foresight)
-    history = load_history(
-        inputs,
-        settings,
-        site.calendar,
-        community.profile if community else CommunityProfile(),
-        need_prices=True,
-        need_demand=community is not None,
-    )
-    for doubt in doubts:
-        warn(doubt)
-    return history, {community.name: history} if community else {}
 
 
 def _forecaster(history: History, foresight: Foresight) -> Forecaster:
@@ -175,7 +131,9 @@ def _kept_apart(settings: Settings, communities: tuple[Community, ...]) -> Setti
     )
 
 
-def _with_community_flags(site: Site, flags: SiteFlags) -> Site:
+def with_share_flags(site: Site, flags: ShareFlags) -> Site:
+    if all(getattr(flags, name) is None for name in COMMUNITY_FLAGS):
+        return site
     if flags.capacity_kwh == 0:
         raise InputError(
             "--capacity-kwh 0: a share needs some capacity. For the market alone, give --prices "
@@ -187,11 +145,17 @@ def _with_community_flags(site: Site, flags: SiteFlags) -> Site:
         capacity_kwh=flags.capacity_kwh or old.capacity_kwh,
         tariff=parse_tariff(flags.tariff) if flags.tariff else old.tariff,
         strategy=check_strategies([flags.strategy or old.strategy], COMMUNITY_STRATEGIES)[0],
+        export_limit_kw=first_given(flags.export_limit_kw, old.export_limit_kw),
     )
-    communities = tuple(new if each is old else each for each in site.communities)
-    if sum(each.capacity_kwh for each in communities) > site.battery.usable_kwh():
+    site = replace(site, communities=tuple(new if c is old else c for c in site.communities))
+    check_shares_fit(site)
+    return site
+
+
+def check_shares_fit(site: Site) -> None:
+    rented_kwh = sum(each.capacity_kwh for each in site.communities)
+    if rented_kwh > site.battery.usable_kwh() * (1 + 1e-9):
         raise InputError(
-            "--capacity-kwh: the shares would pass the battery's usable "
-            f"{site.battery.usable_kwh():,.0f} kWh"
+            f"--capacity-kwh: the shares, {rented_kwh:,g} kWh in all, would pass the battery's "
+            f"usable {site.battery.usable_kwh():,.0f} kWh"
         )
-    return replace(site, communities=communities)

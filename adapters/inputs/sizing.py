@@ -13,17 +13,22 @@ from adapters.flags.study import (
 )
 from adapters.flags.tariff import parse_tariff
 from adapters.inputs.generators import plant_choices, plant_doubts
-from adapters.inputs.grid import check_contract
+from adapters.inputs.grid import check_contract, market_from
 from adapters.inputs.study import first_given, set_up, with_warnings
 from service.domain.errors import InputError
+from service.domain.site import Market
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.study.case import Case
 from service.study.cosizing import Choices
-from service.study.rent import MarketValue
+from service.study.rent import PAPER_ROUND_TRIP, shares_are_apart
 from service.study.sizing import Question
 
 _STEP_KWH = 20.0
 _MAX_STEPS = 1_000_000
+_OWN_EFFICIENCIES = (
+    "--market-round-trip-efficiency changes nothing here: with a limit or a fee, the site is "
+    "replayed with the battery's own efficiencies"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +36,9 @@ class SizingStudy:
     community: str
     case: Case
     question: Question
-    market: MarketValue
+    market: Market
+    tradable_kwh: float
+    round_trip_efficiency: float
     choices: Choices | None
 
 
@@ -41,6 +48,7 @@ def sizing_study(
     flags = replace(flags, foresight=flags.foresight or Foresight.FORECAST)
     setup = set_up(flags, inputs, who, max(asked.capacity_kwh or [0.0]))
     check_contract(setup.settings)
+    market = market_from(setup.settings, None, asked.pooled)
     check_strategies([] if asked.strategy is None else [asked.strategy], COMMUNITY_STRATEGIES)
     unrented_kwh = setup.unrented_kwh()
     question = Question(
@@ -58,12 +66,16 @@ def sizing_study(
     choices = plant_choices(plant, case.history, measured=measured, plant_is_known=plant_is_known)
     if choices:
         case = with_warnings(case, plant_doubts(plant, case.history, choices, measured=measured))
-    fees = setup.settings.market.to_market().tariff
+    round_trip = asked.market_round_trip_efficiency
+    if round_trip is not None and not shares_are_apart(case, market):
+        case = with_warnings(case, [_OWN_EFFICIENCIES])
     return SizingStudy(
         community=setup.community.name,
         case=case,
         question=question,
-        market=MarketValue.of(case, fees, unrented_kwh, asked.market_round_trip_efficiency),
+        market=market,
+        tradable_kwh=unrented_kwh,
+        round_trip_efficiency=first_given(round_trip, PAPER_ROUND_TRIP),
         choices=choices,
     )
 

@@ -6,7 +6,7 @@ from adapters.report.connection import (
     charges_in_words,
     part_month_notes,
 )
-from adapters.report.operation import cumulative_plots, week_plot
+from adapters.report.operation import cumulative_plots, life_used, week_plot
 from adapters.report.page import KeyFigure, Section, Table
 from adapters.report.study import (
     MARKET_BASIS,
@@ -49,7 +49,7 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
                 value=percent(after.self_sufficiency_ratio),
                 note=f"{percent(before.self_sufficiency_ratio)} without",
             ),
-            _life_used(outcome),
+            life_used(outcome),
         ],
         sections=[
             Section(
@@ -106,7 +106,7 @@ def market_report(case: Case, tariff: Tariff, done: Backtest, charges: Charges) 
                 value=eur(profit_eur / (outcome.capacity_kwh or 1.0)),
                 note="of capacity",
             ),
-            _life_used(outcome),
+            life_used(outcome),
         ],
         sections=[
             Section(
@@ -117,11 +117,6 @@ def market_report(case: Case, tariff: Tariff, done: Backtest, charges: Charges) 
             Section(heading="Totals", tables=[trade, _share_table(case, outcome)]),
         ],
     )
-
-
-def _life_used(outcome: Outcome) -> KeyFigure:
-    value, note = percent(outcome.wear.life_used, 2), f"in {number(outcome.cycles, 1)} full cycles"
-    return KeyFigure(label="Battery life used", value=value, note=note)
 
 
 def _meter_column(meter: Meter) -> dict[str, str]:

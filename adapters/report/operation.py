@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from adapters.report.page import Plot
+from adapters.report.page import KeyFigure, Plot
 from adapters.report.plots import AMBER, BLUE, GREEN, GREY, PALE_GREEN, axis, colour, line, plot
+from adapters.report.words import number, percent
 from service.domain.series import DAY_S, Floats
 from service.study.backtest import Backtest, Outcome
 from service.study.bound import Bound
@@ -13,6 +14,11 @@ from service.study.case import Case
 
 _WEEK_DAYS = 7
 _MAX_DAYS_SHOWN = 56
+
+
+def life_used(outcome: Outcome) -> KeyFigure:
+    value, note = percent(outcome.wear.life_used, 2), f"in {number(outcome.cycles, 1)} full cycles"
+    return KeyFigure(label="Battery life used", value=value, note=note)
 
 
 def cumulative_plots(

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from adapters.report.connection import charges_in_words
 from adapters.report.operation import cumulative_plots, week_plot
 from adapters.report.page import KeyFigure, Section, Table
+from adapters.report.rent import labelled, rent_assumptions, rent_cautions, rent_notes
 from adapters.report.sizing_sections import co_sizing_section, plant, rent_section
 from adapters.report.study import (
     Report,
@@ -16,26 +18,28 @@ from adapters.report.study import (
 from adapters.report.words import eur, kwh, money, percent, size
 from service.study.advice import Advice, Trial
 from service.study.case import Case
-from service.study.rent import MarketValue
+from service.study.rent import SiteValue
 from service.study.sizing import THOROUGH, Offer, Question, resells_at_a_gain
 
 _COARSE_STEP_OF_DAILY_DEMAND = 0.1
-_OTHER_ROUND_TRIP = 0.02
 _HOW_TO_READ = (
     "The lowest rent is the market profit that the owner gives up, and the highest is what the "
     "community saves. The fair rent splits the gain between them evenly. Money is in EUR a year."
 )
 
 
-def sizing_report(
-    name: str, case: Case, question: Question, market: MarketValue, advice: Sequence[Advice]
-) -> Report:
-    top = max(advice, key=lambda each: (each.sizing.best.pays, each.as_run.gain_eur_per_year))
+def sizing_report(name: str, case: Case, question: Question, advice: Sequence[Advice]) -> Report:
+    """With pooling, `advice` has each tariff walled and then pooled, and the answer is pooled."""
+    pooled = advice[-1].sizing.pooled
+    asked = [each for each in advice if each.sizing.pooled == pooled]
+    top = max(asked, key=lambda each: (each.sizing.best.pays, each.as_run.gain_eur_per_year))
     sections = [
-        rent_section([each.sizing for each in advice]),
+        rent_section(advice),
         Section(heading="The deal", paragraphs=[_HOW_TO_READ], tables=[_deal_table(advice)]),
     ]
-    lead = _lead(top, advice)
+    lead = _lead(top, asked)
+    if pooled:
+        lead += _against_walled(top, advice[advice.index(top) - 1])
     if top.co_sizing:
         sections.append(co_sizing_section(advice))
         beside = ", beside the generation that is there" if top.co_sizing.keeps_generation else ""
@@ -44,6 +48,7 @@ def sizing_report(
         sections.append(_operation_section(case, top))
     strategies = [each.sizing.strategy for each in advice]
     strategies += [question.live_strategy for each in advice if each.on_forecasts]
+    values = list(dict.fromkeys(each.value for each in advice))
     return Report(
         title=titled("how much to rent, and at what price", name),
         case=case,
@@ -51,13 +56,16 @@ def sizing_report(
         basis=" ".join([_basis(case, question), *_past_cap(advice)]),
         key_figures=_key_figures(top),
         sections=sections,
+        notes=rent_notes(case, advice),
         assumptions=[
             *map(tariff_in_words, question.tariffs),
             *strategies_in_words(strategies),
-            *_market_assumptions(market),
+            *dict.fromkeys(one for each in values for one in rent_assumptions(each)),
+            *charges_in_words(case),
         ],
         cautions=[
-            *_input_cautions(case, question, market),
+            *_input_cautions(case, question),
+            *dict.fromkeys(one for each in values for one in rent_cautions(case, each)),
             *_deal_cautions(advice),
             *_strategy_cautions(case, question, top),
         ],
@@ -66,6 +74,7 @@ def sizing_report(
 
 def _lead(top: Advice, advice: Sequence[Advice]) -> str:
     best, label, as_run = top.sizing.best, top.sizing.tariff.label, top.as_run
+    pooled = "pooled " if top.sizing.pooled else ""
     if not best.pays:
         where = f"the tariff {label}" if len(advice) == 1 else f"any of the {len(advice)} tariffs"
         nearest = max(
@@ -73,31 +82,38 @@ def _lead(top: Advice, advice: Sequence[Advice]) -> str:
             key=lambda offer: offer.gain_eur_per_year,
         )
         return (
-            f"No deal pays on {where}. The share that comes closest, {kwh(nearest.capacity_kwh)}, "
-            f"saves {eur(nearest.max_rent_eur_per_year)} a year but earns "
-            f"{eur(nearest.min_rent_eur_per_year)} on the market."
+            f"No {pooled}deal pays on {where}. The share that comes closest, "
+            f"{kwh(nearest.capacity_kwh)}, saves {eur(nearest.max_rent_eur_per_year)} a year but "
+            f"costs the owner {eur(nearest.min_rent_eur_per_year)}."
         )
-    lead = f"Rent {kwh(best.capacity_kwh)}"
+    lead = f"Rent {kwh(best.capacity_kwh)}{', pooled,' if pooled else ''}"
     if as_run.pays:
-        lead += (
-            f" for {eur(as_run.fair_rent_eur_per_year)} a year: any rent from "
-            f"{money(as_run.min_rent_eur_per_year)} to {eur(as_run.max_rent_eur_per_year)} pays "
-            "for both sides"
-        )
-        hindsight = (
-            f"when run on forecasts (with hindsight, up to {eur(best.max_rent_eur_per_year)})"
-        )
+        lead += f" for {eur(as_run.fair_rent_eur_per_year)} a year: any rent {_range(as_run)} "
+        lead += "pays for both sides"
+        hindsight = f"when run on forecasts (with hindsight, {_range(best)})"
         lead += f" {hindsight}." if top.on_forecasts else ", with hindsight."
     else:
         lead = (
-            f"The best share, {kwh(best.capacity_kwh)}, pays only with hindsight: it costs the "
-            f"owner {eur(best.min_rent_eur_per_year)} a year, and saves "
-            f"{eur(best.max_rent_eur_per_year)} with hindsight but "
-            f"{eur(as_run.max_rent_eur_per_year)} when run on forecasts."
+            f"The best {pooled}share, {kwh(best.capacity_kwh)}, pays only with hindsight, at any "
+            f"rent {_range(best)} a year. When run on forecasts it costs the owner "
+            f"{eur(as_run.min_rent_eur_per_year)}, and saves {eur(as_run.max_rent_eur_per_year)}."
         )
     if len(advice) > 1:
         lead += f" This is on {label}, which gains most of the {len(advice)} tariffs."
     return lead
+
+
+def _range(offer: Offer) -> str:
+    return f"from {money(offer.min_rent_eur_per_year)} to {eur(offer.max_rent_eur_per_year)}"
+
+
+def _against_walled(pooled: Advice, walled: Advice) -> str:
+    if not walled.as_run.pays:
+        return " Walled, no deal pays." if pooled.as_run.pays else ""
+    return (
+        f" The two sides gain {eur(max(0.0, pooled.as_run.gain_eur_per_year))} a year together, "
+        f"against {eur(walled.as_run.gain_eur_per_year)} walled."
+    )
 
 
 def _key_figures(top: Advice) -> list[KeyFigure]:
@@ -110,12 +126,14 @@ def _key_figures(top: Advice) -> list[KeyFigure]:
         reach = f"a deal pays up to {kwh(sizing.pays_up_to_kwh)}"
     figures = [
         KeyFigure(
-            label=f"Best share on {sizing.tariff.label}", value=kwh(offer.capacity_kwh), note=reach
+            label=f"Best {'pooled ' if sizing.pooled else ''}share on {sizing.tariff.label}",
+            value=kwh(offer.capacity_kwh),
+            note=reach,
         ),
         KeyFigure(
             label="The owner gives up",
             value=eur(offer.min_rent_eur_per_year),
-            note="a year on the market",
+            note=f"a year, {how}" if isinstance(top.value, SiteValue) else "a year on the market",
         ),
         KeyFigure(
             label="The community saves",
@@ -133,7 +151,7 @@ def _key_figures(top: Advice) -> list[KeyFigure]:
 def _deal_table(advice: Sequence[Advice]) -> Table:
     rows = []
     for each in advice:
-        sizing, label = each.sizing, each.sizing.tariff.label
+        sizing, label = each.sizing, labelled(each, advice)
         if not sizing.best.pays:
             rows.append([label, "no deal pays", *["-"] * 7])
         for how, trial in _trials(each).items():
@@ -190,21 +208,7 @@ def _basis(case: Case, question: Question) -> str:
     return basis
 
 
-def _market_assumptions(market: MarketValue) -> list[str]:
-    worth = (
-        "Each kWh is worth the same"
-        if market.is_linear
-        else "A power limit binds, so the first kWh rented cost the owner least"
-    )
-    return [
-        f"Trading {kwh(market.tradable_kwh)} day by day, at a round-trip efficiency of "
-        f"{percent(market.case.battery.charge_efficiency)}, earns "
-        f"{eur(market.profit_eur_per_year())} a year. {worth}.",
-        tariff_in_words(market.tariff),
-    ]
-
-
-def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iterator[str]:
+def _input_cautions(case: Case, question: Question) -> Iterator[str]:
     yield from part_year_caution(case)
     step_kwh = question.capacities_kwh[0]
     if (
@@ -212,12 +216,6 @@ def _input_cautions(case: Case, question: Question, market: MarketValue) -> Iter
         and step_kwh > _COARSE_STEP_OF_DAILY_DEMAND * 24 * case.demand_kw.mean()
     ):
         yield f"Steps of {kwh(step_kwh)} are coarse for this demand: try a smaller --step-kwh."
-    own = case.battery.charge_efficiency * case.battery.discharge_efficiency
-    if abs(own - market.case.battery.charge_efficiency) > _OTHER_ROUND_TRIP:
-        yield (
-            f"The battery's round trip is {own:.3g}, but the lowest rent assumes "
-            f"{market.case.battery.charge_efficiency:g}: see --market-round-trip-efficiency."
-        )
 
 
 def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
@@ -232,14 +230,14 @@ def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
         (unbounded, "the most generation tried costs least, so more may cost less still"),
     ):
         if found:
-            yield f"On {', '.join(each.sizing.tariff.label for each in found)} {caution}."
+            yield f"On {', '.join(labelled(each, advice) for each in found)} {caution}."
 
 
 def _past_cap(advice: Sequence[Advice]) -> Iterator[str]:
     for each in advice:
         if ratio := max((trial.past_cap_ratio for trial in _trials(each).values()), default=0):
             yield (
-                f"On {each.sizing.tariff.label}, {percent(ratio)} of what greedy saves comes from "
+                f"On {labelled(each, advice)}, {percent(ratio)} of what greedy saves comes from "
                 "passing the cycle cap."
             )
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from adapters.report.page import Plot, Section, Table
 from adapters.report.plots import GREY, PALE_GREEN, Trace, axis, colour, dot, line, plot
+from adapters.report.rent import labelled
 from adapters.report.words import kwh, money, number, percent, size
 from service.study.advice import Advice
 from service.study.cosizing import CoSizing, Option
+from service.study.rent import SiteValue
 from service.study.sizing import NO_DEAL, Offer, Sizing
 
 _SHARE = "Share (kWh)"
@@ -18,7 +20,8 @@ _SHOWN_PAST_LAST_DEAL = 1.25
 _LEAST_SHOWN = 5
 
 
-def rent_section(sizings: Sequence[Sizing]) -> Section:
+def rent_section(advice: Sequence[Advice]) -> Section:
+    sizings, labels = [each.sizing for each in advice], [labelled(each, advice) for each in advice]
     paying_kwh = max((each.capacity_kwh for sizing in sizings for each in sizing.paying), default=0)
     curves = [_shown(sizing.offers, paying_kwh * _SHOWN_PAST_LAST_DEAL) for sizing in sizings]
     gains, costs = [], []
@@ -26,7 +29,7 @@ def rent_section(sizings: Sequence[Sizing]) -> Section:
         capacities_kwh = [each.capacity_kwh for each in offers]
         gains_eur = np.array([each.gain_eur_per_year for each in offers])
         bill_eur, best = sizing.bill_without_battery_eur_per_year, sizing.best
-        label, color = sizing.tariff.label, colour(index)
+        label, color = labels[index], colour(index)
         gains += [
             line(label, capacities_kwh, gains_eur, color),
             dot(best.capacity_kwh, best.gain_eur_per_year, color),
@@ -43,7 +46,7 @@ def rent_section(sizings: Sequence[Sizing]) -> Section:
             else "A deal would need the community's savings to rise above the dashed line."
         ],
         plots=[
-            _rent_plot(sizings, curves),
+            _rent_plot(advice, curves),
             plot(
                 "The community's savings after the lowest rent",
                 gains,
@@ -57,7 +60,7 @@ def rent_section(sizings: Sequence[Sizing]) -> Section:
                 yaxis=axis(_A_YEAR),
             ),
         ],
-        tables=[_offers_table(sizing) for sizing in sizings],
+        tables=list(map(_offers_table, sizings, labels)),
     )
 
 
@@ -66,30 +69,42 @@ def _shown(offers: Sequence[Offer], until_kwh: float) -> list[Offer]:
     return [NO_DEAL, *offers[: max(count + 1, _LEAST_SHOWN)]]
 
 
-def _rent_plot(sizings: Sequence[Sizing], curves: Sequence[Sequence[Offer]]) -> Plot:
-    lowest = dict(
-        sorted({(one.capacity_kwh, one.min_rent_eur_per_year) for each in curves for one in each})
-    )
-    traces = [
-        _feasible_area(lowest, curves),
-        line(
-            "Lowest rent: the owner's lost profit",
-            list(lowest),
-            list(lowest.values()),
-            GREY,
-            dash="dash",
-        ),
+def _rent_plot(advice: Sequence[Advice], curves: Sequence[Sequence[Offer]]) -> Plot:
+    """A dashed line for each set of lowest rents, and a solid one for each set of savings."""
+    floors: dict[object, list[int]] = {}
+    ceilings: dict[object, list[int]] = {}
+    for index, each in enumerate(advice):
+        use = each.sizing.use if isinstance(each.value, SiteValue) else None
+        floors.setdefault((each.value, use), []).append(index)
+        ceilings.setdefault((each.sizing.tariff, each.sizing.strategy), []).append(index)
+
+    def merged(indices: list[int], rent: str) -> dict[float, float]:
+        points = {one.capacity_kwh: getattr(one, rent) for i in indices for one in curves[i]}
+        return dict(sorted(points.items()))
+
+    traces: list[Trace] = []
+    for indices in floors.values():
+        lowest, first = merged(indices, "min_rent_eur_per_year"), advice[indices[0]]
+        name, color = "Lowest rent: the owner's lost profit", GREY
+        if len(floors) > 1:
+            name, color = f"Lowest rent on {labelled(first, advice)}", colour(indices[0])
+            name += " and others" * (len(indices) > 1)
+        area = _feasible_area(lowest, [curves[index] for index in indices])
+        traces += [
+            area | {"showlegend": not traces},
+            line(name, list(lowest), list(lowest.values()), color, dash="dash"),
+        ]
+    for indices in ceilings.values():
+        highest, color = merged(indices, "max_rent_eur_per_year"), colour(indices[0])
+        name = "Highest rent: the community's savings"
+        if len(ceilings) > 1:
+            name = advice[indices[0]].sizing.tariff.label
+        traces.append(line(name, list(highest), list(highest.values()), color))
+    traces += [
+        dot(best.capacity_kwh, best.max_rent_eur_per_year, colour(index))
+        for index, each in enumerate(advice)
+        if (best := each.sizing.best).pays
     ]
-    for index, (sizing, offers) in enumerate(zip(sizings, curves, strict=True)):
-        name = "Highest rent: the community's savings" if len(sizings) == 1 else sizing.tariff.label
-        savings_eur = [each.max_rent_eur_per_year for each in offers]
-        traces.append(
-            line(name, [each.capacity_kwh for each in offers], savings_eur, colour(index))
-        )
-        if sizing.best.pays:
-            traces.append(
-                dot(sizing.best.capacity_kwh, sizing.best.max_rent_eur_per_year, colour(index))
-            )
     return plot(
         "Lowest and highest rent",
         traces,
@@ -121,9 +136,11 @@ def _feasible_area(lowest: dict[float, float], curves: Sequence[Sequence[Offer]]
     )
 
 
-def _offers_table(sizing: Sizing) -> Table:
+def _offers_table(sizing: Sizing, label: str) -> Table:
+    rough = any(each.min_rent_interpolated for each in sizing.offers)
     return Table(
-        title=f"Every capacity tried on {sizing.tariff.label}",
+        title=f"Every capacity tried on {label}"
+        + (" (~ marks an interpolated rent)" if rough else ""),
         headers=[
             _SHARE,
             "Lowest rent (EUR a year)",
@@ -133,14 +150,9 @@ def _offers_table(sizing: Sizing) -> Table:
         rows=[
             [
                 size(each.capacity_kwh),
-                *map(
-                    money,
-                    (
-                        each.min_rent_eur_per_year,
-                        each.max_rent_eur_per_year,
-                        each.gain_eur_per_year,
-                    ),
-                ),
+                "~" * each.min_rent_interpolated + money(each.min_rent_eur_per_year),
+                money(each.max_rent_eur_per_year),
+                money(each.gain_eur_per_year),
             ]
             for each in sizing.offers
         ],
@@ -161,7 +173,7 @@ def plant(option: Option) -> str:
 
 
 def co_sizing_section(advice: Sequence[Advice]) -> Section:
-    by_tariff = [(each.sizing.tariff.label, each.co_sizing) for each in advice if each.co_sizing]
+    by_tariff = [(labelled(each, advice), each.co_sizing) for each in advice if each.co_sizing]
     costs: list[Trace] = []
     shares: list[Trace] = []
     dots = []

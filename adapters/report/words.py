@@ -1,5 +1,9 @@
-"""Numbers as people read them. A dash stands for one that does not apply."""
+"""Numbers and terms as people read them. A dash stands for a number that does not apply."""
 
+POOLED_CONTRACT = (
+    "Pooling needs two contracts: a supplier who settles the battery's metered energy at day-ahead "
+    "prices, and a lease that lets the market use the share while it is idle. See docs/pooling.md."
+)
 _NONE = "-"
 
 

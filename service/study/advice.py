@@ -14,7 +14,7 @@ from service.study.bound import whole_year_bound
 from service.study.case import Case
 from service.study.cosizing import Choices, CoSizing, co_size
 from service.study.jobs import Runner
-from service.study.rent import MarketValue
+from service.study.rent import Use, Value
 from service.study.sizing import THOROUGH, Offer, Question, Sizing, size
 
 _MATTERS_RATIO = 0.01
@@ -36,6 +36,8 @@ class Advice:
     """There are no trials where no deal pays."""
 
     sizing: Sizing
+    value: Value
+    """Where the lowest rents came from."""
     with_hindsight: Trial | None
     on_forecasts: Trial | None
     co_sizing: CoSizing | None = None
@@ -53,38 +55,58 @@ class Advice:
 
 
 def advise(
-    case: Case, question: Question, market: MarketValue, choices: Choices | None, run: Runner
+    case: Case, question: Question, value: Value, choices: Choices | None, run: Runner
 ) -> list[Advice]:
     """Size with hindsight. For a case on forecasts, replay the best as the daemon would run it.
 
     A tariff on which the quick strategy misjudges the savings is sized again, thoroughly.
     """
     hindsight = replace(case, on_forecasts=False)
-    drafts = _drafts(case, question, market, run)
+    drafts = _drafts(case, question, value, run)
     if question.strategy is None:
         quick = [each for each in drafts if each.sizing.strategy != THOROUGH]
         checks = [partial(_misjudged, hindsight, each) for each in quick]
         verdicts = zip(quick, run("Checking the strategy", checks), strict=True)
         if again := tuple(each.sizing.tariff for each, wrong in verdicts if wrong):
             question = replace(question, thorough_for=again)
-            better = iter(_drafts(case, replace(question, tariffs=again), market, run))
+            better = iter(_drafts(case, replace(question, tariffs=again), value, run))
             drafts = [next(better) if each.sizing.tariff in again else each for each in drafts]
         drafts = [_with_the_better_run(each) for each in drafts]
     co_sizings: Sequence[CoSizing | None] = [None] * len(drafts)
     if choices:
-        co_sizings = co_size(hindsight, choices, question, market, run)
-    return [
+        co_sizings = co_size(hindsight, choices, question, value, run)
+    advice = [
         replace(each, co_sizing=co_sizing)
         if each.sizing.best.pays
         else replace(each, co_sizing=co_sizing, with_hindsight=None, on_forecasts=None)
         for each, co_sizing in zip(drafts, co_sizings, strict=True)
     ]
+    return _with_rents_on_forecasts(advice, question.live_strategy, value, run)
 
 
-def _drafts(case: Case, question: Question, market: MarketValue, run: Runner) -> list[Advice]:
+def _with_rents_on_forecasts(
+    advice: list[Advice], strategy: str, value: Value, run: Runner
+) -> list[Advice]:
+    """A market that plans around a forecast of the community's flows gives up more."""
+    shares = {
+        index: (Use.of(each.sizing.tariff, strategy, on_forecasts=True), each.as_run.capacity_kwh)
+        for index, each in enumerate(advice)
+        if each.on_forecasts
+    }
+    value.replay(shares.values(), run)
+    priced = []
+    for index, each in enumerate(advice):
+        if live := each.on_forecasts:
+            rent_eur = value.min_rent_eur_per_year(*shares[index])
+            live = replace(live, offer=replace(live.offer, min_rent_eur_per_year=rent_eur))
+        priced.append(replace(each, on_forecasts=live))
+    return priced
+
+
+def _drafts(case: Case, question: Question, value: Value, run: Runner) -> list[Advice]:
     """These have trials even where no deal pays, so that this verdict is checked too."""
     hindsight = replace(case, on_forecasts=False)
-    [sizings] = size([hindsight], question, market, run)
+    [sizings] = size([hindsight], question, value, run)
     jobs = [partial(_trial, hindsight, each, each.strategy) for each in sizings]
     known = run("Replaying the best capacity", jobs)
     live: Sequence[Trial | None] = [None] * len(sizings)
@@ -92,7 +114,7 @@ def _drafts(case: Case, question: Question, market: MarketValue, run: Runner) ->
         jobs = [partial(_trial, case, each, question.live_strategy) for each in sizings]
         live = run("Replaying it on forecasts", jobs)
     return [
-        Advice(sizing=sizing, with_hindsight=with_hindsight, on_forecasts=on_forecasts)
+        Advice(sizing=sizing, value=value, with_hindsight=with_hindsight, on_forecasts=on_forecasts)
         for sizing, with_hindsight, on_forecasts in zip(sizings, known, live, strict=True)
     ]
 

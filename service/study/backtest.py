@@ -81,14 +81,14 @@ def backtest(
         export_limit_kw=case.export_limit_kw,
         on_day=on_day,
     )
-    return _judge(case, tariff, capacity_kwh, strategy, replayed)
+    return judged(case, tariff, capacity_kwh, strategy, replayed)
 
 
 def outcome_of(case: Case, tariff: Tariff, capacity_kwh: float, strategy: str) -> Outcome:
     return backtest(case, tariff, capacity_kwh, strategy).outcome
 
 
-def _judge(
+def judged(
     case: Case, tariff: Tariff, capacity_kwh: float, strategy: str, replayed: Replay
 ) -> Backtest:
     battery, slots = case.battery, case.history.slots

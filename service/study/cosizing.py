@@ -10,7 +10,7 @@ from service.domain.history import History
 from service.domain.series import Floats
 from service.study.case import Case
 from service.study.jobs import Runner
-from service.study.rent import MarketValue
+from service.study.rent import SiteValue, Value
 from service.study.sizing import Offer, Question, Sizing, size
 
 _CASES_AT_ONCE = 16
@@ -81,9 +81,27 @@ class Choices:
 
 
 def co_size(
-    case: Case, choices: Choices, question: Question, market: MarketValue, run: Runner
+    case: Case, choices: Choices, question: Question, value: Value, run: Runner
 ) -> list[CoSizing]:
-    """One for each tariff."""
+    """One for each tariff.
+
+    Replaying the site for every mix would take hours. So the lowest rents of the present generation
+    pick a mix, and those of that mix then price all of them.
+    """
+    found = _co_size(case, choices, question, value, run)
+    if isinstance(value, SiteValue):
+        for index, tariff in enumerate(question.tariffs):
+            cheapest = _with(case, choices, found[index].best.mix)
+            alone = replace(question, tariffs=[tariff])
+            better = value.afresh(cheapest, pooled=value.pooled)
+            size([cheapest], alone, better, run)
+            [found[index]] = _co_size(case, choices, alone, better, run)
+    return found
+
+
+def _co_size(
+    case: Case, choices: Choices, question: Question, value: Value, run: Runner
+) -> list[CoSizing]:
     mixes = [
         _mix(case, choices, coefficient, solar_ratio)
         for solar_ratio in choices.solar_ratios
@@ -92,7 +110,7 @@ def co_size(
     sizings: list[list[Sizing]] = []
     for first in range(0, len(mixes), _CASES_AT_ONCE):
         cases = [_with(case, choices, mix) for mix in mixes[first : first + _CASES_AT_ONCE]]
-        sizings += size(cases, question, market, run, edge=False)
+        sizings += size(cases, question, value, run, rough=True)
     return [
         CoSizing(
             options=tuple(map(_option, mixes, of_tariff)),

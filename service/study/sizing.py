@@ -1,9 +1,9 @@
 """The range of rents at each capacity, and the capacity at which that range is widest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import chain, count, product
 
 import numpy as np
 
@@ -13,22 +13,29 @@ from service.planning.greedy import greedy_power_kw
 from service.study.backtest import metered, outcome_of
 from service.study.case import Case
 from service.study.jobs import Runner
-from service.study.rent import MarketValue
+from service.study.rent import SiteValue, Use, Value
 from service.study.search import best_step, next_steps, pays
 
 THOROUGH = "adaptive"
 """Right on any tariff and within the cycle cap, but slow."""
 _GREEDY_BATCH = 16
 """Capacities in one run: ten years of them fit in 200 MB."""
+_MAX_ROUNDS = 5
+"""Of site replays. Each round replays the best capacity so far, and the last that pays."""
+_EDGE_ROUNDS = 3
+_NEAR_PEAK_RATIO = 0.005
+_NEAR_EDGE_RATIO = 0.15
+_SMALL_SHARE_RATIO = 0.04
 
 
 @dataclass(frozen=True, kw_only=True)
 class Offer:
     capacity_kwh: float
     min_rent_eur_per_year: float
-    """The market profit that the owner gives up."""
+    """What the owner gives up."""
     max_rent_eur_per_year: float
     """What the community saves."""
+    min_rent_interpolated: bool = False
 
     @property
     def gain_eur_per_year(self) -> float:
@@ -51,23 +58,31 @@ NO_DEAL = Offer(capacity_kwh=0.0, min_rent_eur_per_year=0.0, max_rent_eur_per_ye
 class Sizing:
     tariff: Tariff
     strategy: str
+    pooled: bool
     bill_without_battery_eur_per_year: float
     offers: tuple[Offer, ...]
     """Each capacity that was tried, smallest first."""
     best: Offer
+    """Of those whose lowest rent was replayed, if any was."""
     searched: bool
     """Otherwise only the capacities given were tried."""
 
     @property
+    def use(self) -> Use:
+        return Use.of(self.tariff, self.strategy)
+
+    @property
     def paying(self) -> list[Offer]:
-        return [offer for offer in self.offers if offer.pays]
+        return [offer for offer in self.offers if offer.pays and self.best.pays]
 
     @property
     def nearest(self) -> Offer:
         """The best offer or, where none pays, the one that comes closest."""
         if self.best.pays:
             return self.best
-        return max(self.offers, key=lambda offer: offer.gain_eur_per_year)
+        return max(
+            self.offers, key=lambda each: (not each.min_rent_interpolated, each.gain_eur_per_year)
+        )
 
     @property
     def pays_from_kwh(self) -> float | None:
@@ -119,42 +134,81 @@ _Savings = dict[tuple[_Line, int], float]
 
 
 def size(
-    cases: Sequence[Case],
-    question: Question,
-    market: MarketValue,
-    run: Runner,
-    *,
-    edge: bool = True,
+    cases: Sequence[Case], question: Question, value: Value, run: Runner, *, rough: bool = False
 ) -> list[list[Sizing]]:
     """A sizing for each case and tariff, all searched side by side so that every core has work.
 
-    Without `edge`, the search stops at the best capacity and not at the last that pays.
+    A `rough` search stops at the best capacity, not at the last that pays, and replays no site.
     """
     lines = list(product(range(len(cases)), range(len(question.tariffs))))
-    offers: dict[_Line, dict[int, Offer]] = {line: {} for line in lines}
+    tried: dict[_Line, set[int]] = {line: set() for line in lines}
     savings: _Savings = {}
-    while wanted := {
-        line: steps
-        for line in lines
-        if (steps := _steps_to_try(question, line, offers[line], market, edge))
-    }:
-        capacity_kwh = {
-            step: question.capacities_kwh[step - 1] for step in set().union(*wanted.values())
+
+    def offers(line: _Line) -> dict[int, Offer]:
+        tariff = question.tariffs[line[1]]
+        use = Use.of(tariff, question.strategy_for(tariff))
+        return {
+            step: Offer(
+                capacity_kwh=(kwh := question.capacities_kwh[step - 1]),
+                min_rent_eur_per_year=value.min_rent_eur_per_year(use, kwh),
+                max_rent_eur_per_year=savings[line, step],
+                min_rent_interpolated=isinstance(value, SiteValue)
+                and (rough or not value.is_exact(use, kwh)),
+            )
+            for step in sorted(tried[line])
         }
-        market.prepare(sorted(capacity_kwh.values()), run)
-        for found in run("Trying capacities", _jobs(cases, question, wanted, savings)):
-            savings |= found
-        for line, steps in wanted.items():
-            for step in steps:
-                offers[line][step] = Offer(
-                    capacity_kwh=capacity_kwh[step],
-                    min_rent_eur_per_year=market.min_rent_eur_per_year(capacity_kwh[step]),
-                    max_rent_eur_per_year=savings[line, step],
-                )
-    return [
-        [_sizing(case, question, tariff, offers[c, t]) for t, tariff in enumerate(question.tariffs)]
-        for c, case in enumerate(cases)
-    ]
+
+    for round_ in count():
+        while wanted := {
+            line: steps
+            for line in lines
+            if (steps := _steps_to_try(question, line, offers(line), edge=not rough))
+        }:
+            for found in run("Trying capacities", _jobs(cases, question, wanted, savings)):
+                savings |= found
+            for line, steps in wanted.items():
+                tried[line] |= steps
+        sizings = [
+            [
+                _sizing(case, question, tariff, offers((c, t)), pooled=value.pooled)
+                for t, tariff in enumerate(question.tariffs)
+            ]
+            for c, case in enumerate(cases)
+        ]
+        unsure = [
+            (each.use, offer.capacity_kwh)
+            for each in chain(*sizings)
+            for offer in _to_replay(each, round_, value.tradable_kwh)
+            if offer.min_rent_interpolated
+        ]
+        if rough or not unsure:
+            break
+        value.replay(unsure, run)
+    return sizings
+
+
+def _to_replay(sizing: Sizing, round_: int, tradable_kwh: float) -> Iterator[Offer]:
+    """The offers on which the answer hangs, so that their lowest rent must be a replayed one."""
+    offers = sizing.offers
+    if not sizing.searched:
+        yield from offers
+        return
+    replayed = [each for each in offers if not each.min_rent_interpolated]
+    peak = max(offers, key=lambda each: each.gain_eur_per_year)
+    near_eur = peak.gain_eur_per_year - _NEAR_PEAK_RATIO * abs(peak.gain_eur_per_year)
+    if round_ < _MAX_ROUNDS and all(each.gain_eur_per_year < near_eur for each in replayed):
+        yield peak
+    if paying := [each for each in offers if each.pays]:
+        edge_kwh = paying[-1].capacity_kwh
+        if round_ < _EDGE_ROUNDS and all(
+            abs(each.capacity_kwh / edge_kwh - 1) > _NEAR_EDGE_RATIO for each in replayed
+        ):
+            yield paying[-1]
+    elif not round_:
+        # A larger share can cost less for each kWh, and so pay where the smallest does not.
+        yield min(
+            offers, key=lambda each: abs(each.capacity_kwh - _SMALL_SHARE_RATIO * tradable_kwh)
+        )
 
 
 def _gains_eur(offers: Mapping[int, Offer]) -> dict[int, float]:
@@ -162,12 +216,12 @@ def _gains_eur(offers: Mapping[int, Offer]) -> dict[int, float]:
 
 
 def _steps_to_try(
-    question: Question, line: _Line, offers: Mapping[int, Offer], market: MarketValue, edge: bool
+    question: Question, line: _Line, offers: Mapping[int, Offer], *, edge: bool
 ) -> set[int]:
     last = len(question.capacities_kwh)
     if question.try_all:
         return set(range(1, last + 1)) - offers.keys()
-    cheap = question.strategy_for(question.tariffs[line[1]]) == "greedy" and market.is_linear
+    cheap = question.strategy_for(question.tariffs[line[1]]) == "greedy"
     return next_steps(_gains_eur(offers), last, dense=cheap, edge=edge)
 
 
@@ -218,13 +272,17 @@ def _greedy(case: Case, question: Question, case_index: int, steps: Sequence[int
     }
 
 
-def _sizing(case: Case, question: Question, tariff: Tariff, offers: Mapping[int, Offer]) -> Sizing:
+def _sizing(
+    case: Case, question: Question, tariff: Tariff, offers: Mapping[int, Offer], *, pooled: bool
+) -> Sizing:
+    sure = {step: each for step, each in offers.items() if not each.min_rent_interpolated}
     without, _ = metered(case, tariff, -case.surplus_kw)
     return Sizing(
         tariff=tariff,
         strategy=question.strategy_for(tariff),
+        pooled=pooled,
         bill_without_battery_eur_per_year=without.bill_eur / case.years,
         offers=tuple(offers[step] for step in sorted(offers)),
-        best=offers.get(best_step(_gains_eur(offers)), NO_DEAL),
+        best=offers.get(best_step(_gains_eur(sure or offers)), NO_DEAL),
         searched=not question.try_all,
     )

@@ -28,11 +28,13 @@ RUNS = {
     "plan": f"plan {FILES}",
     "backtest community": f"backtest community {FILES} --foresight forecast",
     "backtest market": "backtest market --prices prices.csv",
+    "backtest site": f"backtest site {FILES} --foresight perfect --strategy greedy",
     "compare": f"compare {FILES} --workers 1 --strategy lp",
     "compare --study milp": f"compare {FILES} --workers 1 --study milp --tariff flat:0.4:0",
     "compare --study connection": "compare --prices prices.csv --workers 1 --study connection "
     "--try-import-kw 500",
     "size": f"size {FILES} --workers 1 --tariff flat:4:0",
+    "size --pooled": f"size {FILES} --workers 1 --foresight perfect --capacity-kwh 20 --pooled",
     "size, several": f"size {FILES} --workers 1 --foresight perfect --tariff flat:0.4:0 --tariff "
     "flat:0.3:0 --co-size wind --generation-coefficient 1 --generator-kw 330",
     "demo": "demo --prices hours.csv --speed max --port 0",

@@ -6,7 +6,7 @@ import numpy as np
 
 from service.domain.history import History
 from service.domain.site import Battery
-from service.domain.tariff import FlatTariff, MarketTariff
+from service.domain.tariff import FlatTariff
 from service.study.case import Case
 from service.study.rent import MarketValue
 from tests.support.environment import shared
@@ -30,7 +30,7 @@ def reference_case(first=0, days=365, battery=PAPER_BATTERY, **more):
 
 
 def paper_market(case):
-    return MarketValue.of(case, MarketTariff(), case.battery.usable_kwh(), 0.87)
+    return MarketValue.of(case, case.battery.usable_kwh(), 0.87, in_turn)
 
 
 def half_hours(count, first=date(2023, 1, 2), **columns):

@@ -45,7 +45,11 @@ def demo(
     inputs: InputFlags,
 ) -> None:
     """Watch the whole daemon run a simulated battery on a fast clock."""
-    _check_flags_act(inputs, days, flawed=bool(meter_noise_percent or meter_delay_s))
+    _check_flags_act(
+        inputs,
+        days,
+        needs_meter=bool(meter_noise_percent or meter_delay_s) and not site.names_files,
+    )
     from adapters.cli.site.demo_run import run_demo
     from adapters.demo.meter import MeterFlaws
 
@@ -85,13 +89,13 @@ def simulate(
     )
 
 
-def _check_flags_act(inputs: InputFlags, days: int | None, *, flawed: bool) -> None:
+def _check_flags_act(inputs: InputFlags, days: int | None, *, needs_meter: bool) -> None:
     from adapters.demo.example import EXAMPLE_START
-    from adapters.inputs.site import MARKET_ALONE
+    from adapters.inputs.communities import MARKET_ALONE
     from adapters.inputs.support import days_from
 
     if inputs.given and not inputs.example:
-        if flawed and not inputs.about_community:
+        if needs_meter and not inputs.about_community:
             raise InputError(
                 f"--meter-noise-percent and --meter-delay-s need a meter: {MARKET_ALONE}"
             )

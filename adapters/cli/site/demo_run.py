@@ -27,7 +27,7 @@ from adapters.flags.study import Foresight
 from adapters.inputs.site import scenario_from
 from adapters.inputs.support import days_from
 from adapters.notes import note
-from adapters.report.words import number
+from adapters.report.words import POOLED_CONTRACT, number
 from adapters.runtime.signals import stop_request
 from adapters.settings.connections import MqttSettings
 from adapters.store.database import FILE_NAME
@@ -148,17 +148,19 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
         )
     failures = snapshot.counters.solve_failures
     warnings = [_FAILED_SOLVES.format(failures)] if failures else []
+    notes = [POOLED_CONTRACT] if scenario.site.market.pooled else []
     if output is Format.JSON:
         span = {"start": iso(scenario.start_s), "end": iso(end_s), "generated": scenario.generated}
         wear = {"cycles": snapshot.cycles, "life_used": snapshot.life_used}
         doubts = {"solve_failures": failures, "warnings": warnings}
-        print_json(span | {"accounts": rows} | wear | doubts)
+        lease = {"pooled": scenario.site.market.pooled, "notes": notes}
+        print_json(span | {"accounts": rows} | wear | doubts | lease)
     elif output is Format.CSV:
         write_csv(row | {"solve_failures": failures} for row in rows)
     else:
         _print_table(rows, (end_s - scenario.start_s) / DAY_S, snapshot)
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stdout if output is Format.TABLE else sys.stderr)
+    for line in [*notes, *(f"Warning: {each}" for each in warnings)]:
+        print(line, file=sys.stdout if output is Format.TABLE else sys.stderr)
 
 
 def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) -> None:

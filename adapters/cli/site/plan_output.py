@@ -5,8 +5,8 @@ from datetime import datetime
 from adapters.cli.output import print_json, print_table, write_csv
 from adapters.flags.common import Format
 from adapters.mqtt.outgoing import schedule_fields
-from adapters.notes import warn
-from adapters.report.words import number
+from adapters.notes import note, warn
+from adapters.report.words import POOLED_CONTRACT, number
 from service.domain.site import MARKET
 from service.operation.plans.day import Day, DayPlan
 
@@ -15,6 +15,7 @@ def print_plan(day: Day, made: DayPlan, output: Format) -> None:
     for name, missed_kwh in made.target_missed_kwh.items():
         warn(f"the end target of {name} is out of reach by {missed_kwh:,.0f} kWh")
     slots = schedule_fields(made.schedule)["slots"]
+    notes = [POOLED_CONTRACT] if day.site.market.pooled else []
     if output is Format.JSON:
         shares = {
             share.name: {
@@ -27,6 +28,8 @@ def print_plan(day: Day, made: DayPlan, output: Format) -> None:
             {
                 "date": day.date.isoformat(),
                 "start_soc_percent": made.start_soc_percent,
+                "pooled": day.site.market.pooled,
+                "notes": notes,
                 "shares": shares,
                 "slots": slots,
             }
@@ -44,6 +47,8 @@ def print_plan(day: Day, made: DayPlan, output: Format) -> None:
         )
     else:
         _print_table(day, made)
+    for each in notes:
+        (print if output is Format.TABLE else note)(each)
 
 
 def _print_table(day: Day, made: DayPlan) -> None:

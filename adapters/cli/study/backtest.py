@@ -1,4 +1,4 @@
-"""`stackwatt backtest`: one strategy over history."""
+"""`stackwatt backtest`: one share, or the whole site, over history."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ import typer
 from adapters.cli.options import with_flags
 from adapters.flags.common import flag
 from adapters.flags.files import InputFlags
+from adapters.flags.site import ShareFlags
 from adapters.flags.study import (
     TRADING_STRATEGIES,
     CommunityFlags,
@@ -27,7 +28,9 @@ SlotsOutOption = Annotated[
 ]
 
 backtest = typer.Typer(
-    help="Replay one strategy over history.", no_args_is_help=True, rich_markup_mode=None
+    help="Replay one share, or the whole site, over history.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 
 
@@ -91,14 +94,43 @@ def market(
     _run(setup, share.tariff, traded_kwh, strategy, slots_out)
 
 
+@backtest.command("site")
+@with_flags
+def site(
+    *,
+    shares: ShareFlags,
+    rent_eur_per_kwh_year: Annotated[float | None, flag("The community's rent.", "45")] = None,
+    slots_out: SlotsOutOption = None,
+    flags: StudyFlags,
+    inputs: InputFlags,
+) -> None:
+    """What the market and every community would have earned together, as the daemon runs them."""
+    from adapters.cli.study import results
+    from adapters.cli.study.output import deliver, write_slots
+    from adapters.cli.study.progress import Progress
+    from adapters.inputs.site_study import site_study
+    from adapters.report.site import site_report
+    from service.study.site import backtest_site
+
+    asked = site_study(shares, rent_eur_per_kwh_year, flags, inputs)
+    case = asked.case
+    with Progress().stage("Replaying days", len(case.dates)) as advance:
+        done = backtest_site(asked, advance)
+    totals = results.period(case) | results.site_totals(asked, done)
+    accounts = results.site_accounts(done)
+    try:
+        write_slots(slots_out, results.site_slot_rows(case, done))
+    finally:
+        rows = [each | totals for each in accounts]
+        deliver(flags, site_report(asked, done), totals | {"accounts": accounts}, rows)
+
+
 def _run(
     setup: "Setup", tariff: "Tariff", capacity_kwh: float, strategy: str, slots_out: Path | None
 ) -> None:
-    from adapters.cli.output import write_csv
     from adapters.cli.study import results
-    from adapters.cli.study.output import deliver
+    from adapters.cli.study.output import deliver, write_slots
     from adapters.cli.study.progress import Progress
-    from adapters.cli.writing import replacing
     from adapters.report.backtest import community_report, market_report
     from service.domain.tariff import MarketTariff
     from service.study.backtest import backtest as replayed
@@ -118,8 +150,6 @@ def _run(
         result = {"community": name or None} | result | results.community_outcome(done.outcome)
         report = community_report(name, case, tariff, done)
     try:
-        if slots_out:
-            with replacing(slots_out) as file:
-                write_csv(results.slot_rows(case, done, market=is_market), file)
+        write_slots(slots_out, results.slot_rows(case, done, market=is_market))
     finally:
         deliver(setup.flags, report, result, [result])

@@ -76,6 +76,7 @@ def compare(
     if study is Study.CONNECTION:
         why = "--study connection replays the market's share alone"
         refuse(who, ("community", "export_limit_kw"), why)
+        refuse(flags, ("cycle_life",), "--study connection counts no wear")
         if tariff is not None:
             raise InputError(f"--tariff would do nothing: {why}")
         if len(capacity_kwh or []) > 1 or len(strategy or []) > 1:

@@ -1,7 +1,8 @@
 """Where a study's result goes: stdout in one of three formats, and files."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from adapters.cli.output import Row, print_json, print_table, write_csv
@@ -35,6 +36,12 @@ def deliver(
                     note(each)
             case Format.TABLE:
                 _print(report)
+
+
+def write_slots(path: Path | None, rows: Iterable[Row]) -> None:
+    if path:
+        with replacing(path) as file:
+            write_csv(rows, file)
 
 
 def tidy(value: Any) -> Any:

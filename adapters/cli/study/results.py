@@ -1,9 +1,9 @@
 """The studies' results under their public names, for JSON and CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 
-from service.domain.series import iso
+from service.domain.series import Floats, iso
 from service.study.advice import Advice, Trial
 from service.study.backtest import Backtest, Outcome
 from service.study.case import Case
@@ -11,6 +11,8 @@ from service.study.compare import DailyOptima, Standing
 from service.study.connection import Charges, Connection
 from service.study.cosizing import Option
 from service.study.forecasts import ForecastError
+from service.study.rent import SiteValue
+from service.study.site import SiteBacktest, SiteCase
 from service.study.sizing import Offer
 
 Result = dict[str, object]
@@ -100,6 +102,10 @@ def slot_rows(case: Case, done: Backtest, *, market: bool) -> Iterator[Result]:
             "net_import_kw": done.net_import_kw,
             "bill_eur": done.bill_eur,
         }
+    return _by_slot(case, columns)
+
+
+def _by_slot(case: Case, columns: Mapping[str, Floats | None]) -> Iterator[Result]:
     known = {
         key: (each.round(6) + 0.0).tolist() for key, each in columns.items() if each is not None
     }
@@ -155,6 +161,8 @@ def advice(each: Advice) -> Result:
     return {
         "tariff": sizing.tariff.label,
         "strategy": sizing.strategy,
+        "pooled": sizing.pooled,
+        "min_rent_method": "site-replays" if isinstance(each.value, SiteValue) else "paper",
         "bill_without_battery_eur_per_year": sizing.bill_without_battery_eur_per_year,
         "best": offer(sizing.best),
         "on_forecasts": each.on_forecasts and _trial(each.on_forecasts),
@@ -181,10 +189,61 @@ def advice_rows(each: Advice) -> list[Result]:
         "strategy": each.sizing.strategy,
         "foresight": "perfect",
     }
+
+    def row(figures: Result, *, best: bool) -> Result:
+        # New columns go last, for programs that read a column by its place.
+        last = {"min_rent_interpolated": figures.pop("min_rent_interpolated")}
+        return head | figures | {"best": best, "pooled": each.sizing.pooled} | last
+
     if co_sizing := each.co_sizing:
-        return [head | option(one) | {"best": one is co_sizing.best} for one in co_sizing.options]
-    rows = [head | offer(one) | {"best": one is each.sizing.best} for one in each.sizing.offers]
+        return [row(option(one), best=one is co_sizing.best) for one in co_sizing.options]
+    rows = [row(offer(one), best=one is each.sizing.best) for one in each.sizing.offers]
     if live := each.on_forecasts:
         how = {"strategy": live.backtest.outcome.strategy, "foresight": "forecast"}
-        rows.append(head | how | offer(live.offer) | {"best": False})
+        rows.append(row(how | offer(live.offer), best=False))
     return rows
+
+
+def site_accounts(done: SiteBacktest) -> list[Result]:
+    return [
+        {
+            "account": each.name,
+            "capacity_kwh": each.capacity_kwh,
+            "stored_kwh": round(each.stored_kwh, 6),
+            "earned_eur": round(each.earned_eur, 6),
+            "rent_eur": round(each.rent_eur, 6),
+            "net_gain_eur": round(each.net_gain_eur, 6),
+        }
+        for each in done.accounts.values()
+    ]
+
+
+def site_totals(asked: SiteCase, done: SiteBacktest) -> Result:
+    outcome = done.whole.outcome
+    return {
+        "pooled": asked.site.market.pooled,
+        "market_strategy": asked.site.market.strategy,
+        "owner_net_eur": done.owner_net_eur,
+        "connection_cost_eur": done.connection_cost_eur,
+        **grid_charges(asked.case, done.charges),
+        "grid_fees_eur": done.fees_eur,
+        "communities_energy_eur": done.communities_energy_eur,
+        **_wear(outcome),
+        "imported_kwh": outcome.after.imported_kwh,
+        "exported_kwh": outcome.after.exported_kwh,
+        "peak_import_kw": outcome.after.peak_import_kw,
+        "peak_borrowed_kwh": float(done.replay.borrowed_kwh.max()),
+        "off_position_kwh": done.off_position_kwh,
+    }
+
+
+def site_slot_rows(case: Case, done: SiteBacktest) -> Iterator[Result]:
+    columns = {
+        "power_kw": done.replay.power_kw,
+        "stored_kwh": done.replay.stored_kwh,
+        "price_eur_per_mwh": case.history.price_eur_per_mwh,
+        "borrowed_kwh": done.replay.borrowed_kwh,
+    }
+    for name, share in done.replay.shares.items():
+        columns |= {f"{name}_power_kw": share.power_kw, f"{name}_stored_kwh": share.stored_kwh}
+    return _by_slot(case, columns)

@@ -23,22 +23,33 @@ def size(
     from adapters.inputs.sizing import sizing_study
     from adapters.report.sizing import sizing_report
     from service.study.advice import advise
+    from service.study.rent import values_of
 
     study = sizing_study(asked, plant, who, flags, inputs)
-    name, case, question, market = study.community, study.case, study.question, study.market
+    name, case, question = study.community, study.case, study.question
     with Pool(flags.workers, case) as run:
-        advice = advise(case, question, market, study.choices, run)
+        values = values_of(case, study.market, study.tradable_kwh, study.round_trip_efficiency, run)
+        by_lease = [advise(case, question, each, study.choices, run) for each in values]
 
-    head = {"community": name or None, **results.period(replace(case, on_forecasts=False))}
-    tariffs = [results.advice(each) for each in advice]
-    result = head | {
+    by_tariff = list(zip(*by_lease, strict=True))
+    tariffs = [
+        results.advice(wanted) | {"walled": results.advice(walled[0]) if walled else None}
+        for *walled, wanted in by_tariff
+    ]
+    result = {
+        "community": name or None,
+        **results.period(replace(case, on_forecasts=False)),
         "years": float(case.years),
-        "market_capacity_kwh": market.tradable_kwh,
-        "market_profit_eur_per_year": market.profit_eur_per_year(),
+        "market_capacity_kwh": study.tradable_kwh,
+        "market_profit_eur_per_year": values[-1].unrented.profit_eur_per_year,
+        "connection_cost_eur_per_year": values[-1].unrented.charges_eur_per_year,
+        "before_grid_charges": not case.battery.grid_charges,
+        "pooled": study.market.pooled,
         **(tariffs[0] if len(tariffs) == 1 else {}),
         "tariffs": tariffs,
     }
+    advice = [each for leases in by_tariff for each in leases]
     rows = [
         {"community": name or None} | row for each in advice for row in results.advice_rows(each)
     ]
-    deliver(flags, sizing_report(name, case, question, market, advice), result, rows)
+    deliver(flags, sizing_report(name, case, question, advice), result, rows)

@@ -37,6 +37,7 @@ def _files():
         (f"compare {DAY} --study connection --tariff flat:1:0", "the market's share alone"),
         (f"compare {DAY} --study connection --export-limit-kw 5", "the market's share alone"),
         (f"compare {DAY} --study connection --strategy lp --strategy adaptive", "one --strategy"),
+        (f"compare {DAY} --study connection --cycle-life c.csv", "counts no wear"),
         (f"compare {DAY} --study connection --capacity-kwh 0", "needs no connection"),
         (f"backtest market {DAY} --grid-contract-eur-per-kw-year 5", "--grid-max-import-kw"),
         (f"size {DAY} --grid-contract-eur-per-kw-year 5", "--grid-max-import-kw"),

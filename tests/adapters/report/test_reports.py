@@ -11,6 +11,7 @@ from tests.support.cli import stackwatt
 from tests.support.studies import EXAMPLE_DAYS
 
 HOSTILE = "</script><script>alert(1)</script><b>=1+1 &amp;"
+OF_THE_BATTERY = ("Trading", "An import limit", "Pooled")
 ALL_DRAWN = (
     "[...document.querySelectorAll('.plot')].every(plot => plot.querySelector('.trace path'))"
 )
@@ -33,6 +34,7 @@ def opened(browser, **options):
         ("size --tariff=flat:0.1:0.1 --tariff=flat:0:0", "No deal pays on any of the 2", 3),
         ("backtest community --strategy=lp", "A share of 280 kWh run by lp saves", 3),
         ("backtest market", "Trading 7,220 kWh by adaptive earns", 3),
+        ("backtest site --pooled --strategy=greedy", "Pooled, the battery nets its owner", 2),
         ("compare --strategy=lp --capacity-kwh=50 --capacity-kwh=90", "With 90 kWh", 4),
         ("compare --study=connection --grid-peak-eur-per-kw-month=5", "An import limit of", 1),
         ("compare --study=milp --strategy=lp", "For 280 kWh, the LP and the MILP", 4),

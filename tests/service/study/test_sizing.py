@@ -4,11 +4,24 @@ import numpy as np
 import pytest
 
 from service.domain.errors import InputError
+from service.domain.grid_charges import GridCharges
+from service.domain.site import Market
 from service.domain.tariff import DynamicTariff, MarketTariff
 from service.study.backtest import outcome_of
+from service.study.case import Case
 from service.study.cosizing import Choices, Generator, co_size
+from service.study.rent import SiteValue, Use, shares_are_apart
 from service.study.sizing import Question, size
-from tests.support.studies import FLAT_TARIFFS, PAPER_BATTERY, in_turn, paper_market, reference_case
+from tests.support.studies import (
+    FLAT_TARIFFS,
+    PAPER_BATTERY,
+    half_hours,
+    in_turn,
+    paper_market,
+    reference_case,
+)
+
+GREEDY = Use.of(FLAT_TARIFFS[0], "greedy")
 
 
 def steps_of(step_kwh, count):
@@ -19,32 +32,43 @@ def wind_of(case):
     return Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw_year=60)
 
 
-def profit_eur_per_year(market, capacity_kwh):
-    return (
-        outcome_of(market.case, MarketTariff(), capacity_kwh, "lp").savings_eur / market.case.years
-    )
-
-
 def test_with_no_limit_one_market_replay_prices_every_capacity_exactly():
-    market, counts = paper_market(reference_case(180, 5)), []
-    market.prepare(
-        [20, 500, 7500], lambda stage, jobs: counts.append(len(jobs)) or in_turn(stage, jobs)
+    case = reference_case(180, 5)
+    as_in_paper = replace(PAPER_BATTERY, charge_efficiency=0.87, discharge_efficiency=1)
+    whole_eur, rest_eur = (
+        outcome_of(replace(case, battery=as_in_paper), MarketTariff(), kwh, "lp").savings_eur * 73
+        for kwh in (7500, 7000)
     )
-    assert market.is_linear
-    assert counts == [1]
-    lost_eur = profit_eur_per_year(market, 7500) - profit_eur_per_year(market, 7000)
-    assert market.min_rent_eur_per_year(500) == pytest.approx(lost_eur, rel=1e-5)
-    assert market.min_rent_eur_per_year(7500) == market.profit_eur_per_year()
+    rent_eur = paper_market(case).min_rent_eur_per_year(GREEDY, 500)
+    assert rent_eur == pytest.approx(whole_eur - rest_eur, rel=1e-5)
 
 
-@pytest.mark.parametrize("limit", ["max_import_kw", "max_export_kw"])
-def test_behind_a_weak_connection_the_first_kwh_rented_cost_the_owner_least(limit):
-    market = paper_market(reference_case(10, 5, battery=replace(PAPER_BATTERY, **{limit: 1000})))
-    market.prepare([500, 7000], in_turn)
-    assert not market.is_linear
-    lost_eur = profit_eur_per_year(market, 7500) - profit_eur_per_year(market, 7000)
-    assert market.min_rent_eur_per_year(500) == pytest.approx(lost_eur)
-    assert lost_eur / 500 < 0.9 * market.min_rent_eur_per_year(7000) / 7000
+@pytest.mark.parametrize(
+    ("battery", "market", "apart"),
+    [
+        ({"max_import_kw": 3750, "grid_charges": GridCharges(fixed_eur_per_year=1)}, {}, True),
+        ({"max_import_kw": 3700}, {}, False),
+        ({"max_export_kw": 3700}, {}, False),
+        ({"grid_charges": GridCharges(peak_eur_per_kw_month=1)}, {}, False),
+        ({}, {"tariff": MarketTariff(export_fee_eur_per_mwh=1)}, False),
+    ],
+)
+def test_the_papers_lowest_rent_holds_only_with_no_limit_and_no_fee(battery, market, apart):
+    case = Case(history=half_hours(1), battery=replace(PAPER_BATTERY, **battery))
+    assert shares_are_apart(case, Market(**market)) == apart
+
+
+def test_a_few_site_replays_find_the_best_share_and_price_it_exactly():
+    case = reference_case(100, 2, battery=replace(PAPER_BATTERY, max_import_kw=750))
+    question = Question(tariffs=FLAT_TARIFFS[:1], capacities_kwh=steps_of(50, 20))
+    [[found]], [[full]] = (
+        size([case], each, SiteValue.of(case, Market(), 7500, in_turn), in_turn)
+        for each in (question, replace(question, try_all=True))
+    )
+    assert found.best.pays
+    assert found.best in full.offers
+    assert found.best.gain_eur_per_year >= 0.99 * full.best.gain_eur_per_year
+    assert sum(not each.min_rent_interpolated for each in found.offers) <= 6
 
 
 @pytest.mark.parametrize("export_limit_kw", [np.inf, 60])
@@ -59,21 +83,15 @@ def test_greedy_across_many_capacities_saves_what_a_backtest_of_each_does(export
         assert together_eur == pytest.approx(alone_eur)
 
 
-@pytest.mark.parametrize(
-    ("tariff", "strategy", "max_import_kw"),
-    [(DynamicTariff(export="none"), "lp-l1-l2", np.inf), (FLAT_TARIFFS[0], "greedy", 3000)],
-)
-def test_the_search_skips_capacities_but_finds_the_best_of_the_full_grid(
-    tariff, strategy, max_import_kw
-):
-    case = reference_case(30, 6, battery=replace(PAPER_BATTERY, max_import_kw=max_import_kw))
+def test_the_search_skips_capacities_but_finds_the_best_of_the_full_grid():
+    case, tariff = reference_case(30, 6), DynamicTariff(export="none")
     question, market = (
         Question(tariffs=[tariff], capacities_kwh=steps_of(100, 30)),
         paper_market(case),
     )
     [[found]] = size([case], question, market, in_turn)
     [[full]] = size([case], replace(question, try_all=True), market, in_turn)
-    assert found.strategy == strategy
+    assert found.strategy == "lp-l1-l2"
     assert len(found.offers) < len(full.offers) == 30
     assert found.best.pays
     assert (found.best, found.paying[-1]) == (full.best, full.paying[-1])
