@@ -208,6 +208,17 @@ def _of_ledger(snapshot: Snapshot) -> Iterator[_Family]:
         "The owner's gain from flows that cancel and from drift, since the ledger began.",
         earnings[OWNER].earned_eur,
     )
+    yield _Family(
+        "connection_cost_euros",
+        "Grid charges, and the fees that no account has paid, since the ledger began.",
+        snapshot.connection_cost_eur,
+    )
+    yield _Family(
+        "owner_net_euros",
+        "Market profit, reconciliation and rent, less the connection's cost. With no grid charges "
+        "set, it is before them.",
+        snapshot.owner_net_eur,
+    )
 
 
 def _of_inputs(snapshot: Snapshot) -> Iterator[_Family]:

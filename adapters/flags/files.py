@@ -82,6 +82,18 @@ class ReadFlags(SpellingFlags):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PriceFlags:
+    """For a command that can read prices instead of readings."""
+
+    prices: Annotated[Path | None, _file("Day-ahead prices.")] = None
+    price_column: Annotated[str | None, _column("prices")] = None
+    price_unit: Annotated[PriceUnit | None, _unit("prices")] = None
+    price_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval a price's time names.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class InputFlags(SpellingFlags):
     """For a command that replays history."""
 

@@ -8,16 +8,23 @@ from zoneinfo import ZoneInfo
 from adapters.report.page import Section, Table
 from adapters.report.words import number, percent
 from service.domain.site import MARKET, OWNER
+from service.operation.ledger.accounts import BATTERY
 from service.operation.ledger.statement import (
     AccountMonth,
     Line,
     Month,
     account_month,
     availability_ratio,
+    borrowed_kwh,
+    connection_month,
+    energy_month,
+    quarters_of,
 )
-from service.operation.records import Entry
+from service.operation.records import Entry, QuarterRecord
 
 Fields = dict[str, Any]
+
+BEFORE_GRID_CHARGES = "That is before the grid operator's contract, peak and fixed charges."
 
 _LABELS = {
     "bill_without_battery_eur": "Bill without the share (EUR)",
@@ -27,11 +34,29 @@ _LABELS = {
     "reconciliation_eur": "Reconciliation account (EUR)",
     "adjustments_eur": "Adjustments to earlier months (EUR)",
     "rent_eur": "Rent (EUR)",
+    "connection_cost_eur": "Cost of the grid connection (EUR)",
     "net_gain_eur": "Net gain (EUR)",
     "charged_kwh": "Energy in (kWh)",
     "discharged_kwh": "Energy out (kWh)",
     "deviation_kwh": "Deviation from the market position (kWh)",
     "cycles": "Cycles",
+    "peak_import_kw": "Highest quarter-hour of import (kW)",
+    "mean_borrowed_kwh": "Idle room that the market borrowed, mean (kWh)",
+    "max_borrowed_kwh": "Idle room that the market borrowed, highest (kWh)",
+}
+_ENERGY_LABELS = {
+    "market_profit_eur": "Market profit",
+    "reconciliation_eur": "Reconciliation account",
+    "billed_fees_eur": "Fees that were taken off those two",
+    "communities_energy_eur": "Communities' energy, passed on to their supplier",
+    "connection_energy_eur": "All that passed the connection",
+}
+_COST_LABELS = {
+    "other_fees_eur": "Fees on energy, less those in the profit and reconciliation",
+    "contract_eur": "Contracted power",
+    "peak_eur": "The month's peak",
+    "fixed_eur": "Fixed charge",
+    "connection_cost_eur": "Cost of the grid connection",
 }
 
 
@@ -39,8 +64,12 @@ def statement_fields(month: Month, account: str) -> Fields:
     """Totals are sums of their parts as printed, to the cent."""
     own = account_month(month, MARKET if account == OWNER else account)
     head = {"site": month.site, "account": account, "month": month.month, "closed": month.closed}
-    figures = _owners_figures(month, own) if account == OWNER else _communitys_figures(own)
-    parts = [own, account_month(month, OWNER)] if account == OWNER else [own]
+    if account == OWNER:
+        owner, costs = account_month(month, OWNER), _costs(month)
+        figures = _owners_figures(month, own, owner, costs["connection_cost_eur"] or 0.0)
+        parts, connection = [own, owner], costs | _energy(month, own, owner)
+    else:
+        figures, parts, connection = _communitys_figures(own), [own], {}
     zone = ZoneInfo(month.timezone)
     return (
         head
@@ -56,7 +85,11 @@ def statement_fields(month: Month, account: str) -> Fields:
             ],
             "notes": [_note(entry, zone) for entry in parts[-1].notes],
             "slots": [_slot(line, zone) for line in own.lines],
+            "quarters": _quarters(month, account, zone),
         }
+        # What is newer comes last, so that each column of the CSV keeps its place.
+        | connection
+        | _borrowed(month)
     )
 
 
@@ -65,7 +98,8 @@ def lead(fields: Fields) -> str:
     gain = fields["net_gain_eur"]
     so_far = "" if fields["closed"] else " The month is still open."
     outcome = f"{'gained' if gain >= 0 else 'lost'} {number(abs(gain), 2)} EUR"
-    return f"{who} {outcome} in {fields['month']}, rent included.{so_far}"
+    before = f" {BEFORE_GRID_CHARGES}" if fields.get("before_grid_charges") else ""
+    return f"{who} {outcome} in {fields['month']}, rent included.{before}{so_far}"
 
 
 def sections(fields: Fields) -> list[Section]:
@@ -104,6 +138,8 @@ def sections(fields: Fields) -> list[Section]:
     }
     return [
         Section(heading="The month", tables=[Table(headers=["", fields["month"]], rows=figures)]),
+        *_sum_section("Energy at day-ahead prices, sold less bought", _ENERGY_LABELS, fields),
+        *_sum_section("What the grid connection cost", _COST_LABELS, fields),
         *(
             Section(
                 heading=heading,
@@ -142,9 +178,18 @@ def slots_section(fields: Fields) -> Section:
     table = Table(title="Every slot", headers=headers, rows=rows, text_columns=2, folded=True)
     valued = (
         "Money is valued at day-ahead prices and tariffs, before imbalance. What is unknown is "
-        "left out, not guessed."
+        "left out, except that a share's flow is still billed while its meter is silent."
     )
     return Section(heading="Detail", paragraphs=[valued], tables=[table])
+
+
+def _sum_section(heading: str, labels: dict[str, str], fields: Fields) -> list[Section]:
+    """Its last line is the sum of the others. It is left out if that is not known."""
+    if any(fields.get(key) is None for key in labels):
+        return []
+    rows = [[label, number(fields[key], 2)] for key, label in labels.items()]
+    table = Table(headers=["", "EUR"], rows=rows, bold_rows=[len(rows) - 1])
+    return [Section(heading=heading, tables=[table])]
 
 
 def _communitys_figures(own: AccountMonth) -> Fields:
@@ -165,8 +210,10 @@ def _communitys_figures(own: AccountMonth) -> Fields:
     }
 
 
-def _owners_figures(month: Month, market: AccountMonth) -> Fields:
-    owner, slots = account_month(month, OWNER), month.billable_slots
+def _owners_figures(
+    month: Month, market: AccountMonth, owner: AccountMonth, connection_cost_eur: float
+) -> Fields:
+    slots = month.billable_slots
     tenants = {name: _communitys_figures(account_month(month, name)) for name in month.communities}
     money = {
         "market_profit_eur": _cents(market.earned_eur),
@@ -175,17 +222,70 @@ def _owners_figures(month: Month, market: AccountMonth) -> Fields:
         "rent_eur": _cents(sum(figures["rent_eur"] for figures in tenants.values())),
     }
     return money | {
-        "net_gain_eur": _cents(sum(money.values())),
+        "net_gain_eur": _cents(sum(money.values()) - connection_cost_eur),
         "charged_kwh": round(sum(slot.charged_kwh or 0.0 for slot in slots), 3),
         "discharged_kwh": round(sum(slot.discharged_kwh or 0.0 for slot in slots), 3),
         "deviation_kwh": _rounded(market.deviation_kwh, 3),
-        "availability_ratio": availability_ratio(slots),
+        "availability_ratio": availability_ratio(month, [MARKET, *month.communities]),
         "cycles": round(sum(slot.cycles for slot in slots), 4),
         "life_used": sum(slot.life_used for slot in slots),
         "communities": [
             {"name": name, "rent_eur": figures["rent_eur"], "savings_eur": figures["savings_eur"]}
             for name, figures in tenants.items()
         ],
+    }
+
+
+def _costs(month: Month) -> Fields:
+    if (cost := connection_month(month)) is None:
+        unknown = dict.fromkeys([*_COST_LABELS, "fees_eur", "peak_import_kw"])
+        return unknown | {"before_grid_charges": True}
+    parts = {
+        "other_fees_eur": _cents(cost.other_fees_eur),
+        "contract_eur": _cents(cost.contract_eur),
+        "peak_eur": _cents(cost.peak_eur),
+        "fixed_eur": _cents(cost.fixed_eur),
+    }
+    return parts | {
+        "connection_cost_eur": _cents(sum(parts.values())),
+        "fees_eur": _cents(cost.fees_eur),
+        "peak_import_kw": round(cost.peak_import_kw, 3),
+        "before_grid_charges": not (cost.contract_eur or cost.peak_eur or cost.fixed_eur),
+    }
+
+
+def _energy(month: Month, market: AccountMonth, owner: AccountMonth) -> Fields:
+    if (energy := energy_month(month, market, owner)) is None:
+        return dict.fromkeys(["billed_fees_eur", "communities_energy_eur", "connection_energy_eur"])
+    parts = (market.earned_eur, owner.earned_eur, energy.billed_fees_eur, energy.communities_eur)
+    return {
+        "billed_fees_eur": _cents(energy.billed_fees_eur),
+        "communities_energy_eur": _cents(energy.communities_eur),
+        "connection_energy_eur": _cents(sum(map(_cents, parts))),
+    }
+
+
+def _borrowed(month: Month) -> Fields:
+    mean_kwh, most_kwh = borrowed_kwh(month) or (None, None)
+    return {"mean_borrowed_kwh": _rounded(mean_kwh, 3), "max_borrowed_kwh": _rounded(most_kwh, 3)}
+
+
+def _quarters(month: Month, account: str, zone: ZoneInfo) -> list[Fields] | None:
+    """A community sees its own. The owner sees every account's, and the whole battery's."""
+    if not month.quarters:
+        return None
+    accounts = [BATTERY, MARKET, OWNER, *month.communities] if account == OWNER else [account]
+    return [_quarter(each, zone) for each in quarters_of(month, month.billable_slots, accounts)]
+
+
+def _quarter(quarter: QuarterRecord, zone: ZoneInfo) -> Fields:
+    return {
+        "start": _local(quarter.start_s, zone),
+        "account": quarter.account or "whole battery",
+        "charged_kwh": _rounded(quarter.charged_kwh, 4),
+        "discharged_kwh": _rounded(quarter.discharged_kwh, 4),
+        "telemetry_s": quarter.telemetry_s,
+        "price_eur_per_mwh": _rounded(quarter.price_eur_per_mwh, 4),
     }
 
 

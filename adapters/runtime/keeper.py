@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from adapters.store.store import Kept, Store
 from service.domain.errors import StackwattError
-from service.operation.events import BatteryReading, Now, StoreChanged
+from service.operation.events import BatteryReading, Now, PricesArrived, StoreChanged
 from service.operation.operator import Event
 from service.operation.records import OverrideRecord
 from service.operation.saved import Saved
@@ -78,6 +78,8 @@ class Keeper:
         if imported:
             for history in store.histories(now.wall_s):
                 self._post(history)
+            if len(prices := store.prices(now.wall_s)):
+                self._post(PricesArrived(feed=None, eur_per_mwh=prices))
 
 
 def _is_bulk(item: Kept) -> bool:

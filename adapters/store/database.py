@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from adapters.store.schema import APPLICATION_ID, MIGRATIONS
-from adapters.store.upgrades import state_in_format_2
+from adapters.store.upgrades import month_at, state_in_format_2
 from service.domain.errors import InputError, StackwattError
 
 FILE_NAME = "stackwatt.db"
@@ -58,6 +58,15 @@ def open_database(
     except (sqlite3.Error, OSError) as error:
         raise StackwattError(f"cannot use {path}: {error}") from None
     return connection
+
+
+@contextmanager
+def using_database(folder: Path, *, create: bool) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(open_database(folder, create=create)) as connection:
+            yield connection
+    except sqlite3.Error as error:
+        raise StackwattError(f"cannot use {folder / FILE_NAME}: {error}") from None
 
 
 @contextmanager
@@ -120,7 +129,8 @@ def _upgrade(
     if version:
         back_up(connection, path.with_name(f"{path.name}.format-{version}"))
     connection.execute("PRAGMA journal_mode = WAL")
-    connection.create_function("state_in_format_2", 1, state_in_format_2)
+    connection.create_function("state_in_format_2", 2, state_in_format_2)
+    connection.create_function("month_at", 2, month_at)
     steps = "".join(migrations[version:])
     try:
         connection.executescript(

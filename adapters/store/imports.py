@@ -1,15 +1,21 @@
-"""Loading a community's past meter readings."""
+"""Loading a community's past meter readings, and day-ahead prices."""
 
 import math
 import sqlite3
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
 
 from adapters.store.database import transaction
-from adapters.store.late import settle
-from adapters.store.rows import put_meter_slots, select
+from adapters.store.late import settle, slots_touching
+from adapters.store.rows import prices_between, put_meter_slots, put_prices, select
+from service.domain.grid_charges import QUARTER_S
 from service.domain.history import MeterHistory
-from service.domain.series import DAY_S
+from service.domain.series import DAY_S, HOUR_S, Ints, Series
 from service.domain.site import Site
+from service.domain.slots import Calendar
 from service.operation.records import MeterRecord
 
 _AT_ONCE_S = 7 * DAY_S
@@ -23,6 +29,14 @@ class Imported:
     adjustments: int = 0
 
 
+@dataclass
+class ImportedPrices:
+    quarters: int = 0
+    new_quarters: int = 0
+    changed_quarters: int = 0
+    adjustments: int = 0
+
+
 def import_history(
     connection: sqlite3.Connection,
     site: Site,
@@ -31,30 +45,84 @@ def import_history(
     *,
     zone: str,
     now_s: float,
+    replace: bool = False,
 ) -> Imported:
     """Whole slots that are over. Importing the same again changes nothing."""
-    calendar, done = site.calendar, Imported()
+    done = Imported()
     given = [series for series in vars(history).values() if len(series)]
-    first_s = calendar.slot_start_s(min(series.starts_s[0] for series in given))
-    last_s = calendar.slot_start_s(min(max(series.ends_s[-1] for series in given), now_s))
-    for start_s in range(first_s, last_s, _AT_ONCE_S):
-        span_s = (start_s, min(start_s + _AT_ONCE_S, last_s))
+    first_s = min(series.starts_s[0] for series in given)
+    for span_s in _weeks(first_s, min(max(series.ends_s[-1] for series in given), now_s)):
         with transaction(connection):
-            records = _records(connection, site, community, history, span_s)
+            edges_s = _edges_s(connection, site.calendar, span_s)
+            records = _records(connection, community, history, edges_s[edges_s <= now_s])
+            _drop_other_lengths(connection, records)
             done.slots += len(records)
-            done.new_slots += put_meter_slots(connection, records, imported=True)
-            done.adjustments += settle(connection, site, zone, span_s, now_s)
+            done.new_slots += put_meter_slots(connection, records, imported=True, replace=replace)
+            done.adjustments += settle(connection, site, zone, span_s, now_s, replacing=replace)
     return done
 
 
+def import_prices(
+    connection: sqlite3.Connection, site: Site, prices: Series, *, zone: str, now_s: float
+) -> ImportedPrices:
+    """They replace those that are held, and every bill that they change gets an adjustment."""
+    given = _in_quarters(prices)
+    held = prices_between(connection, zone, int(given.starts_s[0]), int(given.ends_s[-1]))
+    pairs = [
+        (held.at(start_s), price)
+        for start_s, price in zip(given.starts_s, given.values, strict=True)
+    ]
+    done = ImportedPrices(
+        quarters=len(given),
+        new_quarters=sum(old is None for old, _ in pairs),
+        changed_quarters=sum(old is not None and not math.isclose(old, new) for old, new in pairs),
+    )
+    for span_s in _weeks(prices.starts_s[0], prices.ends_s[-1]):
+        if len(week := prices.between(*span_s)):
+            with transaction(connection):
+                # A held hour is cut up, so that a single quarter of it can be replaced.
+                held = prices_between(connection, zone, int(week.starts_s[0]), int(week.ends_s[-1]))
+                put_prices(connection, zone, _in_quarters(held).updated_with(week))
+                done.adjustments += settle(connection, site, zone, span_s, now_s)
+    return done
+
+
+def _in_quarters(prices: Series) -> Series:
+    if not len(prices):
+        return prices
+    edges_s = np.arange(prices.starts_s[0], prices.ends_s[-1] + 1, QUARTER_S)
+    return Series.of(edges_s[:-1], edges_s[1:], prices.mean_over(edges_s))
+
+
+def _weeks(from_s: float, until_s: float) -> Iterator[tuple[int, int]]:
+    """In whole hours, since a slot of any length lies within one."""
+    last_s = math.ceil(until_s / HOUR_S) * HOUR_S
+    for start_s in range(int(from_s // HOUR_S) * HOUR_S, last_s, _AT_ONCE_S):
+        yield start_s, min(start_s + _AT_ONCE_S, last_s)
+
+
+def _edges_s(connection: sqlite3.Connection, calendar: Calendar, span_s: tuple[int, int]) -> Ints:
+    """Those of the slots as they were booked, which may have had another length than today's."""
+    edges_s = set(calendar.slots(*span_s).edges_s.tolist())
+    for slot in slots_touching(connection, *span_s):
+        edges_s.difference_update(range(slot.start_s, slot.end_s, QUARTER_S))
+        edges_s.update((slot.start_s, slot.end_s))
+    return np.array(sorted(edges_s))
+
+
+def _drop_other_lengths(connection: sqlite3.Connection, records: list[MeterRecord]) -> None:
+    """What overlaps one of these slots, and was cut to another length, makes way."""
+    connection.executemany(
+        "DELETE FROM meter_slots WHERE community = :community AND start_s > :start_s - 3600 AND "
+        "start_s < :end_s AND end_s > :start_s AND (start_s, end_s) != (:start_s, :end_s)",
+        map(vars, records),
+    )
+
+
 def _records(
-    connection: sqlite3.Connection,
-    site: Site,
-    community: str,
-    history: MeterHistory,
-    span_s: tuple[int, int],
+    connection: sqlite3.Connection, community: str, history: MeterHistory, edges_s: Ints
 ) -> list[MeterRecord]:
-    edges_s = site.calendar.slots(*span_s).edges_s
+    span_s = int(edges_s[0]), int(edges_s[-1])
     columns = [
         [
             None if math.isnan(kw) else kw
@@ -67,7 +135,8 @@ def _records(
         each.start_s: each for each in select(connection, MeterRecord, where, community, *span_s)
     }
     records = []
-    for start_s, net_kw, demand_kw, generation_kw in zip(edges_s.tolist(), *columns, strict=False):
+    slots = zip(pairwise(edges_s.tolist()), *columns, strict=True)
+    for (start_s, end_s), net_kw, demand_kw, generation_kw in slots:
         if net_kw is None and demand_kw is None and generation_kw is None:
             continue
         # Demand and generation may come in two imports.
@@ -83,8 +152,8 @@ def _records(
             MeterRecord(
                 community=community,
                 start_s=start_s,
-                end_s=start_s + site.calendar.slot_s,
-                known_s=site.calendar.slot_s,
+                end_s=end_s,
+                known_s=end_s - start_s,
                 net_kw=net_kw,
                 demand_kw=demand_kw,
                 generation_kw=generation_kw,

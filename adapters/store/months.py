@@ -1,15 +1,12 @@
 """Reading a month out of the ledger."""
 
 import sqlite3
-from zoneinfo import ZoneInfo
 
 from adapters.store.database import transaction
-from adapters.store.late import booked_until_s
 from adapters.store.rows import select
 from service.domain.errors import InputError
-from service.domain.slots import Calendar
 from service.operation.ledger.statement import Month
-from service.operation.records import Entry, SlotRecord
+from service.operation.records import Entry, QuarterRecord, SlotRecord
 
 
 def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
@@ -18,12 +15,7 @@ def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
         known = {
             row["month"]: row for row in connection.execute("SELECT * FROM months ORDER BY month")
         }
-        until_s = booked_until_s(connection) or 0
-        closed = [
-            name
-            for name, row in known.items()
-            if Calendar(zone=ZoneInfo(row["timezone"])).month_at(until_s) > name
-        ]
+        closed = [name for name, row in known.items() if row["closed"]]
         if not known:
             raise InputError("the ledger has no booked slot yet")
         month = month or (closed or list(known))[-1]
@@ -31,11 +23,14 @@ def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
             raise InputError(
                 f"the ledger has nothing for {month}: it runs from {min(known)} to {max(known)}"
             )
+        slots = select(connection, SlotRecord, "month = ? ORDER BY start_s", month)
+        within = "start_s >= ? AND start_s < ? ORDER BY start_s"
         return Month(
             month=month,
             site=known[month]["site"],
             timezone=known[month]["timezone"],
             closed=month in closed,
-            slots=select(connection, SlotRecord, "month = ? ORDER BY start_s", month),
+            slots=slots,
+            quarters=select(connection, QuarterRecord, within, slots[0].start_s, slots[-1].end_s),
             entries=select(connection, Entry, "month = ? ORDER BY number", month),
         )

@@ -6,20 +6,23 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from service.domain.series import Series
-from service.operation.records import Entry, MeterRecord, OverrideRecord, SlotRecord
+from service.operation.records import Entry, MeterRecord, OverrideRecord, QuarterRecord, SlotRecord
 
-Row = TypeVar("Row", Entry, SlotRecord, MeterRecord, OverrideRecord)
+Row = TypeVar("Row", Entry, SlotRecord, QuarterRecord, MeterRecord, OverrideRecord)
 
 _TABLES = {
     Entry: "entries",
     SlotRecord: "slots",
+    QuarterRecord: "quarters",
     MeterRecord: "meter_slots",
     OverrideRecord: "overrides",
 }
-_FLAGS = {"billable", "accepted", "provisional"}
+_FLAGS = {"billable", "accepted", "provisional", "pooled"}
 
 
-def insert(connection: sqlite3.Connection, record: Entry | SlotRecord | OverrideRecord) -> None:
+def insert(
+    connection: sqlite3.Connection, record: Entry | SlotRecord | QuarterRecord | OverrideRecord
+) -> None:
     """A slot that is there already stays as it is, should a commit have failed only in name."""
     fields = vars(record)
     connection.execute(
@@ -44,9 +47,17 @@ def _fields(names: list[str], row: sqlite3.Row) -> dict[str, Any]:
 
 
 def put_meter_slots(
-    connection: sqlite3.Connection, records: Iterable[MeterRecord], *, imported: bool
+    connection: sqlite3.Connection,
+    records: Iterable[MeterRecord],
+    *,
+    imported: bool,
+    replace: bool = False,
 ) -> int:
-    """Returns how many were new or changed. Only a fuller record replaces a measured one."""
+    """Returns how many were new or changed.
+
+    Unless told to `replace`, only a fuller record replaces a measured one that was believed.
+    A doubted record never replaces an import.
+    """
     before = connection.total_changes
     connection.executemany(
         """
@@ -57,10 +68,15 @@ def put_meter_slots(
             generation_kw = :generation_kw, provisional = :provisional, imported = :imported,
             doubt = :doubt,
             forecast_surplus_kw = coalesce(forecast_surplus_kw, :forecast_surplus_kw)
-        WHERE :known_s > known_s OR (:known_s = known_s AND (provisional OR imported AND
-            (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw)))
+        WHERE :end_s = end_s AND NOT (imported AND :doubt != '') AND (
+            :known_s > known_s OR :known_s = known_s AND (
+                provisional OR :imported AND (doubt != '' OR net_kw IS NULL AND NOT imported)
+                OR (imported OR :replace) AND
+                    (net_kw, demand_kw, generation_kw) IS NOT (:net_kw, :demand_kw, :generation_kw)
+            )
+        )
         """,
-        (vars(record) | {"imported": imported} for record in records),
+        (vars(record) | {"imported": imported, "replace": replace} for record in records),
     )
     return connection.total_changes - before
 

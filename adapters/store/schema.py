@@ -63,9 +63,39 @@ MIGRATIONS = (
     END;
     """,
     """
-    UPDATE state SET json = state_in_format_2(json);
+    UPDATE state SET json = state_in_format_2(
+        json, (SELECT timezone FROM months ORDER BY month DESC LIMIT 1)
+    );
+    ALTER TABLE months ADD COLUMN closed INTEGER NOT NULL DEFAULT 0;
+    UPDATE months SET closed = month < month_at((SELECT max(end_s) FROM slots), timezone);
+
     ALTER TABLE slots ADD COLUMN doubt TEXT NOT NULL DEFAULT '';
     ALTER TABLE entries ADD COLUMN doubt TEXT NOT NULL DEFAULT '';
     ALTER TABLE meter_slots ADD COLUMN doubt TEXT NOT NULL DEFAULT '';
+    ALTER TABLE slots ADD COLUMN pooled INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE slots ADD COLUMN peak_import_kw REAL;
+    ALTER TABLE slots ADD COLUMN other_fees_eur REAL;
+    ALTER TABLE slots ADD COLUMN contract_eur REAL;
+    ALTER TABLE slots ADD COLUMN peak_eur REAL;
+    ALTER TABLE slots ADD COLUMN fixed_eur REAL;
+    ALTER TABLE entries ADD COLUMN available_s REAL;
+    ALTER TABLE entries ADD COLUMN borrowed_kwh REAL;
+    ALTER TABLE entries ADD COLUMN price_eur_per_mwh REAL;
+    ALTER TABLE entries ADD COLUMN fees_eur REAL;
+    ALTER TABLE entries ADD COLUMN export_limit_kwh REAL;
+    ALTER TABLE entries ADD COLUMN assumed_import_kwh REAL;
+
+    CREATE TABLE quarters (
+        start_s INTEGER NOT NULL, account TEXT NOT NULL, telemetry_s REAL NOT NULL,
+        charged_kwh REAL, discharged_kwh REAL, price_eur_per_mwh REAL,
+        PRIMARY KEY (start_s, account)
+    ) WITHOUT ROWID;
+
+    CREATE TABLE connection_total (cost_eur REAL NOT NULL);
+    INSERT INTO connection_total VALUES (0);
+    CREATE TRIGGER keep_connection_total AFTER INSERT ON slots BEGIN
+        UPDATE connection_total SET cost_eur = cost_eur
+            + coalesce(NEW.other_fees_eur + NEW.contract_eur + NEW.peak_eur + NEW.fixed_eur, 0);
+    END;
     """,
 )

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -11,7 +12,7 @@ from adapters.store.late import booked_until_s, settle
 from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, Series
-from service.domain.site import Site
+from service.domain.site import OWNER, Site
 from service.forecast.community import HISTORY_DAYS
 from service.forecast.weather import merge_weather
 from service.operation.events import (
@@ -82,7 +83,9 @@ class Store:
 
     def earnings(self) -> dict[str, Earnings]:
         rows = self._connection.execute("SELECT account, earned_eur, rent_eur FROM totals")
-        return {row[0]: Earnings(earned_eur=row[1], rent_eur=row[2]) for row in rows}
+        found = {row[0]: Earnings(earned_eur=row[1], rent_eur=row[2]) for row in rows}
+        [cost_eur] = self._connection.execute("SELECT cost_eur FROM connection_total").fetchone()
+        return found | {OWNER: replace(found.get(OWNER, Earnings()), connection_cost_eur=cost_eur)}
 
     def recent_slots(self, now_s: float) -> tuple[SlotRecord, ...]:
         where = "start_s BETWEEN ? AND ? ORDER BY start_s"
@@ -102,6 +105,9 @@ class Store:
             )
             for item in kept:
                 self._put(item)
+            if closed_s:
+                closing = "UPDATE months SET closed = 1 WHERE month < ? AND NOT closed"
+                connection.execute(closing, (state.ledger.open_month,))
             for item in kept:
                 if span_s := _late_span_s(item, closed_s):
                     settle(connection, self._site, self._zone, span_s, now_s)
@@ -124,7 +130,9 @@ class Store:
             case MeterRecord():
                 put_meter_slots(connection, [item], imported=False)
             case PricesArrived():
-                put_prices(connection, self._zone, item.eur_per_mwh)
+                # What no feed sent was read from here, and an import may have changed it since.
+                if item.feed:
+                    put_prices(connection, self._zone, item.eur_per_mwh)
             case WeatherArrived():
                 merged = merge_weather(self._weather(item.community) or Weather(), item.weather)
                 connection.execute(
@@ -132,7 +140,7 @@ class Store:
                 )
             case SlotRecord():
                 named = (item.month, self._site.name, self._site.calendar.zone.key)
-                connection.execute("INSERT OR IGNORE INTO months VALUES (?, ?, ?)", named)
+                connection.execute("INSERT OR IGNORE INTO months VALUES (?, ?, ?, 0)", named)
                 insert(connection, item)
             case _:
                 insert(connection, item)

@@ -2,17 +2,24 @@
 
 import json
 import math
+from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 Json = dict[str, Any]
 
 _QUARTER_S = 900
 
 
-def state_in_format_2(text: str) -> str:
+def month_at(unix_s: int, timezone: str) -> str:
+    return datetime.fromtimestamp(unix_s, ZoneInfo(timezone)).strftime("%Y-%m")
+
+
+def state_in_format_2(text: str, timezone: str | None) -> str:
     """Format 1 kept one record for the whole operator; format 2 has one for each room.
 
-    Format 1 counted by the slot, and format 2 counts by the quarter-hour.
+    Format 1 counted by the slot, and format 2 counts by the quarter-hour. `timezone` is that of
+    the last month with a booked slot.
     """
     old = json.loads(text)
     books, overrides = old["books"], old["overrides"]
@@ -29,6 +36,8 @@ def state_in_format_2(text: str) -> str:
             name: _row(terms, "capacity_kwh rent_eur_per_kwh_year")
             for name, terms in books["terms"].items()
         },
+        "open_month": month_at(books["booked_until_s"], timezone) if timezone else "",
+        "open_slots": {start: _open_slot(slot) for start, slot in books["open_slots"].items()},
         "open_quarters": {
             quarter: _open_quarter(slot, part)
             for start, slot in books["open_slots"].items()
@@ -82,8 +91,14 @@ def _meter(old: Json) -> Json:
     return old | {"net": _tally(old["net"]), "generation": _tally(old["generation"])}
 
 
+def _open_slot(slot: Json) -> Json:
+    rates = slot["rates_eur_per_kwh"].items()
+    quotes = {name: [*each, None] for name, each in rates if name not in ("market", "owner")}
+    return {"quotes": quotes, "planned_kw": slot["planned_kw"]}
+
+
 def _open_quarter(slot: Json, part: float) -> Json:
-    return slot | {
+    return {
         "asked": {name: _flow(flow, part) for name, flow in slot["asked"].items()},
         "asked_sum": _flow(slot["asked_sum"], part),
         "available_s": slot["available_s"] * part,

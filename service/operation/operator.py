@@ -11,6 +11,7 @@ from service.domain.site import Site
 from service.operation import events
 from service.operation.control.dispatcher import Dispatcher
 from service.operation.events import BatteryReading, MessageRejected, MeterReading, Now
+from service.operation.ledger.availability import denied_ratios
 from service.operation.ledger.balances import Balances
 from service.operation.ledger.ledger import Ledger
 from service.operation.plans.planner import PlanRequest, PlansMade
@@ -132,9 +133,17 @@ class Operator:
         if last == now:
             return
         setpoint, shares_kw = self._control.setpoint, self._control.decision.shares_kw
-        if setpoint and shares_kw and not self._read_only:
+        if setpoint and shares_kw and self._balances and not self._read_only:
             end_s = min(last.wall_s + now.steady_s - last.steady_s, setpoint.valid_until_s)
-            self._ledger.note_granted(shares_kw, last.wall_s, end_s, self._sensors.feeds.prices)
+            denied = denied_ratios(
+                self._balances,
+                self._sensors.battery.stream.latest,
+                wanted_kw=self._control.decision.wanted_kw,
+                granted_kw=shares_kw,
+            )
+            self._ledger.note_granted(
+                shares_kw, denied, last.wall_s, end_s, self._sensors.feeds.prices
+            )
         if self._sensors.clock.notice_step(last, now):
             self._plans.outdate()
             self._control.hurry()
@@ -152,10 +161,12 @@ class Operator:
 
     def _note_expected(self, schedule: Schedule, now: Now) -> None:
         slot, start_s = schedule.slots[0], self._site.calendar.slot_start_s(now.wall_s)
-        self._ledger.note_planned(start_s, slot.power_kw, self._sensors.feeds.prices)
+        surplus_kw = {}
         for name, made in self._plans.in_force(now.wall_s).items():
             if (meter := self._sensors.meters.get(name)) and not made.forecast_missing:
-                meter.note_forecast(start_s, slot.shares[name].forecast_surplus_kw)
+                surplus_kw[name] = slot.shares[name].forecast_surplus_kw
+                meter.note_forecast(start_s, surplus_kw[name])
+        self._ledger.note_planned(start_s, slot.power_kw, surplus_kw, self._sensors.feeds.prices)
 
     def _take_reading(self, reading: BatteryReading | MeterReading, now: Now) -> None:
         sensors = self._sensors

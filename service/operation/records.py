@@ -27,6 +27,33 @@ class SlotRecord:
     life_used: float
     doubt: str = ""
     """Which of the battery's signals was doubted, if any."""
+    pooled: bool = False
+    peak_import_kw: float | None = None
+    """Its highest quarter-hour. Format 1 has neither this nor the charges below."""
+    other_fees_eur: float | None = None
+    """The fees on the battery's flow, less those in the market's and the owner's bills."""
+    contract_eur: float | None = None
+    peak_eur: float | None = None
+    """For as much as it raised its month's peak."""
+    fixed_eur: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuarterRecord:
+    """What one account, or the whole battery, took and gave in a quarter-hour."""
+
+    start_s: int
+    account: str
+    telemetry_s: float
+    """Over 900 where it also holds time that a clock step repeated."""
+    charged_kwh: float | None
+    discharged_kwh: float | None
+    price_eur_per_mwh: float | None
+    """It follows late and changed prices until its month closes."""
+
+    @property
+    def net_kwh(self) -> float:
+        return (self.charged_kwh or 0.0) - (self.discharged_kwh or 0.0)
 
 
 EntryKind = Literal["slot", "correction", "share_change", "adjustment"]
@@ -50,13 +77,24 @@ class Entry:
     transfer_kwh: float = 0.0
     """Stored energy that the account gained without a flow."""
     capacity_kwh: float | None = None
+    borrowed_kwh: float | None = None
+    """What the market holds above its walled capacity."""
     cycles: float = 0.0
     """Of the share, counted in stored energy as its cap is."""
+    available_s: float | None = None
+    """How long the share could use the battery, less the part of its power that was denied."""
     rent_eur: float = 0.0
     buy_eur_per_kwh: float | None = None
     sell_eur_per_kwh: float | None = None
+    price_eur_per_mwh: float | None = None
+    """The day-ahead price that these rates follow, if they do."""
+    fees_eur: float | None = None
+    """The grid fees in the market's or the owner's bill."""
+    export_limit_kwh: float | None = None
     net_import_kwh: float | None = None
     """The community's own, without its share."""
+    assumed_import_kwh: float | None = None
+    """What stands in for that, where the share moved while the meter was silent."""
     meter_s: float | None = None
     bill_without_battery_eur: float | None = None
     bill_eur: float | None = None
@@ -105,4 +143,4 @@ class OverrideRecord:
     until_s: float | None = None
 
 
-Record = SlotRecord | Entry | MeterRecord | OverrideRecord | BatteryReading
+Record = SlotRecord | QuarterRecord | Entry | MeterRecord | OverrideRecord | BatteryReading

@@ -45,18 +45,33 @@ class SavedQuarter:
     asked: dict[str, SavedFlow]
     asked_sum: SavedFlow
     available_s: float
+    denied_s: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedSlot:
+    quotes: dict[str, tuple[float, float, float | None]]
+    """Each community's buy and sell, and the price that they follow."""
     planned_kw: float | None
-    rates_eur_per_kwh: dict[str, tuple[float, float]]
+    forecast_surplus_kw: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SavedLedger:
     began_s: float | None = None
     booked_until_s: int | None = None
+    open_month: str = ""
+    """All months before it are closed."""
     live_since_s: float | None = None
     terms: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Each community's kWh, and its rent for a kWh a year."""
+    export_limits_kw: dict[str, float] = field(default_factory=dict)
+    connection: tuple[float, ...] | None = None
+    """EUR a year for the contract, and fixed; the peak's rate; the fees in, and out."""
+    peak: tuple[str, float, float] = ("", 0.0, 0.0)
+    """The month, its highest kW, and the kW charged."""
     stored_kwh: dict[str, float] = field(default_factory=dict)
+    open_slots: dict[int, SavedSlot] = field(default_factory=dict)
     open_quarters: dict[int, SavedQuarter] = field(default_factory=dict)
     throughput_kwh: dict[str, dict[str, float]] = field(default_factory=dict)
     wear: tuple[float | None, int, float, float] = (None, 0, 0.0, 0.0)

@@ -55,6 +55,8 @@ def scrape(of, *, turning=True):
         ("rent_euros", {"polder": 1260}),
         ("market_profit_euros", 21_000.25),
         ("reconciliation_euros", -12.5),
+        ("connection_cost_euros", 4000),
+        ("owner_net_euros", 21_000.25 - 12.5 + 1260 - 4000),
         ("price_horizon_seconds", (33 * 60 + 43) * 60),
         ("plan_horizon_seconds", (33 * 60 + 43) * 60),
         ("forecast_error_watts", {"polder": 21_500}),

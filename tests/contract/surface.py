@@ -15,7 +15,7 @@ from adapters.settings.explain import keys_by_section
 from adapters.web.server import WebServer
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.operation.ledger.statement import Month
-from service.operation.records import Entry, OverrideRecord
+from service.operation.records import Entry, OverrideRecord, QuarterRecord
 from service.operation.status.alerts import Alert
 from tests.support.cli import stackwatt
 from tests.support.samples import write_sample_files
@@ -39,6 +39,7 @@ RUNS = {
     "flat:0.3:0 --co-size wind --generation-coefficient 1 --generator-kw 330",
     "demo": "demo --prices hours.csv --speed max --port 0",
     "import": "import meter.csv --config site.toml",
+    "import --prices": "import --prices prices.csv --config site.toml",
 }
 NAMED_BY_THE_USER = {"polder", "market"}
 
@@ -127,8 +128,16 @@ def _eventful_month():
         for account in ("polder", "market", "owner")
         for kind, earlier_s in (("slot", 0), ("adjustment", 10**7), ("share_change", 0))
     ]
+    unknown = dict.fromkeys(["charged_kwh", "discharged_kwh", "price_eur_per_mwh"])
+    quarters = [QuarterRecord(start_s=slot.start_s, account="polder", telemetry_s=0, **unknown)]
     return Month(
-        month=slot.month, site="north", timezone="UTC", closed=True, slots=[slot], entries=rows
+        month=slot.month,
+        site="north",
+        timezone="UTC",
+        closed=True,
+        slots=[slot],
+        quarters=quarters,
+        entries=rows,
     )
 
 

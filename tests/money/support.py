@@ -7,6 +7,8 @@ Until noon the price is 50 EUR/MWh, and the community has 240 kWh over. After no
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from tests.support.rig import at
+
 _COLUMNS = {
     "prices": ("price_eur_per_mwh", 50, 150),
     "demand": ("demand_kw", 10, 10),
@@ -28,6 +30,16 @@ def files(*names, days=1, first_hour=0, noon=12):
         Path(f"{name}.csv").write_text("\n".join([f"time,{header}", *rows, ""]))
         flags += [f"--{name}", f"{name}.csv"]
     return flags
+
+
+def steps(minutes, *values, start="2027-01-12 10:00"):
+    """A function of time with each value for so many minutes. The ends hold before and after."""
+    start_s, last = at(start), len(values) - 1
+    return lambda time_s: values[min(max(int(time_s - start_s) // 60 // minutes, 0), last)]
+
+
+def money(statement, *names):
+    return [statement[f"{name}_eur"] for name in names]
 
 
 def write_settings(*, battery="", market="", more="", discharge_efficiency=0.9):

@@ -5,17 +5,13 @@ from pathlib import Path
 import pytest
 
 from adapters.feeds.errors import FeedError
-from tests.money.support import FLAT, community, write_settings
+from tests.money.support import FLAT, community, money, write_settings
 from tests.support.cli import stackwatt
 from tests.support.rig import POLDER, at, level_price
 
 FEES = {"import_fee_eur_per_mwh": 5, "export_fee_eur_per_mwh": 2}
 DEAR = POLDER | {"capacity_kwh": 1000, "rent_eur_per_kwh_year": 87.6}
 """87,600 EUR a year: 10 EUR an hour, unless it is a leap year."""
-
-
-def money(statement, *names):
-    return [statement[f"{name}_eur"] for name in names]
 
 
 def cheap_then_dear(time_s):

@@ -54,7 +54,7 @@ def snapshot(at="2027-01-12T14:17:00+01:00", *, name="north", community="polder"
         earnings={
             "market": Earnings(earned_eur=21_000.25),
             community: Earnings(earned_eur=2100.5, rent_eur=1260),
-            "owner": Earnings(earned_eur=-12.5),
+            "owner": Earnings(earned_eur=-12.5, connection_cost_eur=4000),
         },
         prices=Series.regular(starts_s[0], 1800, [_price(each) for each in starts_s]),
         schedule=Schedule(

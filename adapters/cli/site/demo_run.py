@@ -27,6 +27,7 @@ from adapters.flags.study import Foresight
 from adapters.inputs.site import scenario_from
 from adapters.inputs.support import days_from
 from adapters.notes import note
+from adapters.report.statement import BEFORE_GRID_CHARGES
 from adapters.report.words import POOLED_CONTRACT, number
 from adapters.runtime.signals import stop_request
 from adapters.settings.connections import MqttSettings
@@ -146,6 +147,11 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
                 "net_gain_eur": round(earnings.earned_eur + rent, 2) + 0.0,
             }
         )
+    owners = {
+        "connection_cost_eur": round(snapshot.connection_cost_eur, 2) + 0.0,
+        "owner_net_eur": round(snapshot.owner_net_eur, 2) + 0.0,
+        "before_grid_charges": not scenario.site.battery.grid_charges,
+    }
     failures = snapshot.counters.solve_failures
     warnings = [_FAILED_SOLVES.format(failures)] if failures else []
     notes = [POOLED_CONTRACT] if scenario.site.market.pooled else []
@@ -154,9 +160,9 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
         wear = {"cycles": snapshot.cycles, "life_used": snapshot.life_used}
         doubts = {"solve_failures": failures, "warnings": warnings}
         lease = {"pooled": scenario.site.market.pooled, "notes": notes}
-        print_json(span | {"accounts": rows} | wear | doubts | lease)
+        print_json(span | {"accounts": rows} | owners | wear | doubts | lease)
     elif output is Format.CSV:
-        write_csv(row | {"solve_failures": failures} for row in rows)
+        write_csv(row | {"solve_failures": failures} | owners for row in rows)
     else:
         _print_table(rows, (end_s - scenario.start_s) / DAY_S, snapshot)
     for line in [*notes, *(f"Warning: {each}" for each in warnings)]:
@@ -180,6 +186,10 @@ def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) ->
         title=f"What each share earned in {days:.3g} day{'' if days == 1 else 's'}",
         text_columns=2,
     )
+    before = "" if snapshot.site.battery.grid_charges else f" {BEFORE_GRID_CHARGES}"
+    cost_eur = round(snapshot.connection_cost_eur, 2)
+    cost = f", after {number(cost_eur, 2)} EUR for the grid connection" if cost_eur else ""
+    print(f"In all, the owner nets {number(snapshot.owner_net_eur, 2)} EUR{cost}.{before}")
     print(
         f"The battery made {snapshot.cycles:.2f} cycles, which used {snapshot.life_used:.4%} of "
         "its life."

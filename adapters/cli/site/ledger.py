@@ -8,8 +8,10 @@ import typer
 
 from adapters.cli.options import with_flags
 from adapters.flags.common import ConfigOption, Format, FormatOption, StatementFormat
-from adapters.flags.files import ReadFlags
+from adapters.flags.files import PriceFlags, ReadFlags
 from service.domain.errors import InputError
+
+_ABOUT_READINGS = ("demand_column", "generation_column", "net_column", "unit", "time_label")
 
 
 def statement(
@@ -33,6 +35,9 @@ def statement(
     slots_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every slot as CSV.")
     ] = None,
+    quarters_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each quarter-hour's energy as CSV.")
+    ] = None,
 ) -> None:
     """A month's account for a community, or for the owner."""
     if month and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month):
@@ -40,7 +45,14 @@ def statement(
     from adapters.cli.site.ledger_run import print_statement
 
     print_statement(
-        config, data_dir, community, month, output=format, report=report, slots_out=slots_out
+        config,
+        data_dir,
+        community,
+        month,
+        output=format,
+        report=report,
+        slots_out=slots_out,
+        quarters_out=quarters_out,
     )
 
 
@@ -57,11 +69,29 @@ def import_readings(
     generation: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Generation alone.")
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Also replace what the meter itself reported.")
+    ] = False,
     config: ConfigOption = None,
     format: FormatOption = Format.TABLE,
     flags: ReadFlags,
+    prices: PriceFlags,
 ) -> None:
-    """Load a community's past meter readings. They warm the forecaster and fill gaps in a bill."""
-    from adapters.cli.site.ledger_run import import_files
+    """Load a community's past meter readings, or day-ahead prices, and adjust the bills."""
+    from adapters.cli.site.import_run import import_price_file, import_reading_files
+    from adapters.inputs.idle_flags import refuse
 
-    import_files(config, community, (file, demand, generation), flags, output=format)
+    files = (file, demand, generation)
+    if not prices.prices:
+        refuse(prices, vars(prices), "it is about --prices")
+        import_reading_files(config, community, files, flags, replace=replace, output=format)
+        return
+    if any(files):
+        raise InputError("import the readings and --prices one after the other")
+    if community or replace:
+        raise InputError(
+            f"{'--community' if community else '--replace'} would do nothing: prices are the "
+            "whole site's, and always replace those that are held"
+        )
+    refuse(flags, _ABOUT_READINGS, "it is about readings; the flags for prices begin with --price-")
+    import_price_file(config, prices.prices, prices, flags, output=format)

@@ -20,9 +20,8 @@ class OpenQuarter:
     asked: dict[str, Flow] = field(default_factory=dict)
     asked_sum: Flow = field(default_factory=Flow)
     available_s: float = 0.0
-    planned_kw: float | None = None
-    rates_eur_per_kwh: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """Each account's buy and sell, noted early so that a change of tariff leaves the slot alone."""
+    denied_s: dict[str, float] = field(default_factory=dict)
+    """By share: the time, weighted by the part of its power that it could not have."""
 
     @classmethod
     def restored(cls, saved: SavedQuarter) -> "OpenQuarter":
@@ -30,8 +29,7 @@ class OpenQuarter:
             asked={name: Flow(*flow) for name, flow in saved.asked.items()},
             asked_sum=Flow(*saved.asked_sum),
             available_s=saved.available_s,
-            planned_kw=saved.planned_kw,
-            rates_eur_per_kwh=saved.rates_eur_per_kwh,
+            denied_s=dict(saved.denied_s),
         )
 
     def saved(self) -> SavedQuarter:
@@ -39,8 +37,7 @@ class OpenQuarter:
             asked={name: (flow.in_kwh, flow.out_kwh) for name, flow in self.asked.items()},
             asked_sum=(self.asked_sum.in_kwh, self.asked_sum.out_kwh),
             available_s=self.available_s,
-            planned_kw=self.planned_kw,
-            rates_eur_per_kwh=self.rates_eur_per_kwh,
+            denied_s=dict(self.denied_s),
         )
 
 

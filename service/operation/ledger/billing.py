@@ -1,97 +1,126 @@
-"""Putting money to energy, at booking and when data comes late."""
+"""Putting money to energy."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from service.domain.series import HOUR_S
-from service.domain.site import MARKET, OWNER, Site
-from service.operation.records import Entry, MeterRecord
+from service.domain.slots import Slots
+from service.domain.tariff import Rates, Tariff
+from service.operation.records import Entry, MeterRecord, QuarterRecord
 
 _METER_MUST_COVER = 0.9
 """Of the time in which the battery reported. Below that, a bill would be a guess."""
-_WORTH_ADJUSTING_EUR = 0.0005
 
 
-def rates_in_slot(
-    site: Site, start_s: int, price_eur_per_mwh: float | None
-) -> dict[str, tuple[float, float]]:
-    """Buy and sell for each account whose rates can be known."""
-    slots = site.calendar.slots(start_s, start_s + site.calendar.slot_s)
-    price = np.array([price_eur_per_mwh], dtype=np.float64)
-    tariffs = {share.name: share.tariff for share in site.shares} | {OWNER: site.market.tariff}
-    found = {}
-    for name, tariff in tariffs.items():
-        rates = tariff.rates(slots, price)
-        buy, sell = float(rates.buy_eur_per_kwh[0]), float(rates.sell_eur_per_kwh[0])
-        if not math.isnan(buy + sell):
-            found[name] = (buy, sell)
-    return found
+@dataclass(frozen=True)
+class Quote:
+    """An account's rates in one slot."""
+
+    buy_eur_per_kwh: float
+    sell_eur_per_kwh: float
+    price_eur_per_mwh: float | None = None
+    """The day-ahead price that they follow, if they do."""
 
 
-def billed(
-    entry: Entry, rates: tuple[float, float] | None, meter: MeterRecord | None, telemetry_s: float
-) -> Entry:
-    """The entry with its bill, as if the share sat behind the community's own meter."""
-    if entry.account in (MARKET, OWNER):
-        entry = replace(entry, net_import_kwh=0.0 if telemetry_s else None)
-    elif meter and meter.net_kw is not None:
-        covered = meter.known_s >= _METER_MUST_COVER * telemetry_s
-        own_kwh = meter.net_kw * meter.known_s / HOUR_S if covered else None
-        entry = replace(entry, meter_s=meter.known_s, net_import_kwh=own_kwh)
-    if meter and meter.doubt and not entry.doubt:
-        entry = replace(entry, doubt=meter.doubt)
-    if rates is None:
-        return entry
-    buy, sell = rates
-    entry = replace(entry, buy_eur_per_kwh=buy, sell_eur_per_kwh=sell)
-    if entry.net_import_kwh is None:
-        return entry
-    without_kwh, with_kwh = entry.net_import_kwh, entry.net_import_kwh + entry.net_kwh
-    return replace(
-        entry,
-        bill_without_battery_eur=without_kwh * (buy if without_kwh > 0 else sell),
-        bill_eur=with_kwh * (buy if with_kwh > 0 else sell),
-    )
+def quote(tariff: Tariff, slot: Slots, price_eur_per_mwh: float | None) -> Quote | None:
+    """None if the tariff needs a price that is not known."""
+    rates = tariff.rates(slot, np.array([price_eur_per_mwh], dtype=np.float64))
+    buy, sell = float(rates.buy_eur_per_kwh[0]), float(rates.sell_eur_per_kwh[0])
+    followed = price_eur_per_mwh if tariff.needs_prices else None
+    return None if math.isnan(buy + sell) else Quote(buy, sell, followed)
 
 
-def adjustment(
-    rows: list[Entry],
-    *,
-    rates: tuple[float, float] | None,
-    meter: MeterRecord | None,
-    telemetry_s: float,
-    month: str,
-    now_s: int,
-) -> Entry | None:
-    """What to add to an account's slot (its entry, then any adjustments) for what is known now.
+def requoted(
+    held: Quote | None, tariff: Tariff, slot: Slots, price_eur_per_mwh: float | None
+) -> Quote | None:
+    """Rates that are held move only with their price, by as much as `tariff` moves with it.
 
-    Rates that were booked stand; `rates` only fills in those that were missing.
+    So a mark-up or a fee that has changed since does not reach back.
     """
-    for row in rows:
-        if row.buy_eur_per_kwh is not None and row.sell_eur_per_kwh is not None:
-            rates = (row.buy_eur_per_kwh, row.sell_eur_per_kwh)
-    blank = replace(rows[0], bill_without_battery_eur=None, bill_eur=None)
-    due = billed(blank, rates, meter, telemetry_s)
-    if due.bill_eur is None or due.bill_without_battery_eur is None or not due.billable:
-        return None
-    without_eur = due.bill_without_battery_eur - sum(r.bill_without_battery_eur or 0 for r in rows)
-    with_eur = due.bill_eur - sum(row.bill_eur or 0 for row in rows)
-    was_billed = any(row.bill_eur is not None for row in rows)
-    if was_billed and max(abs(without_eur), abs(with_eur)) < _WORTH_ADJUSTING_EUR:
-        return None
-    return Entry(
-        kind="adjustment",
-        account=due.account,
-        time_s=due.time_s,
-        month=month,
-        booked_s=now_s,
-        buy_eur_per_kwh=due.buy_eur_per_kwh,
-        sell_eur_per_kwh=due.sell_eur_per_kwh,
-        meter_s=due.meter_s,
-        bill_without_battery_eur=without_eur,
-        bill_eur=with_eur,
-        doubt=due.doubt,
-        note="late price" if rows[-1].buy_eur_per_kwh is None else "late meter data",
+    if held is None:
+        return quote(tariff, slot, price_eur_per_mwh)
+    if held.price_eur_per_mwh in (None, price_eur_per_mwh):
+        return held
+    old, new = quote(tariff, slot, held.price_eur_per_mwh), quote(tariff, slot, price_eur_per_mwh)
+    if not (old and new and tariff.needs_prices):
+        return held
+    return Quote(
+        new.buy_eur_per_kwh + (held.buy_eur_per_kwh - old.buy_eur_per_kwh),
+        new.sell_eur_per_kwh + (held.sell_eur_per_kwh - old.sell_eur_per_kwh),
+        price_eur_per_mwh,
     )
+
+
+def day_ahead_eur(quarters: Iterable[QuarterRecord]) -> float:
+    """What their energy cost, each at its own price."""
+    return sum((each.net_kwh * (each.price_eur_per_mwh or 0.0) for each in quarters), 0.0) / 1000
+
+
+def billed_by_quarter(
+    entry: Entry, rates: Quote | None, quarters: Sequence[QuarterRecord]
+) -> Entry:
+    """The market's or the owner's entry with its bill. Its rates are only the slot's means."""
+    entry = _quoted(entry, rates)
+    if rates is None or entry.charged_kwh is None:
+        return entry
+    bill_eur = day_ahead_eur(quarters) + (entry.fees_eur or 0.0)
+    return replace(entry, bill_without_battery_eur=0.0, bill_eur=bill_eur)
+
+
+def billed_on_net(entry: Entry, rates: Quote | None) -> Entry:
+    """The entry with its bill, as if the share sat behind the community's own meter.
+
+    With no meter the community's own bill is unknown, so only what the share changed is billed.
+    """
+    entry, metered = _quoted(entry, rates), entry.net_import_kwh is not None
+    own_kwh = entry.net_import_kwh if metered else entry.assumed_import_kwh
+    if rates is None or own_kwh is None:
+        return entry
+    limit_kwh = entry.export_limit_kwh
+    tariff = Rates(
+        buy_eur_per_kwh=np.array([rates.buy_eur_per_kwh]),
+        sell_eur_per_kwh=np.array([rates.sell_eur_per_kwh]),
+        export_limit_kwh=None if limit_kwh is None else np.array([limit_kwh]),
+    )
+    without_eur, with_eur = tariff.bill_eur(np.array([own_kwh, own_kwh + entry.net_kwh])).tolist()
+    if not metered:
+        without_eur, with_eur = 0.0, with_eur - without_eur
+    return replace(entry, bill_without_battery_eur=without_eur, bill_eur=with_eur)
+
+
+def metered(entry: Entry, meter: MeterRecord | None, telemetry_s: float) -> Entry:
+    """A community's entry with its own net import, if the meter covered enough of the slot."""
+    if meter is None:
+        return entry
+    entry = replace(entry, doubt=entry.doubt or meter.doubt)
+    if meter.net_kw is None:
+        return entry
+    covered = meter.known_s >= _METER_MUST_COVER * telemetry_s
+    own_kwh = meter.net_kw * meter.known_s / HOUR_S if covered else None
+    return replace(entry, meter_s=meter.known_s, net_import_kwh=own_kwh)
+
+
+def with_assumed_import(
+    entry: Entry, meter: MeterRecord | None, forecast_surplus_kw: float | None, slot_s: int
+) -> Entry:
+    """What a share moves while its meter is silent is neither free nor lost.
+
+    The forecast, on which the share was steered, stands in for the time that was not metered.
+    With none, the share is taken to have bought what it took, and saved what it gave.
+    """
+    if entry.net_import_kwh is not None or not entry.net_kwh:
+        return entry
+    if forecast_surplus_kw is None:
+        return replace(entry, assumed_import_kwh=max(0.0, -entry.net_kwh))
+    known_s, known_kw = 0.0, 0.0
+    if meter and meter.net_kw is not None and not meter.doubt:
+        known_s, known_kw = meter.known_s, meter.net_kw
+    own_kwh = (known_kw * known_s - forecast_surplus_kw * (slot_s - known_s)) / HOUR_S
+    return replace(entry, assumed_import_kwh=own_kwh)
+
+
+def _quoted(entry: Entry, rates: Quote | None) -> Entry:
+    return replace(entry, **vars(rates)) if rates else entry

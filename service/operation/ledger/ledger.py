@@ -1,6 +1,8 @@
 """The ledger room: it keeps the accounts, and books what the battery did, each slot once."""
 
 from collections.abc import Mapping
+from dataclasses import astuple, replace
+from itertools import chain
 from typing import Any
 
 from service.domain.partition import Partition
@@ -9,9 +11,18 @@ from service.domain.site import MARKET, OWNER, Site
 from service.operation.events import BatteryReading
 from service.operation.flow import Flow
 from service.operation.ledger.accounts import BATTERY, OpenQuarter, add_throughput, share_out
+from service.operation.ledger.availability import delivered_ratio
 from service.operation.ledger.balances import Balances, carried_on
-from service.operation.ledger.billing import billed, rates_in_slot
-from service.operation.ledger.terms import Terms, change_in_words, terms_of
+from service.operation.ledger.booking import SharedSlot, billed, quarter_records
+from service.operation.ledger.connection import ConnectionTerms, Peak, charged
+from service.operation.ledger.open_slot import OpenSlot
+from service.operation.ledger.terms import (
+    Terms,
+    change_in_words,
+    export_limits_of,
+    in_years,
+    terms_of,
+)
 from service.operation.records import Entry, EntryKind, Record, SlotRecord
 from service.operation.saved import SavedLedger
 from service.operation.sensing.battery import Unseen
@@ -32,6 +43,10 @@ class Ledger:
         """None while the daemon only watches."""
         self.wear, self._booked_wear = WearCounter(*saved.wear), saved.booked_wear
         self._terms = {name: Terms(*each) for name, each in saved.terms.items()}
+        self._export_limits_kw, self._open_month = saved.export_limits_kw, saved.open_month
+        self._connection = ConnectionTerms(*saved.connection or astuple(ConnectionTerms.of(site)))
+        self._peak = Peak(*saved.peak)
+        self._slots = {s: OpenSlot.restored(each) for s, each in saved.open_slots.items()}
         self._stored_kwh = saved.stored_kwh.copy() or {MARKET: 0.0, OWNER: 0.0}
         self._open = {s: OpenQuarter.restored(each) for s, each in saved.open_quarters.items()}
         self._throughput_kwh = {day: dict(kwh) for day, kwh in saved.throughput_kwh.items()}
@@ -43,7 +58,12 @@ class Ledger:
             booked_until_s=self.booked_until_s,
             live_since_s=self.live_since_s,
             terms={n: (t.capacity_kwh, t.rent_eur_per_kwh_year) for n, t in self._terms.items()},
+            open_month=self._open_month,
+            export_limits_kw=self._export_limits_kw,
+            connection=astuple(self._connection),
+            peak=(self._peak.month, self._peak.import_kw, self._peak.charged_kw),
             stored_kwh=dict(self._stored_kwh),
+            open_slots={start_s: each.saved() for start_s, each in self._slots.items()},
             open_quarters={start_s: each.saved() for start_s, each in self._open.items()},
             throughput_kwh={day: dict(kwh) for day, kwh in self._throughput_kwh.items()},
             wear=(self.wear.soc_ratio, self.wear.direction, self.wear.cycles, self.wear.life_used),
@@ -65,13 +85,17 @@ class Ledger:
 
     def is_current(self, *, read_only: bool) -> bool:
         """Whether the terms and the mode are those on which the daemon last ran."""
-        return terms_of(self._site) == self._terms and read_only == (self.live_since_s is None)
+        site, held = self._site, (self._terms, self._export_limits_kw, self._connection)
+        same_terms = (terms_of(site), export_limits_of(site), ConnectionTerms.of(site)) == held
+        return same_terms and read_only == (self.live_since_s is None)
 
     def begin(self, now_s: float, *, read_only: bool) -> list[Entry]:
         """Bring the accounts in line with the settings. Energy given up goes to the owner."""
         if self.booked_until_s is None:
             self.began_s, self.booked_until_s = now_s, self._site.calendar.slot_start_s(now_s)
         self.live_since_s = None if read_only else self.live_since_s or now_s
+        self._export_limits_kw = export_limits_of(self._site)
+        self._connection = ConnectionTerms.of(self._site)
         before, self._terms, entries = self._terms, terms_of(self._site), []
         for name in before | self._terms:
             old, new = before.get(name), self._terms.get(name)
@@ -108,18 +132,34 @@ class Ledger:
         return [self._note("correction", OWNER, time_s, unseen.change_kwh, note, **moved)]
 
     def note_granted(
-        self, shares_kw: Mapping[str, float], start_s: float, end_s: float, prices: Series
+        self,
+        shares_kw: Mapping[str, float],
+        denied: Mapping[str, float],
+        start_s: float,
+        end_s: float,
+        prices: Series,
     ) -> None:
-        """The shares' parts of the setpoint, over a span in which they could use the battery."""
+        """The shares' parts of the setpoint, over a span in which they could use the battery.
+
+        `denied` is the part of its power that each could not have.
+        """
         for quarter_s, seconds in split_by_quarter(start_s, end_s):
-            quarter = self._open_quarter(quarter_s, prices)
+            self._open_slot(quarter_s, prices)
+            quarter = self._open.setdefault(quarter_s, OpenQuarter())
             quarter.available_s += seconds
             quarter.asked_sum += Flow.held(sum(shares_kw.values()), seconds)
+            for name, ratio in denied.items():
+                quarter.denied_s[name] = quarter.denied_s.get(name, 0.0) + ratio * seconds
             for name, power_kw in shares_kw.items():
                 quarter.asked[name] = quarter.asked.get(name, Flow()) + Flow.held(power_kw, seconds)
 
-    def note_planned(self, start_s: int, power_kw: float, prices: Series) -> None:
-        self._open_quarter(max(start_s, self.booked_until_s or 0), prices).planned_kw = power_kw
+    def note_planned(
+        self, start_s: int, power_kw: float, surplus_kw: Mapping[str, float], prices: Series
+    ) -> None:
+        """The schedule's power for a slot, and the surplus that was forecast for each community."""
+        start_s = self._open_slot(start_s, prices)
+        noted = self._slots[start_s]
+        self._slots[start_s] = replace(noted, planned_kw=power_kw, forecast_surplus_kw=surplus_kw)
 
     def next_slot_s(self, now_s: float) -> tuple[int, int]:
         """The oldest open slot. A clock that was years out must not fill the ledger."""
@@ -130,65 +170,49 @@ class Ledger:
     def book(
         self, measured: MeasuredSlot, position_kwh: float | None, prices: Series, now_s: float
     ) -> list[Record]:
-        site, end_s, wear = self._site, measured.end_s, self.wear
+        site, end_s = self._site, measured.end_s
         start_s, partition = self.booked_until_s or end_s, self._partition(measured.health)
-        price = prices.mean_between(end_s - self._slot_s, end_s)
-        slot = self._open_quarter(start_s, prices)
-        rates = rates_in_slot(site, end_s - self._slot_s, price) | slot.rates_eur_per_kwh
-        total, available_s, flows, transfer_kwh = self._share_out(measured, partition)
-        known, level_kwh = total.known_s > 0, sum(self._stored_kwh.values())
+        noted = self._slots.get(start_s) or OpenSlot(quotes={})
+        shared = self._share_out(start_s, measured, partition)
         live_s = 0.0 if self.live_since_s is None else end_s - max(self.live_since_s, start_s)
         # A slot in which the daemon went read-only is billed for the time that it was live.
-        live_s = min(max(live_s, available_s), end_s - start_s)
-        record = SlotRecord(
-            start_s=start_s,
-            end_s=end_s,
-            month=site.calendar.month_at(start_s),
-            billable=live_s > 0,
-            telemetry_s=min(round(total.known_s, 3), end_s - start_s),
-            available_s=min(round(available_s, 3), end_s - start_s) if known else 0.0,
-            charged_kwh=total.flow.in_kwh if known else None,
-            discharged_kwh=total.flow.out_kwh if known else None,
-            stored_kwh=level_kwh if known else None,
-            soc_percent=site.battery.soc_percent(level_kwh, measured.health) if known else None,
-            planned_kw=slot.planned_kw,
-            price_eur_per_mwh=price,
-            cycles=wear.cycles - self._booked_wear[0],
-            life_used=wear.life_used - self._booked_wear[1],
-            doubt=measured.doubt,
+        live_s = min(max(live_s, shared.available_s), end_s - start_s)
+        years = in_years(live_s, site.calendar.date_at(start_s))
+        record = self._slot_record(start_s, measured, shared, noted, prices, billable=live_s > 0)
+        quarters = quarter_records(shared, record, prices)
+        unbilled = {
+            name: self._entry(name, record, shared, partition, years, now_s)
+            for name in shared.accounts
+        }
+        unbilled[MARKET] = replace(unbilled[MARKET], position_kwh=position_kwh)
+        entries = billed(
+            unbilled,
+            record,
+            site,
+            noted=noted,
+            quarters=quarters,
+            meters={each.community: each for each in measured.meters if each.end_s == end_s},
+            connection=self._connection,
+            export_limits_kw=self._export_limits_kw,
         )
-        meters = {each.community: each for each in measured.meters if each.end_s == end_s}
-        rows: list[Record] = [*measured.meters, record]
-        for name, flow in flows.items():
-            terms = self._terms.get(name)
-            capacity_kwh = None if name == OWNER else partition.storages[name].capacity_kwh
-            entry = Entry(
-                kind="slot",
-                account=name,
-                time_s=start_s,
-                month=record.month,
-                booked_s=int(now_s),
-                billable=record.billable,
-                charged_kwh=flow.in_kwh if known else None,
-                discharged_kwh=flow.out_kwh if known else None,
-                stored_kwh=self._stored_kwh[name],
-                transfer_kwh={MARKET: transfer_kwh, OWNER: -transfer_kwh}.get(name, 0.0),
-                capacity_kwh=capacity_kwh,
-                cycles=flow.throughput_kwh(site.battery) / 2 / capacity_kwh if capacity_kwh else 0,
-                rent_eur=terms.rent_eur(site.calendar.date_at(start_s), live_s) if terms else 0.0,
-                position_kwh=position_kwh if name == MARKET else None,
-                doubt=measured.doubt,
-            )
-            rows.append(billed(entry, rates.get(name), meters.get(name), record.telemetry_s))
-        self.booked_until_s, self._booked_wear = end_s, (wear.cycles, wear.life_used)
-        return rows
+        record, self._peak = charged(
+            record,
+            self._connection,
+            self._peak,
+            quarters=quarters[BATTERY],
+            billed_fees_eur=sum(entry.fees_eur or 0.0 for entry in entries),
+            years=years,
+        )
+        self._slots = {s: each for s, each in self._slots.items() if s >= end_s}
+        self.booked_until_s, self._open_month = end_s, self._month_at(end_s)
+        self._booked_wear = (self.wear.cycles, self.wear.life_used)
+        return [*measured.meters, record, *chain(*quarters.values()), *entries]
 
     def _share_out(
-        self, measured: MeasuredSlot, partition: Partition
-    ) -> tuple[Sums, float, dict[str, Flow], float]:
-        """Close all before its end. Time repeated by a clock step joins the oldest open slot."""
-        total, available_s, transfer_kwh = Sums(), 0.0, 0.0
-        flows = dict.fromkeys([*partition.storages, OWNER], Flow())
+        self, slot_start_s: int, measured: MeasuredSlot, partition: Partition
+    ) -> SharedSlot:
+        """Close all before its end. Time repeated by a clock step joins its first quarter-hour."""
+        slot = SharedSlot(accounts=[*partition.storages, OWNER])
         for start_s in sorted(s for s in {*self._open, *measured.counted} if s < measured.end_s):
             quarter = self._open.pop(start_s, OpenQuarter())
             sums = measured.counted.get(start_s, Sums())
@@ -203,23 +227,98 @@ class Ledger:
             )
             self._stored_kwh, moved = shared.stored_kwh, shared.flows | {BATTERY: sums.flow}
             add_throughput(self._throughput_on(start_s), moved, self._site.battery)
-            total, available_s = total + sums, available_s + quarter.available_s
-            transfer_kwh += shared.transfer_kwh
-            flows = {name: flow + shared.flows[name] for name, flow in flows.items()}
-        return total, available_s, flows, transfer_kwh
+            slot.add(max(start_s, slot_start_s), moved, sums.known_s)
+            slot.available_s += quarter.available_s
+            for name, storage in partition.storages.items():
+                served_s = quarter.available_s - quarter.denied_s.get(name, 0.0)
+                served_s *= delivered_ratio(storage, quarter.asked.get(name, Flow()), moved[name])
+                slot.served_s[name] = slot.served_s.get(name, 0.0) + served_s
+            slot.transfer_kwh += shared.transfer_kwh
+        return slot
+
+    def _slot_record(
+        self,
+        start_s: int,
+        measured: MeasuredSlot,
+        shared: SharedSlot,
+        noted: OpenSlot,
+        prices: Series,
+        *,
+        billable: bool,
+    ) -> SlotRecord:
+        site, end_s, total = self._site, measured.end_s, shared.total(BATTERY)
+        known, level_kwh = round(total.known_s, 3) > 0, sum(self._stored_kwh.values())
+        return SlotRecord(
+            start_s=start_s,
+            end_s=end_s,
+            month=self._month_at(start_s),
+            billable=billable,
+            telemetry_s=min(round(total.known_s, 3), end_s - start_s),
+            available_s=min(round(shared.available_s, 3), end_s - start_s) if known else 0.0,
+            charged_kwh=total.flow.in_kwh if known else None,
+            discharged_kwh=total.flow.out_kwh if known else None,
+            stored_kwh=level_kwh if known else None,
+            soc_percent=site.battery.soc_percent(level_kwh, measured.health) if known else None,
+            planned_kw=noted.planned_kw,
+            price_eur_per_mwh=prices.mean_between(start_s, end_s),
+            cycles=self.wear.cycles - self._booked_wear[0],
+            life_used=self.wear.life_used - self._booked_wear[1],
+            doubt=measured.doubt,
+            pooled=site.market.pooled,
+        )
+
+    def _entry(
+        self,
+        name: str,
+        record: SlotRecord,
+        shared: SharedSlot,
+        partition: Partition,
+        years: float,
+        now_s: float,
+    ) -> Entry:
+        """An account's line for the slot, before its bill."""
+        battery, flow, terms = self._site.battery, shared.total(name).flow, self._terms.get(name)
+        walled = partition.storages.get(name)
+        capacity_kwh, stored_kwh = walled.capacity_kwh if walled else None, self._stored_kwh[name]
+        return Entry(
+            kind="slot",
+            account=name,
+            time_s=record.start_s,
+            month=record.month,
+            booked_s=int(now_s),
+            billable=record.billable,
+            charged_kwh=flow.in_kwh if record.telemetry_s else None,
+            discharged_kwh=flow.out_kwh if record.telemetry_s else None,
+            stored_kwh=stored_kwh,
+            transfer_kwh={MARKET: 1, OWNER: -1}.get(name, 0) * shared.transfer_kwh + 0.0,
+            capacity_kwh=capacity_kwh,
+            borrowed_kwh=partition.borrowed_kwh(stored_kwh) if name == MARKET else None,
+            cycles=flow.throughput_kwh(battery) / 2 / capacity_kwh if capacity_kwh else 0,
+            available_s=min(round(shared.served_s.get(name, 0.0), 3), record.available_s)
+            if walled
+            else None,
+            rent_eur=terms.rent_eur(years) if terms else 0.0,
+            doubt=record.doubt,
+        )
 
     def _partition(self, health: float) -> Partition:
         """On the ledger's terms, which after a change of settings are not yet the site's."""
         rented_kwh = {name: terms.capacity_kwh for name, terms in self._terms.items()}
         return self._site.partition(health, rented_kwh)
 
-    def _open_quarter(self, start_s: int, prices: Series) -> OpenQuarter:
-        if start_s not in self._open:
-            slot_start_s = self._site.calendar.slot_start_s(start_s)
-            price = prices.mean_between(slot_start_s, slot_start_s + self._slot_s)
-            rates = rates_in_slot(self._site, slot_start_s, price)
-            self._open[start_s] = OpenQuarter(rates_eur_per_kwh=rates)
-        return self._open[start_s]
+    def _open_slot(self, time_s: float, prices: Series) -> int:
+        """Returns its start. After a change of slot length, it is cut at the last booking."""
+        start_s = self._site.calendar.slot_start_s(time_s)
+        end_s = start_s + self._slot_s
+        if start_s < (self.booked_until_s or 0) < end_s:
+            start_s = self.booked_until_s or 0
+        if start_s not in self._slots:
+            self._slots[start_s] = OpenSlot.opened(self._site, start_s, end_s, prices)
+        return start_s
+
+    def _month_at(self, time_s: float) -> str:
+        """Never one that is closed, even if the time zone has changed since."""
+        return max(self._site.calendar.month_at(time_s), self._open_month)
 
     def _throughput_on(self, time_s: float) -> dict[str, float]:
         """That day's running sums, to add to."""
@@ -233,6 +332,6 @@ class Ledger:
         self, kind: EntryKind, account: str, time_s: float, kwh: float, note: str, **fields: Any
     ) -> Entry:
         """An entry about a moment. It never lands in a month that is closed."""
-        month = self._site.calendar.month_at(max(time_s, self.booked_until_s or 0))
+        month = self._month_at(max(time_s, self.booked_until_s or 0))
         fields |= {"time_s": int(time_s), "booked_s": int(time_s), "month": month}
         return Entry(kind=kind, account=account, transfer_kwh=kwh, note=note, **fields)

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from service.domain.grid_charges import QUARTER_S
 from service.domain.site import MARKET, OWNER
-from service.operation.records import Entry, SlotRecord
+from service.operation.ledger.billing import day_ahead_eur
+from service.operation.records import Entry, QuarterRecord, SlotRecord
 
 _WHOLE_WITHIN_S = 1.0
 
@@ -17,6 +19,7 @@ class Month:
     timezone: str
     closed: bool
     slots: Sequence[SlotRecord]
+    quarters: Sequence[QuarterRecord]
     entries: Sequence[Entry]
 
     @property
@@ -71,6 +74,76 @@ class AccountMonth:
         return sum(entry.earned_eur for entry in self.adjustments)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ConnectionMonth:
+    """What the connection cost in the slots that have their charges."""
+
+    fees_eur: float
+    other_fees_eur: float
+    """The part of those that is not in the market's or the owner's bills."""
+    contract_eur: float
+    peak_eur: float
+    fixed_eur: float
+    peak_import_kw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyMonth:
+    """What lies between the market's and the owner's gains and the connection's energy."""
+
+    billed_fees_eur: float
+    communities_eur: float
+    """At day-ahead prices; positive if they gave more than they took."""
+
+
+def connection_month(month: Month) -> ConnectionMonth | None:
+    """None for a month of format 1."""
+    if all(slot.other_fees_eur is None for slot in month.slots):
+        return None
+    slots = month.billable_slots
+    other_fees_eur = _total(slot.other_fees_eur for slot in slots)
+    return ConnectionMonth(
+        fees_eur=other_fees_eur + _total(each.fees_eur for each in month.entries if each.billable),
+        other_fees_eur=other_fees_eur,
+        contract_eur=_total(slot.contract_eur for slot in slots),
+        peak_eur=_total(slot.peak_eur for slot in slots),
+        fixed_eur=_total(slot.fixed_eur for slot in slots),
+        peak_import_kw=max((slot.peak_import_kw or 0.0 for slot in slots), default=0.0),
+    )
+
+
+def energy_month(month: Month, market: AccountMonth, owner: AccountMonth) -> EnergyMonth | None:
+    """Over the slots with a price. None if one was booked in format 1, without its quarters."""
+    if any(slot.other_fees_eur is None for slot in month.slots):
+        return None
+    priced = [line for line in (*market.lines, *owner.lines) if line.bill_eur is not None]
+    rented = quarters_of(month, (line.slot for line in priced), month.communities)
+    return EnergyMonth(
+        billed_fees_eur=_total(line.entry.fees_eur for line in priced),
+        communities_eur=-day_ahead_eur(rented),
+    )
+
+
+def quarters_of(
+    month: Month, slots: Iterable[SlotRecord], accounts: Sequence[str]
+) -> list[QuarterRecord]:
+    starts_s = {s for slot in slots for s in range(slot.start_s, slot.end_s, QUARTER_S)}
+    return [q for q in month.quarters if q.start_s in starts_s and q.account in accounts]
+
+
+def borrowed_kwh(month: Month) -> tuple[float, float] | None:
+    """The mean and the most that the market held in rented room. None unless it was pooled."""
+    seconds = {s.start_s: s.end_s - s.start_s for s in month.billable_slots if s.pooled}
+    held = [
+        (entry.borrowed_kwh, seconds[entry.time_s])
+        for entry in month.entries
+        if entry.borrowed_kwh is not None and entry.time_s in seconds
+    ]
+    if not held:
+        return None
+    return sum(kwh * s for kwh, s in held) / sum(seconds.values()), max(kwh for kwh, _ in held)
+
+
 def account_month(month: Month, account: str) -> AccountMonth:
     slots = {slot.start_s: slot for slot in month.billable_slots}
     own = [entry for entry in month.entries if entry.account == account and entry.billable]
@@ -98,7 +171,7 @@ def account_month(month: Month, account: str) -> AccountMonth:
         rent_eur=_total(line.entry.rent_eur for line in lines),
         charged_kwh=_total(line.entry.charged_kwh for line in lines),
         discharged_kwh=_total(line.entry.discharged_kwh for line in lines),
-        availability_ratio=availability_ratio([line.slot for line in lines]),
+        availability_ratio=availability_ratio(month, [account]),
         cycles=_total(line.entry.cycles for line in lines),
         life_used=_total(
             line.slot.life_used * _moved_kwh(line.entry) / moved_kwh[line.slot.start_s]
@@ -111,9 +184,22 @@ def account_month(month: Month, account: str) -> AccountMonth:
     )
 
 
-def availability_ratio(slots: Sequence[SlotRecord]) -> float | None:
+def availability_ratio(month: Month, shares: Sequence[str]) -> float | None:
+    """Several shares weigh in each slot by their capacity. Format 1 knew only the slot's own."""
+    by_slot: dict[int, list[Entry]] = defaultdict(list)
+    for entry in month.entries:
+        if entry.kind == "slot" and entry.account in shares:
+            by_slot[entry.time_s].append(entry)
+    slots = [slot for slot in month.billable_slots if slot.start_s in by_slot]
     seconds = sum(slot.end_s - slot.start_s for slot in slots)
-    return sum(slot.available_s for slot in slots) / seconds if seconds else None
+    return sum(_available_s(s, by_slot[s.start_s]) for s in slots) / seconds if seconds else None
+
+
+def _available_s(slot: SlotRecord, entries: list[Entry]) -> float:
+    own = [(e.capacity_kwh, e.available_s) for e in entries if e.available_s is not None]
+    capacity_kwh = _total(kwh for kwh, _ in own)
+    denied = _total((kwh or 0.0) * (slot.available_s - seconds) for kwh, seconds in own)
+    return slot.available_s - (denied / capacity_kwh if capacity_kwh else 0.0)
 
 
 def _line(slot: SlotRecord, rows: list[Entry]) -> Line:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from service.domain.series import Series
-from service.domain.site import Site
+from service.domain.site import MARKET, OWNER, Site
 from service.operation.events import BatteryReading, OverrideCommand
 from service.operation.plans.schedule import Schedule, ScheduleSlot
 from service.operation.records import OverrideRecord, SlotRecord
@@ -19,6 +19,8 @@ class Earnings:
     earned_eur: float = 0.0
     """A community's savings, the market's profit or the owner's reconciliation, before rent."""
     rent_eur: float = 0.0
+    connection_cost_eur: float = 0.0
+    """The owner's alone: the grid charges, and the fees that are in no account's earnings."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +91,17 @@ class Snapshot:
     """Why it cannot control the battery now, if it cannot."""
     solve_s: float | None
     counters: Counters
+
+    @property
+    def connection_cost_eur(self) -> float:
+        return self.earnings[OWNER].connection_cost_eur
+
+    @property
+    def owner_net_eur(self) -> float:
+        """The market's profit, the owner's account and all rents, less the connection's cost."""
+        earned_eur = self.earnings[MARKET].earned_eur + self.earnings[OWNER].earned_eur
+        rent_eur = sum(each.rent_eur for each in self.earnings.values())
+        return earned_eur + rent_eur - self.connection_cost_eur
 
     @property
     def planned_slots(self) -> tuple[ScheduleSlot, ...]:

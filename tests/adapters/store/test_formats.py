@@ -50,6 +50,9 @@ def test_the_daemon_carries_on_from_a_stored_example_of_each_format(make_rig, ve
     rig = make_rig(ENDS_AT, **SITE)
     state = start_on_example(rig, version)
     kept = json.loads(rig.rows("state")[0]["json"])
+    # The market's and the owner's rates follow from the prices, so they are no longer kept.
+    for slot in state.get("books", {}).get("open_slots", {}).values():
+        slot["rates_eur_per_kwh"] = slot["rates_eur_per_kwh"]["polder"]
     assert values_in(state) <= values_in(kept)
 
     _, _, rig.battery.charged_kwh, rig.battery.discharged_kwh = kept["sensing"]["tally"]["last"][:4]
@@ -74,6 +77,20 @@ def test_the_daemon_carries_on_from_a_stored_example_of_each_format(make_rig, ve
         assert holds(rig.statement(account, "2027-01"), statement)
 
 
+def test_what_a_month_closed_in_format_1_lacks_is_null_and_no_new_charge_reaches_it(make_rig):
+    grid = {"max_import_kw": 3750, "contract_eur_per_kw_year": 40, "peak_eur_per_kw_month": 5}
+    rig = make_rig(ENDS_AT, **SITE, grid=grid)
+    start_on_example(rig, 1)
+    rig.run_until("2027-02-01 02:00")
+    january, february = (rig.statement("owner", month) for month in ("2027-01", "2027-02"))
+    assert holds(january, json.loads((FOLDER / "1.json").read_text())["owner"])
+    lacking = "connection_cost fees contract peak fixed communities_energy connection_energy"
+    assert {january[f"{name}_eur"] for name in lacking.split()} == {None}
+    assert (january["quarters"], january["max_borrowed_kwh"]) == (None, None)
+    # The hour since the upgrade, of 150,000 EUR a year. The hour before it has no quarters.
+    assert (february["contract_eur"], february["connection_energy_eur"]) == (17.12, None)
+
+
 def test_an_open_slot_of_format_1_is_spread_over_the_quarter_hours_that_it_has_reached():
     with contextlib.closing(sqlite3.connect(":memory:")) as connection:
         connection.executescript((FOLDER / "1.sql").read_text())
@@ -84,7 +101,7 @@ def test_an_open_slot_of_format_1_is_spread_over_the_quarter_hours_that_it_has_r
     slot |= {"asked": {"polder": flow}, "asked_sum": flow, "available_s": 1200}
     tally["by_slot"] = {start: {"flow": flow, "known_s": 1200}}
     tally["counted_until_s"] = int(start) + 1200
-    new = json.loads(state_in_format_2(json.dumps(old)))
+    new = json.loads(state_in_format_2(json.dumps(old), "UTC"))
     counted = {start: [[30, 0], 900], str(int(start) + 900): [[10, 0], 300]}
     assert new["sensing"]["tally"]["by_quarter"] == counted
     opened = new["ledger"]["open_quarters"].items()

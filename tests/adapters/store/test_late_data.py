@@ -46,7 +46,8 @@ def test_meter_data_that_comes_after_the_month_closed_is_an_adjustment_in_the_ne
     assert (late["slot_start"], late["cause"]) == ("2027-01-31T23:30:00+01:00", "late meter data")
     slot = january["slots"][1]
     exported_less_kwh = slot["charged_kwh"] - slot["discharged_kwh"]
-    assert late["amount_eur"] == pytest.approx(-0.05 * exported_less_kwh, abs=1e-3)
+    billed_eur = slot["bill_eur"]
+    assert late["amount_eur"] == pytest.approx(billed_eur - 0.05 * exported_less_kwh, abs=1e-3)
     assert abs(late["amount_eur"]) > 0.1
 
 

@@ -1,0 +1,51 @@
+"""What is noted about a slot while it runs, so that a restart on other settings leaves it alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from service.domain.series import Series
+from service.domain.site import Site
+from service.operation.ledger.billing import Quote, quote, requoted
+from service.operation.saved import SavedSlot
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenSlot:
+    quotes: Mapping[str, Quote]
+    """By community, where its rates can be known."""
+    planned_kw: float | None = None
+    forecast_surplus_kw: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def opened(cls, site: Site, start_s: int, end_s: int, prices: Series) -> "OpenSlot":
+        slot, price = site.calendar.slots(start_s, end_s), prices.mean_between(start_s, end_s)
+        quotes = {each.name: quote(each.tariff, slot, price) for each in site.communities}
+        return cls(quotes={name: each for name, each in quotes.items() if each})
+
+    @classmethod
+    def restored(cls, saved: SavedSlot) -> "OpenSlot":
+        return cls(
+            quotes={name: Quote(*each) for name, each in saved.quotes.items()},
+            planned_kw=saved.planned_kw,
+            forecast_surplus_kw=saved.forecast_surplus_kw,
+        )
+
+    def saved(self) -> SavedSlot:
+        return SavedSlot(
+            quotes={
+                name: (each.buy_eur_per_kwh, each.sell_eur_per_kwh, each.price_eur_per_mwh)
+                for name, each in self.quotes.items()
+            },
+            planned_kw=self.planned_kw,
+            forecast_surplus_kw=dict(self.forecast_surplus_kw),
+        )
+
+    def quotes_at(
+        self, site: Site, start_s: int, end_s: int, price_eur_per_mwh: float | None
+    ) -> dict[str, Quote | None]:
+        """For booking: the price may have come, or changed, since the slot opened."""
+        slot = site.calendar.slots(start_s, end_s)
+        return dict(self.quotes) | {
+            each.name: requoted(self.quotes.get(each.name), each.tariff, slot, price_eur_per_mwh)
+            for each in site.communities
+        }
