@@ -134,6 +134,8 @@ def _money() -> list[timeseries.Panel]:
         "Market profit": _of("market_profit_euros"),
         "Rent": f"sum({rent})",
         "Reconciliation": _of("reconciliation_euros"),
+        "Connection cost": _of("connection_cost_euros"),
+        "Net": _of("owner_net_euros"),
     }
     communities = {"{{share}} before rent": savings, "{{share}} after rent": f"{savings} - {rent}"}
     return [
