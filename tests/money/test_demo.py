@@ -5,7 +5,8 @@ from tests.support.cli import stackwatt
 
 
 def test_the_demos_table_moves_the_rent_from_the_community_to_the_owner():
-    write_settings(market='strategy = "lp"', more=community(FLAT))
+    grid = "[grid]\nfixed_eur_per_year = 8760"
+    write_settings(market='strategy = "lp"', more=community(FLAT) + grid)
     # The day of `support` in two hours: its morning from 22:00, and the rest from 23:00.
     flags = files(days=3, first_hour=22, noon=23)
     done = stackwatt("demo", *flags, "--days", 1, "--speed", "max", "--port", 0)
@@ -20,3 +21,4 @@ def test_the_demos_table_moves_the_rent_from_the_community_to_the_owner():
         "polder": ["2.00", "-0.83", "1.17"],
         "owner": ["0.00", "0.83", "0.83"],
     }
+    assert "the owner nets 24.93 EUR, after 2.00 EUR for the grid connection." in done.out

@@ -160,6 +160,15 @@ def test_availability_counts_what_the_connection_denies(make_rig):
     assert rig.statement("polder")["availability_ratio"] == pytest.approx(105 / 140)
 
 
+def test_a_market_that_yields_to_a_community_leaves_a_sound_battery_fully_available(make_rig):
+    rig = polder_rig(
+        make_rig, lambda _: -140, price=steps(60, 10, 200), grid={"max_import_kw": 500}
+    )
+    rig.run(minutes=30)
+    month = rig.statement("owner")
+    assert (month["slots"][0]["charged_kwh"], month["availability_ratio"]) == (180, 1)
+
+
 def test_availability_counts_what_the_battery_did_not_deliver(make_rig):
     rig = polder_rig(make_rig, lambda _: -140)
     rig.delay_s["setpoint"] = float("inf")

@@ -190,6 +190,8 @@ def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) ->
     cost_eur = round(snapshot.connection_cost_eur, 2)
     cost = f", after {number(cost_eur, 2)} EUR for the grid connection" if cost_eur else ""
     print(f"In all, the owner nets {number(snapshot.owner_net_eur, 2)} EUR{cost}.{before}")
+    if snapshot.site.battery.grid_charges.peak_eur_per_kw_month:
+        print("Each month's peak is charged in full, however few of its days were run.")
     print(
         f"The battery made {snapshot.cycles:.2f} cycles, which used {snapshot.life_used:.4%} of "
         "its life."

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from service.domain.grid_charges import QUARTER_S
 from service.domain.series import HOUR_S
+from service.domain.site import MARKET
 from service.domain.storage import Storage
 from service.operation.events import BatteryReading
 from service.operation.flow import Flow
@@ -21,7 +22,8 @@ def denied_ratios(
     wanted_kw: Mapping[str, float],
     granted_kw: Mapping[str, float],
 ) -> dict[str, float]:
-    """By share."""
+    """By share. The market is meant to take what is left, so only a derating denies it power."""
+    wanted_kw = {**wanted_kw, MARKET: granted_kw.get(MARKET, 0.0)}
     return {
         name: _denied_ratio(
             storage,
