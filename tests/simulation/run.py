@@ -20,6 +20,8 @@ _CRASHES_UNTIL = 1 / 3
 _WARM_UP_DAYS = 40
 """For the histories of 35 days to fill."""
 _FINE_STEPS_FOR_S = 120
+_CHARGES = {"contract_eur_per_kw_year": 40, "peak_eur_per_kw_month": 5, "fixed_eur_per_year": 9000}
+_FEES = {"import_fee_eur_per_mwh": 5, "export_fee_eur_per_mwh": 2}
 
 
 @dataclass
@@ -162,8 +164,9 @@ def _rig(folder, seed):
             "max_soc_percent": 100 * judge.CEILING_KWH / judge.CAPACITY_KWH,
             "max_ramp_kw_per_s": judge.RAMP_KW_PER_S,
         },
-        grid={"max_import_kw": judge.MAX_IMPORT_KW, "max_export_kw": judge.MAX_EXPORT_KW},
-        market={"strategy": "lp" if seed % 2 else "adaptive"},
+        grid={"max_import_kw": judge.MAX_IMPORT_KW, "max_export_kw": judge.MAX_EXPORT_KW}
+        | _CHARGES,
+        market={"strategy": "lp" if seed % 2 else "adaptive"} | _FEES,
         communities={
             "polder": POLDER | WINDY | {"strategy": "adaptive", "tariff": {"kind": "dynamic"}},
             "village": POLDER | {"strategy": "lp-l1-l2", "capacity_kwh": 500},
