@@ -135,6 +135,11 @@ def _of_shares(snapshot: Snapshot) -> Iterator[_Family]:
         {s.name: s.capacity_kwh * 1000 * HOUR_S for s in shares},
         by,
     )
+    yield _Family(
+        "borrowed_joules",
+        "What the market holds in the communities' idle room.",
+        snapshot.borrowed_kwh and snapshot.borrowed_kwh * 1000 * HOUR_S,
+    )
     if snapshot.setpoint and not snapshot.read_only:
         yield _Family(
             "share_setpoint_watts",

@@ -74,6 +74,7 @@ def _whole_slot(slot: ScheduleSlot) -> dict[str, Any]:
         "power_kw": _rounded(slot.power_kw),
         "soc_percent": _rounded(slot.soc_percent),
         "price_eur_per_mwh": None if price is None else _rounded(price),
+        "borrowed_kwh": _rounded(slot.borrowed_kwh),
         "shares": {name: _part(part) for name, part in slot.shares.items()},
     }
 

@@ -56,6 +56,9 @@ class _Share(_Model):
 
 class Market(_Share):
     profit_eur: float
+    pooled: bool
+    borrowed_kwh: float | None
+    """The part of `stored_kwh` that lies in the communities' idle room."""
 
 
 class Community(_Share):

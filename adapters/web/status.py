@@ -54,6 +54,8 @@ def status(snapshot: Snapshot, *, turning: bool, demo: bool) -> models.Status:
             stored_kwh=market.stored_kwh,
             power_kw=market.power_kw,
             profit_eur=snapshot.earnings[MARKET].earned_eur,
+            pooled=snapshot.site.market.pooled,
+            borrowed_kwh=snapshot.borrowed_kwh,
         ),
         communities=[_community(snapshot, share) for share in communities],
         reconciliation_eur=snapshot.earnings[OWNER].earned_eur,

@@ -53,7 +53,8 @@ class Operator:
 
     def step(self, now: Now) -> Effects:
         self._catch_up(now)
-        self._control.overrides.expire(self._sensors.clock.trusted_s(now))
+        if self._control.overrides.expire(self._sensors.clock.trusted_s(now)):
+            self._plans.outdate()
         self._book_ended_slots(now)
         measured = self._sensors.at(now)
         balances = self._balances = self._ledger.balances(measured, self._control.trail)
@@ -71,7 +72,7 @@ class Operator:
             case BatteryReading() | MeterReading():
                 self._take_reading(event, now)
             case events.OverrideCommand():
-                if record := self._control.overrides.receive(event, now.wall_s):
+                if record := self._control.overrides.receive(event, self._site.battery, now.wall_s):
                     self._records.append(record)
                     self._plans.outdate()
                     self._control.hurry()

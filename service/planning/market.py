@@ -26,6 +26,8 @@ class Renter:
     stored_kwh: float
     planned_kw: Floats
     """It is taken to idle where these end."""
+    used_kwh: float = 0.0
+    """Its throughput so far today."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,23 +39,40 @@ class Rented:
     power_kw: Floats
     stored_kwh: Floats
     """At each slot's end."""
+    moved_kwh: list[tuple[float, float, Floats]]
+    """For each share: its capacity, its throughput so far today, and each day's that is to come."""
+
+    def beyond_kwh(self, cycles_per_day: float) -> float:
+        """The most throughput that greedy shares will take on one day beyond their own cycles."""
+        by_day_kwh = np.zeros(1)
+        for capacity_kwh, used_kwh, to_come_kwh in self.moved_kwh:
+            left_kwh = np.full(len(to_come_kwh), 2 * capacity_kwh * cycles_per_day)
+            left_kwh[0] = max(0.0, left_kwh[0] - used_kwh)
+            by_day_kwh = by_day_kwh + np.maximum(to_come_kwh - left_kwh, 0)
+        return float(by_day_kwh.max())
 
     @classmethod
     def of(cls, renters: Iterable[Renter], slots: Slots) -> "Rented":
         capacity_kwh = start_kwh = 0.0
+        moved_kwh, day_starts = [], [day.start for day in slots.days()]
         power_kw, stored_kwh = np.zeros(len(slots)), np.zeros(len(slots))
         for each in renters:
             planned_kw = np.zeros(len(slots))
             planned_kw[: len(each.planned_kw)] = each.planned_kw[: len(slots)]
             path_kwh = stored_path_kwh(each.storage, slots, planned_kw, each.stored_kwh)
-            power_kw += (
-                grid_kwh(each.storage, np.diff(path_kwh, prepend=each.stored_kwh)) / slots.hours
-            )
+            change_kwh = np.diff(path_kwh, prepend=each.stored_kwh)
+            power_kw += grid_kwh(each.storage, change_kwh) / slots.hours
+            by_day_kwh = np.add.reduceat(np.abs(change_kwh), day_starts)
+            moved_kwh.append((each.storage.capacity_kwh, each.used_kwh, by_day_kwh))
             stored_kwh += path_kwh
             capacity_kwh += each.storage.capacity_kwh
             start_kwh += each.stored_kwh
         return cls(
-            capacity_kwh=capacity_kwh, start_kwh=start_kwh, power_kw=power_kw, stored_kwh=stored_kwh
+            capacity_kwh=capacity_kwh,
+            start_kwh=start_kwh,
+            power_kw=power_kw,
+            stored_kwh=stored_kwh,
+            moved_kwh=moved_kwh,
         )
 
 
@@ -91,6 +110,13 @@ def _plan_walled(
         max_discharge_kw=whole.max_discharge_kw + rented_kw,
         floor_kwh=np.zeros(len(rented_kw)),
     )
+    if (
+        (beyond_kwh := rented.beyond_kwh(whole.max_cycles_per_day))
+        > _ROUNDING * own.capacity_kwh
+        > 0
+    ):
+        cycles = max(0.0, own.max_cycles_per_day - beyond_kwh / 2 / own.capacity_kwh)
+        own = replace(own, max_cycles_per_day=cycles)
     has_fees = (outlook.rates.buy_eur_per_kwh != outlook.rates.sell_eur_per_kwh).any()
     outlook = replace(outlook, surplus_kw=-rented_kw * has_fees, limits=limits)
     plan = plan_after_held(strategy, own, outlook, held_kw)
@@ -120,10 +146,13 @@ def _plan_pooled(strategy: Strategy, whole: Storage, outlook: Outlook, rented: R
     cells = strategy.plan(
         whole, replace(outlook, stored_kwh=start_kwh, end_target_kwh=target_kwh, limits=limits)
     )
-    # Charging that only keeps up with the communities waits until they really store that much.
     slack_kwh = _ROUNDING * full_kwh
     spare_kwh = np.append(outlook.stored_kwh, cells.stored_kwh - floor_kwh)
-    waits = (spare_kwh[:-1] >= -slack_kwh) & (np.abs(spare_kwh[1:]) <= slack_kwh)
+    # Charging that only keeps up with the communities waits until they really store that much.
+    on_floor = np.abs(spare_kwh[1:]) <= slack_kwh
+    battery_kw = np.where(on_floor, np.minimum(cells.power_kw, 0), cells.power_kw)
+    # What is missing under the floor is bought back, whatever the communities do meanwhile.
+    battery_kw[(spare_kwh[:-1] < -slack_kwh) & (spare_kwh[1:] <= slack_kwh)] = np.nan
     power_kw = cells.power_kw - _within_power(whole, rented.power_kw)
     return replace(
         cells,
@@ -131,7 +160,7 @@ def _plan_pooled(strategy: Strategy, whole: Storage, outlook: Outlook, rented: R
         stored_kwh=spare_kwh[1:],
         low_kw=power_kw,
         high_kw=power_kw,
-        battery_kw=np.where(waits, np.minimum(cells.power_kw, 0), cells.power_kw),
+        battery_kw=battery_kw,
     )
 
 

@@ -21,6 +21,7 @@ ABOUT_NOW = {
     "mode",
     "cycles_today",
     "share_soc_ratio",
+    "borrowed_joules",
     "share_setpoint_watts",
     "surplus_watts",
     "forecast_error_watts",

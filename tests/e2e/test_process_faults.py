@@ -36,7 +36,7 @@ def test_an_override_is_obeyed_within_limits_and_survives_a_kill_but_an_old_one_
             assert (refusal["mode"], refusal["last_command"]["accepted"]) == ("auto", False)
             bystander.wait_for(topic("setpoint"), lambda each: each["mode"] == "plan")
             obeyed = next_setpoint("override")
-            assert override("power", "--power-kw", "-9000", "--minutes", "30")["mode"] == "power"
+            assert override("power", "--power-kw", "-3750", "--minutes", "30")["mode"] == "power"
             assert obeyed()["power_kw"] == -1000
             sent = daemon.metric("stackwatt_setpoints_total")
         wait_until(lambda: bystander.texts(topic("status"))[-1] == "offline", "the last will")

@@ -73,7 +73,7 @@ def blind_at_the_edge(rig, chance):
     """Telemetry stops just as the battery, at full power, nears the end of its range."""
     sign = chance.choice([-1, 1])
     rig.battery.stored_kwh = (CEILING_KWH if sign > 0 else FLOOR_KWH) - sign * 450
-    rig.publish("override", rig.command("power", for_s=720, power_kw=sign * 6000))
+    rig.publish("override", rig.command("power", for_s=720, power_kw=sign * 3750))
     yield chance.uniform(300, 420)
     rig.delay_s["battery"] = chance.choice([math.inf, 45])
     yield 420
@@ -142,7 +142,7 @@ def disk_fails(rig, chance):
 def override(rig, chance):
     """Mostly past the limits, and long enough to reach a full or an empty battery."""
     for_s = chance.choice([30, 600, 3600, 7200])
-    power_kw = chance.choice([-1, 1]) * chance.choice([500, 3300, 6000, 6000])
+    power_kw = chance.choice([-1, 1]) * chance.choice([500, 3300, 3750, 3750])
     power = {"power_kw": power_kw} if chance.random() < 0.75 else {}
     rig.publish("override", rig.command("power" if power else "pause", for_s=for_s, **power))
     until_s = rig.site_clock.wall_s + for_s
@@ -153,7 +153,7 @@ def override(rig, chance):
 def overcycling(rig, chance):
     """Overrides that swing the battery at full power for hours, into the day's cycle cap."""
     for swing in range(chance.choice([4, 12])):
-        rig.publish("override", rig.command("power", for_s=1800, power_kw=6000 * (-1) ** swing))
+        rig.publish("override", rig.command("power", for_s=1800, power_kw=3750 * (-1) ** swing))
         until_s = rig.site_clock.wall_s + 1800
         while rig.site_clock.wall_s < until_s:
             yield 60

@@ -153,8 +153,8 @@ class FaultySolver:
         self.requests = deque(maxlen=100)
         self._clock = clock
 
-    def restart(self, site):
-        self._site, self._answers = site, []
+    def restart(self, site, forecasters=None):
+        self._site, self._forecasters, self._answers = site, forecasters, []
         self._inline = InlineSolver(self._new_planner)
 
     def __call__(self, request, answer):
@@ -180,5 +180,5 @@ class FaultySolver:
                 self._answers.append((due_s, answer, made))
 
     def _new_planner(self):
-        self._planner = Planner(self._site)
+        self._planner = Planner(self._site, self._forecasters)
         return self

@@ -50,6 +50,7 @@ def snapshot(at="2027-01-12T14:17:00+01:00", *, name="north", community="polder"
         life_used=0.01,
         ledger_began_s=now_s - 36.525 * DAY_S,
         shares=_shares(community, now_s),
+        borrowed_kwh=0.0,
         owner_stored_kwh=0.0,
         earnings={
             "market": Earnings(earned_eur=21_000.25),
@@ -85,7 +86,7 @@ def blank_snapshot():
     return replace(
         known,
         **dict.fromkeys(["setpoint", "reading", "telemetry_time_s", "cycles_today", "schedule"]),
-        **dict.fromkeys(["ledger_began_s", "owner_stored_kwh", "solve_s"]),
+        **dict.fromkeys(["ledger_began_s", "owner_stored_kwh", "borrowed_kwh", "solve_s"]),
         cycles=0.0,
         life_used=0.0,
         shares=tuple(replace(share, power_kw=0.0, **unknown) for share in known.shares),

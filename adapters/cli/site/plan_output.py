@@ -43,6 +43,7 @@ def print_plan(day: Day, made: DayPlan, output: Format) -> None:
                 for name, part in slot["shares"].items()
                 for key in ("power_kw", "stored_kwh")
             }
+            | {"borrowed_kwh": slot["borrowed_kwh"]}
             for slot in slots
         )
     else:
@@ -58,6 +59,7 @@ def _print_table(day: Day, made: DayPlan) -> None:
     headers = ["Start", "Battery", "EUR/MWh", "kW", "Charge %", "Market kW"]
     for community in site.communities:
         headers += [f"{community.name} surplus kW", f"{community.name} kW"]
+    headers += ["Borrowed kWh"] * site.market.pooled
     rows = []
     for start, slot in zip(starts, made.schedule.slots, strict=True):
         doing = "" if abs(slot.power_kw) < 0.5 else "charges" if slot.power_kw > 0 else "discharges"
@@ -70,7 +72,8 @@ def _print_table(day: Day, made: DayPlan) -> None:
             number(slot.power_kw),
             number(slot.soc_percent, 1),
         ]
-        rows.append([start.strftime(clock), doing, *figures, *map(number, powers_kw)])
+        figures += map(number, powers_kw + [slot.borrowed_kwh] * site.market.pooled)
+        rows.append([start.strftime(clock), doing, *figures])
     title = f"{day.date:%A %d %B %Y} in {zone.key}, from {made.start_soc_percent:g} % charge"
     print_table(headers, rows, title=title, text_columns=2)
     print("\nPositive power charges. The charge is that at each slot's end.")

@@ -141,14 +141,16 @@ function showShares({ market, communities, reconciliation_eur, ledger_start, rea
   );
 }
 
-function aboutShare(name, { strategy, capacity_kwh, stored_kwh, power_kw }, readOnly) {
+function aboutShare(name, share, readOnly) {
+  const { strategy, capacity_kwh, stored_kwh, power_kw, pooled, borrowed_kwh } = share;
   const level = make("div");
   level.style.width = `${capacity_kwh ? Math.round((100 * stored_kwh) / capacity_kwh) : 0}%`;
-  const stored = `${number(stored_kwh)} of ${amount(capacity_kwh, "kWh")}`;
+  const own = `${number(borrowed_kwh ? capacity_kwh : stored_kwh)} of ${amount(capacity_kwh, "kWh")}`;
+  const stored = pooled ? `${own}, and ${amount(borrowed_kwh, "kWh")} in borrowed room` : own;
   const doing = direction(power_kw);
   const flow = doing === "idle" ? doing : `${doing} ${amount(Math.abs(power_kw), "kW")}`;
   return [
-    make("div", "heading", make("b", "", name), small(strategy)),
+    make("div", "heading", make("b", "", name), small(pooled ? `${strategy}, pooled` : strategy)),
     make("div", "gauge", level),
     small(`${stored} · ${readOnly ? "would be " : ""}${flow}`),
   ];

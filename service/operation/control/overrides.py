@@ -1,6 +1,7 @@
 """A person's orders: pause, hold a power, or hand back to the plan."""
 
 from service.domain.series import DAY_S
+from service.domain.site import Battery
 from service.operation.events import OverrideCommand
 from service.operation.records import OverrideRecord
 from service.operation.saved import SavedControl
@@ -27,12 +28,14 @@ class Overrides:
             seen_ids=self.seen_ids,
         )
 
-    def receive(self, command: OverrideCommand, now_s: float) -> OverrideRecord | None:
+    def receive(
+        self, command: OverrideCommand, battery: Battery, now_s: float
+    ) -> OverrideRecord | None:
         """Judge a command. A repeat, as a retained one is on each reconnect, leaves no trace."""
         if command.id in self.seen_ids:
             return None
         self.seen_ids = [*self.seen_ids[1 - _REMEMBERED_IDS :], command.id]
-        objection = self._objection(command, now_s)
+        objection = self._objection(command, now_s) or _beyond_the_battery(command, battery)
         if objection is None:
             self.in_force = None if command.mode == "auto" else command
             self.newest_issued_s = command.issued_s
@@ -51,10 +54,12 @@ class Overrides:
         self.last = OverrideRecord(received_s=now_s, id=command_id, accepted=False, reason=why)
         return self.last
 
-    def expire(self, now_s: float) -> None:
+    def expire(self, now_s: float) -> bool:
+        """Whether an override has just ended."""
         until_s = self.in_force.until_s if self.in_force else None
-        if until_s is not None and now_s >= until_s:
+        if ended := until_s is not None and now_s >= until_s:
             self.in_force = None
+        return ended
 
     def _objection(self, command: OverrideCommand, now_s: float) -> str | None:
         if command.issued_s < now_s - MAX_AGE_S:
@@ -74,3 +79,13 @@ class Overrides:
         if command.mode == "pause" and (command.until_s or 0) > now_s + _LONGEST_TIMED_PAUSE_S:
             return "a pause must end within a year, or have no `until`"
         return None
+
+
+def _beyond_the_battery(command: OverrideCommand, battery: Battery) -> str | None:
+    """Such a number is a slip, perhaps watts for kW, and is not taken to mean full power."""
+    if command.mode != "power" or not command.power_kw:
+        return None
+    if abs(command.power_kw) > battery.power_kw:
+        rating = f"the battery's rating of {battery.power_kw:,g} kW"
+        return f"{abs(command.power_kw):,g} kW is above {rating}"
+    return None

@@ -111,7 +111,12 @@ class Planner:
             try:
                 if isinstance(share, Community):
                     plans[name] = made = self._plan_community(share, request, forecast_kw)
-                    renters[name] = Renter(asked.storage, asked.stored_kwh, made.plan.power_kw)
+                    renters[name] = Renter(
+                        asked.storage,
+                        asked.stored_kwh,
+                        made.plan.power_kw,
+                        asked.throughput_today_kwh,
+                    )
                 else:
                     plans[name] = self._plan_market(request, renters.values())
             except StackwattError as error:

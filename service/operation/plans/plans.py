@@ -152,7 +152,9 @@ class Plans:
     def _renter(self, name: str, balances: Balances, now_s: float) -> Renter:
         made = self.in_force(now_s).get(name)
         planned_kw = made.plan.power_kw[made.index_at(now_s) :] if made else np.zeros(0)
-        return Renter(balances.storages[name], balances.stored_kwh[name], planned_kw)
+        return Renter(
+            balances.storages[name], balances.stored_kwh[name], planned_kw, balances.used_kwh(name)
+        )
 
     def _current(self, name: str, balances: Balances, now: Now) -> SharePlan | None:
         made, now_s = self._plans.get(name), now.wall_s

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from service.domain.site import OWNER, Site
+from service.domain.site import MARKET, OWNER, Site
 from service.operation.control.dispatcher import Dispatcher, obstacle
 from service.operation.ledger.accounts import BATTERY
 from service.operation.ledger.balances import Balances
@@ -28,7 +28,8 @@ def describe(
 ) -> Snapshot:
     battery, feeds = measured.battery, measured.feeds
     stored_kwh = balances.stored_kwh if balances and battery.reading else {}
-    storages = balances.storages if balances else site.partition(battery.health).storages
+    partition = balances.partition if balances else site.partition(battery.health)
+    storages = partition.storages
     cycle_kwh = 2 * site.battery.usable_kwh(battery.health)
     shares = tuple(
         ShareView(
@@ -58,6 +59,7 @@ def describe(
         ledger_began_s=ledger.began_s,
         shares=shares,
         owner_stored_kwh=stored_kwh.get(OWNER),
+        borrowed_kwh=partition.borrowed_kwh(stored_kwh[MARKET]) if stored_kwh else None,
         earnings=dict.fromkeys([*storages, OWNER], Earnings()) | dict(earnings),
         prices=feeds.prices,
         schedule=planned.schedule,

@@ -42,7 +42,7 @@ class ShareView:
     def soc_ratio(self) -> float | None:
         if self.stored_kwh is None or not self.capacity_kwh:
             return None
-        return self.stored_kwh / self.capacity_kwh
+        return min(self.stored_kwh / self.capacity_kwh, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +75,8 @@ class Snapshot:
     shares: tuple[ShareView, ...]
     """The market first."""
     owner_stored_kwh: float | None
+    borrowed_kwh: float | None
+    """What the market holds in the communities' idle room."""
     earnings: Mapping[str, Earnings]
     """By account, `owner` included, since the ledger began."""
     prices: Series

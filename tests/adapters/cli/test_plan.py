@@ -1,5 +1,6 @@
 import csv
 import io
+from pathlib import Path
 
 import pytest
 
@@ -87,3 +88,16 @@ def test_a_day_outside_the_file_is_refused_with_the_date():
     )
     assert result.code == 2
     assert "2024-05-01 cannot be planned" in result.err
+
+
+@pytest.mark.parametrize("zone", ["Europe/Lisbon", "Europe/Dublin"])
+def test_where_the_markets_day_ends_at_23_it_is_planned_as_far_as_prices_go(zone):
+    def plan(hours):
+        rows = [f"2027-01-12T{hour:02}:00+01:00,{50 + hour}" for hour in range(hours)]
+        Path("prices.csv").write_text("\n".join(["time,price_eur_per_mwh", *rows]))
+        flags = ["--prices", "prices.csv", "--timezone", zone, "--date", "2027-01-12"]
+        return stackwatt("plan", *flags, "--format", "json")
+
+    slots = plan(24).json["slots"]
+    assert (slots[0]["start"], slots[-1]["end"]) == ("2027-01-12T00:00:00Z", "2027-01-12T23:00:00Z")
+    assert "no price for 2027-01-12T22:00:00Z" in plan(23).err

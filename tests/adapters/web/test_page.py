@@ -70,6 +70,20 @@ def test_it_shows_the_site_in_its_own_time_offline_and_updates_by_itself(site, v
     assert (tab.errors, tab.outside_requests) == ([], [])
 
 
+def test_a_pooled_market_shows_the_room_that_it_borrows(site, visit):
+    known = snapshot()
+    market, community = known.shares
+    site.snapshot = replace(
+        known,
+        site=replace(known.site, market=replace(known.site.market, pooled=True)),
+        shares=(replace(market, stored_kwh=7200), community),
+        borrowed_kwh=130,
+    )
+    shares = visit().page.locator("#shares")
+    expect(shares).to_contain_text("adaptive, pooled")
+    expect(shares).to_contain_text("7,070 of 7,070 kWh, and 130 kWh in borrowed room")
+
+
 def test_it_says_when_it_is_out_of_date_and_recovers(site, visit):
     page = visit().page
     banner = page.locator("#stale")

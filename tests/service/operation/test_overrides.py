@@ -43,7 +43,7 @@ def test_a_fixed_power_ends_by_itself_and_is_the_owners(rig):
     assert owner["discharged_kwh"] == pytest.approx(50)
 
 
-@pytest.mark.parametrize(("asked_kw", "sent_kw"), [(99_999, 2000), (-99_999, -1000)])
+@pytest.mark.parametrize(("asked_kw", "sent_kw"), [(3750, 2000), (-3750, -1000)])
 def test_a_fixed_power_stays_inside_the_limits(rig, asked_kw, sent_kw):
     rig.override("power", power_kw=asked_kw, for_s=600)
     assert rig.setpoint["power_kw"] == sent_kw
@@ -68,6 +68,8 @@ def test_a_fixed_power_stops_at_the_days_cycle_cap(make_rig, late_s):
     [
         ("power", {"power_kw": 5}, "must end"),
         ("power", {"power_kw": 5, "for_s": 86_500}, "within a day"),
+        ("power", {"power_kw": 50_000, "for_s": 60}, "rating of 3,750 kW"),
+        ("power", {"power_kw": -3751, "for_s": 60}, "rating of 3,750 kW"),
         ("power", {"for_s": 60}, "needs `power_kw`"),
         ("pause", {"for_s": -1}, "has passed"),
         ("pause", {"for_s": 400 * 86_400}, "within a year"),
