@@ -151,9 +151,11 @@ def _plan_pooled(strategy: Strategy, whole: Storage, outlook: Outlook, rented: R
     # Charging that only keeps up with the communities waits until they really store that much.
     on_floor = np.abs(spare_kwh[1:]) <= slack_kwh
     battery_kw = np.where(on_floor, np.minimum(cells.power_kw, 0), cells.power_kw)
-    # What is missing under the floor is bought back, whatever the communities do meanwhile.
-    battery_kw[(spare_kwh[:-1] < -slack_kwh) & (spare_kwh[1:] <= slack_kwh)] = np.nan
     power_kw = cells.power_kw - _within_power(whole, rented.power_kw)
+    # What is missing under the floor is bought back, whatever the communities do meanwhile.
+    buys_back = (spare_kwh[:-1] < -slack_kwh) & (spare_kwh[1:] <= slack_kwh)
+    power_kw[buys_back] = (grid_kwh(whole, np.diff(spare_kwh)) / outlook.slots.hours)[buys_back]
+    battery_kw[buys_back] = np.nan
     return replace(
         cells,
         power_kw=power_kw,
