@@ -26,6 +26,8 @@ class History:
     calendar: Calendar
     slots: Slots
     price_eur_per_mwh: Floats | None = None
+    earlier_prices: Series = field(default_factory=Series.empty)
+    """From before the first slot, for a price forecast to learn from."""
     demand_kw: Floats | None = None
     generation_kw: Floats | None = None
     demand_forecast_kw: Floats | None = None
@@ -37,6 +39,11 @@ class History:
     warnings: tuple[str, ...] = ()
     """What was assumed or filled in, for whoever reads a result."""
     generated: bool = False
+
+    def all_prices(self) -> Series:
+        if self.price_eur_per_mwh is None:
+            return self.earlier_prices
+        return self.earlier_prices.updated_with(self.slots.series(self.price_eur_per_mwh))
 
     def as_metered(self) -> MeterHistory:
         """What the community's meter would have reported."""

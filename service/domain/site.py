@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from service.domain.auction import Bidding
 from service.domain.cycle_life import CycleLife
 from service.domain.grid_charges import GridCharges
 from service.domain.partition import MARKET, OWNER, Partition
@@ -64,6 +65,9 @@ class Market:
     end_soc_percent: float = 0.0
     pooled: bool = False
     """Whether it may also use the idle room, power and cycles of the rented shares."""
+    bidding: Bidding = field(default_factory=Bidding)
+    confirm_positions: bool = True
+    """Whether an assumed position raises an alert until someone confirms it."""
     name = MARKET
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from service.domain.series import DAY_S, HOUR_S, Floats, Ints, Series, utc
 
 _EPOCH = date(1970, 1, 1)
-_MARKET_ZONE = ZoneInfo("Europe/Brussels")
+MARKET_ZONE = ZoneInfo("Europe/Brussels")
 _PRICES_PUBLISHED = time(13)
 
 
@@ -138,7 +138,7 @@ class Calendar:
 
 def published_until_s(unix_s: float) -> int:
     """How far day-ahead prices normally reach: tomorrow's appear by 13:00 Central European time."""
-    local = datetime.fromtimestamp(unix_s, _MARKET_ZONE)
+    local = datetime.fromtimestamp(unix_s, MARKET_ZONE)
     days = 2 if local.time() >= _PRICES_PUBLISHED else 1
-    end = datetime.combine(local.date() + timedelta(days=days), time(), _MARKET_ZONE)
+    end = datetime.combine(local.date() + timedelta(days=days), time(), MARKET_ZONE)
     return int(end.timestamp())

@@ -12,5 +12,8 @@ COMMUNITY_STRATEGIES = (
     "rolling",
     "milp",
 )
+BID = "bid"
+POSITION_STRATEGIES = ("lp", BID)
+"""Those by which the market share holds a position."""
 MARKET_STRATEGIES = ("adaptive", "lp")
 """Those that the daemon's market share can run."""

@@ -33,14 +33,15 @@ class Optimiser:
     Each answer is the flows of every slot, in stored kWh.
     """
 
-    def __init__(self, time_limit_s: float) -> None:
-        self._time_limit_s = time_limit_s
+    def __init__(self, time_limit_s: float, *, exact: bool = True) -> None:
+        """Unless `exact`, flows that overlap are left to be netted. That keeps every limit."""
+        self._time_limit_s, self._exact = time_limit_s, exact
         self._warm: StorageModel | None = None
 
     def solve(self, problem: Problem) -> Floats:
         """The best plan that a real battery and meter can follow."""
         relaxed = self._relaxed_warm(problem)
-        if not overlaps(problem, relaxed):
+        if not (self._exact and overlaps(problem, relaxed)):
             return relaxed
         return self.with_binaries(problem, everywhere=False)
 

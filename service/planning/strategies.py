@@ -11,12 +11,13 @@ from service.domain.errors import InputError
 from service.domain.plan import Outlook, Plan
 from service.domain.series import iso
 from service.domain.storage import Storage
-from service.domain.strategy_names import COMMUNITY_STRATEGIES
+from service.domain.strategy_names import BID, COMMUNITY_STRATEGIES
 from service.planning.adaptive import Adaptive
 from service.planning.checker import violations
 from service.planning.errors import PlanningError
 from service.planning.greedy import greedy_plan
 from service.planning.held import next_24_hours, plan_by_day, plan_whole
+from service.planning.lots import plan_in_lots
 from service.planning.problem import Penalties, net_change_kwh, pose
 from service.planning.solver import Optimiser
 
@@ -72,9 +73,17 @@ class Strategy:
 
 
 def make_strategy(
-    name: str, *, market: bool = False, time_limit_s: float = TIME_LIMIT_S
+    name: str, *, market: bool = False, time_limit_s: float = TIME_LIMIT_S, lot_kw: float = 0.0
 ) -> Strategy:
     """The market has no penalties and no meter to follow. The time limit is for each solve."""
+    if market and name == BID:
+        # At prices that are only guessed, binaries would cost much time and gain nothing.
+        quick = Optimiser(time_limit_s, exact=False)
+        return Strategy(
+            name=name,
+            replan="day",
+            planner=lambda storage, outlook, _: plan_in_lots(quick, storage, outlook, lot_kw),
+        )
     penalties, optimiser = _penalties(name, market=market), Optimiser(time_limit_s)
 
     def daily(storage: Storage, outlook: Outlook, _: int) -> Plan:

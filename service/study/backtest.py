@@ -1,16 +1,19 @@
 """One strategy over history, and what came of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from service.domain.series import Floats
+from service.domain.site import MARKET, Market, Site
+from service.domain.strategy_names import BID
 from service.domain.tariff import MarketTariff, Tariff
 from service.operation.wear import Wear, life_used_by_step, rainflow_wear
 from service.study.case import Case
 from service.study.forecasts import ForecastError, forecasts_of
 from service.study.replay import Replay, replay
+from service.study.site_replay import replay_site
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +49,9 @@ class Outcome:
     def savings_eur(self) -> float:
         return self.before.bill_eur - self.after.bill_eur
 
+    def savings_ratio(self, other: "Outcome") -> float | None:
+        return self.savings_eur / other.savings_eur if other.savings_eur > 0 else None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Backtest:
@@ -68,6 +74,9 @@ def backtest(
     storage, market = case.share(capacity_kwh), isinstance(tariff, MarketTariff)
     if market:
         case = case.for_market()
+    if isinstance(tariff, MarketTariff) and strategy == BID:
+        bidding = replay_site(_market_alone(case, tariff, capacity_kwh), case.history, {}, on_day)
+        return judged(case, tariff, capacity_kwh, strategy, bidding.shares[MARKET])
     forecast_kw, forecaster = forecasts_of(case.history, on_forecasts=case.on_forecasts)
     replayed = replay(
         case.history,
@@ -82,6 +91,22 @@ def backtest(
         on_day=on_day,
     )
     return judged(case, tariff, capacity_kwh, strategy, replayed)
+
+
+def _market_alone(case: Case, tariff: MarketTariff, capacity_kwh: float) -> Site:
+    """A site that is all this one share, and bids."""
+    battery, part = case.battery, capacity_kwh / case.battery.usable_kwh()
+    end_percent = 100 * case.market_end_ratio
+    return Site(
+        name="",
+        calendar=case.history.calendar,
+        battery=replace(
+            battery, capacity_kwh=battery.capacity_kwh * part, power_kw=battery.power_kw * part
+        ),
+        market=Market(
+            strategy=BID, tariff=tariff, end_soc_percent=end_percent, bidding=case.bidding
+        ),
+    )
 
 
 def outcome_of(case: Case, tariff: Tariff, capacity_kwh: float, strategy: str) -> Outcome:

@@ -1,12 +1,14 @@
 """What a study replays: some history, a battery, and what the strategies may know."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
+from service.domain.auction import Bidding
 from service.domain.history import History
+from service.domain.imbalance import ImbalancePrices
 from service.domain.series import Floats
 from service.domain.site import Battery
 from service.domain.storage import Storage
@@ -29,6 +31,8 @@ class Case:
     market_end_ratio: float = 0.0
     grid_import_kw: float | None = None
     """The grid's import limit, for a battery whose own limit may be that of a weaker inverter."""
+    bidding: Bidding = field(default_factory=Bidding)
+    imbalance: ImbalancePrices | None = None
 
     @property
     def contracted_kw(self) -> float:
@@ -78,6 +82,7 @@ class Case:
             calendar=history.calendar,
             slots=history.slots,
             price_eur_per_mwh=history.price_eur_per_mwh,
+            earlier_prices=history.earlier_prices,
         )
         return replace(self, history=prices, on_forecasts=False, export_limit_kw=math.inf)
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from service.domain.site import Community, Market, Site
+from service.domain.strategy_names import BID
 from service.domain.tariff import FlatTariff, MarketTariff, Tariff
 from service.study.backtest import backtest
 from service.study.case import Case
@@ -149,10 +150,14 @@ Value = MarketValue | SiteValue
 
 
 def shares_are_apart(case: Case, market: Market) -> bool:
-    """Whether walled shares have no limit and no fee in common, so that the paper's way holds."""
+    """Whether walled shares have no limit and no fee in common, so that the paper's way holds.
+
+    It does not for a market that bids, which earns less than one that knows the prices.
+    """
     battery = case.battery
     return (
         min(battery.max_import_kw, battery.max_export_kw) >= battery.power_kw * (1 - 1e-9)
+        and market.strategy != BID
         and market.tariff == MarketTariff()
         and not battery.grid_charges.peak_eur_per_kw_month
     )

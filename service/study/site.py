@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from service.domain.auction import QUARTER_H, by_quarter
+from service.domain.grid_charges import QUARTER_S
+from service.domain.imbalance import ImbalancePrices, imbalance_cost_eur
 from service.domain.series import Floats
 from service.domain.site import MARKET, OWNER, Site
 from service.domain.tariff import MarketTariff
@@ -58,6 +61,8 @@ class SiteBacktest:
     charges_per_year: Charges
     off_position_kwh: float | None
     """How far the market's flow strayed from its position, if it held one."""
+    imbalance_cost_eur: float | None
+    """What that cost beyond day-ahead prices, if imbalance prices are given. The market pays it."""
 
     @property
     def connection_cost_eur(self) -> float:
@@ -87,12 +92,17 @@ def backtest_site(asked: SiteCase, on_day: Callable[[], None] | None = None) -> 
         with_fees_eur = bill_eur(power_kw, site.market.tariff)
         return float((with_fees_eur - bill_eur(power_kw, MarketTariff())).sum())
 
+    position_kw, imbalance_eur = replayed.position_kw, None
+    off_kw = None if position_kw is None else replayed.power_kw - rented_kw - position_kw
+    if off_kw is not None and case.imbalance:
+        imbalance_eur = _imbalance_eur(case, case.imbalance, off_kw)
     communities = _community_accounts(asked, replayed)
     traded = Account(
         name=MARKET,
         capacity_kwh=site.partition().storages[MARKET].capacity_kwh,
         stored_kwh=float(market.stored_kwh[-1]),
-        earned_by_slot_eur=-bill_eur(market.power_kw, site.market.tariff),
+        earned_by_slot_eur=-bill_eur(market.power_kw, site.market.tariff)
+        - (0.0 if imbalance_eur is None else imbalance_eur),
     )
     owner = Account(
         name=OWNER,
@@ -108,7 +118,6 @@ def backtest_site(asked: SiteCase, on_day: Callable[[], None] | None = None) -> 
     whole = Replay(
         power_kw=replayed.power_kw, stored_kwh=replayed.stored_kwh, forecast_kw=market.forecast_kw
     )
-    position_kw = replayed.position_kw
     return SiteBacktest(
         replay=replayed,
         whole=judged(
@@ -119,10 +128,22 @@ def backtest_site(asked: SiteCase, on_day: Callable[[], None] | None = None) -> 
         fees_eur=fees_eur(replayed.power_kw) - fees_eur(market.power_kw),
         charges=charges_of(case, replayed.power_kw),
         charges_per_year=yearly_charges_of(case, replayed.power_kw),
-        off_position_kwh=None
-        if position_kw is None
-        else float(np.abs(replayed.power_kw - rented_kw - position_kw) @ hours),
+        off_position_kwh=None if off_kw is None else float(np.abs(off_kw) @ hours),
+        imbalance_cost_eur=None if imbalance_eur is None else float(imbalance_eur.sum()),
     )
+
+
+def _imbalance_eur(case: Case, prices: ImbalancePrices, deviation_kw: Floats) -> Floats:
+    """For each slot, settled by the quarter-hour."""
+    slots = case.history.slots
+    span_s = slots.edges_s[[0, -1]].tolist()
+    cost_eur = imbalance_cost_eur(
+        by_quarter(slots.series(deviation_kw), *span_s) * QUARTER_H,
+        day_ahead_eur_per_mwh=by_quarter(case.history.all_prices(), *span_s),
+        long_eur_per_mwh=by_quarter(prices.long_eur_per_mwh, *span_s),
+        short_eur_per_mwh=by_quarter(prices.short_eur_per_mwh, *span_s),
+    )
+    return np.add.reduceat(cost_eur, (slots.starts_s - span_s[0]) // QUARTER_S)
 
 
 def _community_accounts(asked: SiteCase, replayed: SiteReplay) -> list[Account]:

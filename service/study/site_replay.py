@@ -11,11 +11,13 @@ from service.domain.series import HOUR_S, Floats, Series
 from service.domain.site import MARKET, OWNER, Community, Site
 from service.domain.slots import published_until_s
 from service.domain.storage import Storage
+from service.domain.strategy_names import BID, POSITION_STRATEGIES
 from service.operation.ledger.balances import Balances
 from service.operation.plans.course import course_of_slot
 from service.planning.market import Rented, Renter, plan_market
 from service.planning.promised import plan_after_held
 from service.planning.strategies import make_strategy
+from service.study.bid_replay import BiddingMarket
 from service.study.case import Case
 from service.study.forecasts import forecasts_of
 from service.study.foresight import Foresight, rates_of
@@ -52,7 +54,12 @@ def replay_site(
     communities = {
         c.name: _Community(c, partition.storages[c.name], cases[c.name]) for c in site.communities
     }
-    market = _Market(site, history, communities)
+
+    def renters(index: int, horizon_s: int, now: Balances, prices: Series) -> list[Renter]:
+        return [each.expected(index, horizon_s, now, prices) for each in communities.values()]
+
+    bids = site.market.strategy == BID
+    market = BiddingMarket(site, history, renters) if bids else _Market(site, history, communities)
     powers_kw, stores_kwh, position_kw = [], [], []
     seconds = (slots.hours * HOUR_S).tolist()
     for day in slots.days():
@@ -99,7 +106,7 @@ def replay_site(
         borrowed_kwh=np.array(
             [partition.borrowed_kwh(x) for x in shares[MARKET].stored_kwh.tolist()]
         ),
-        position_kw=np.array(position_kw) if market.holds_position else None,
+        position_kw=np.array(position_kw) if site.market.strategy in POSITION_STRATEGIES else None,
     )
 
 
@@ -111,7 +118,7 @@ class _Community:
             case.history, rates, market=False, forecast_kw=forecast_kw, forecaster=forecaster
         )
         self._name, self._storage, self._case = community.name, storage, case
-        self._strategy = make_strategy(community.strategy)
+        self._community, self._strategy = community, make_strategy(community.strategy)
         self._due: dict[int, tuple[int, int]] = {}
         self._planned: tuple[Plan, int] | None = None
 
@@ -135,9 +142,20 @@ class _Community:
             return surplus_kw
         return self._planned[0].band(index - self._planned[1]).power_for(surplus_kw)
 
-    def expected(self, index: int, horizon_s: int, balances: Balances) -> Renter:
-        """From its forecast alone: the market sees no reading before its time."""
+    def expected(
+        self, index: int, horizon_s: int, balances: Balances, prices: Series | None = None
+    ) -> Renter:
+        """From its forecast alone: the market sees no reading before its time.
+
+        A bid gives the `prices` that it expects, in place of those that are not published yet.
+        """
         outlook, held_kw = self._outlook(index, horizon_s, balances), Series.empty()
+        if prices is not None:
+            community, slots = self._community, outlook.slots
+            rates = community.tariff.rates(slots, prices.mean_over(slots.edges_s))
+            outlook = replace(
+                outlook, rates=rates.with_export_limit(community.export_limit_kw, slots)
+            )
         if self._planned and self._strategy.replan == "day":
             held_kw = self._planned[0].slots.series(self._planned[0].power_kw)
         plan = plan_after_held(self._strategy, self._storage, outlook, held_kw)
@@ -157,7 +175,7 @@ class _Market:
     def __init__(self, site: Site, history: History, communities: Mapping[str, _Community]) -> None:
         self._site, self._communities = site, communities
         self._strategy = make_strategy(site.market.strategy, market=True)
-        self.holds_position = self._strategy.replan == "day"
+        self._holds_position = self._strategy.replan == "day"
         rates = rates_of(history, site.market.tariff)
         self._known = Foresight(history, rates, market=True, forecast_kw=None, forecaster=None)
         self._horizons_s = [
@@ -177,7 +195,7 @@ class _Market:
         place = index - first
         if place == len(plan.slots) or self._horizons_s[index] != self._horizons_s[first]:
             return True
-        if self.holds_position:
+        if self._holds_position:
             return False
         market_kwh = balances.stored_kwh[MARKET] + balances.stored_kwh[OWNER]
         drift_kwh = abs(balances.battery_kwh - market_kwh - rented.stored_kwh[place - 1])
@@ -196,7 +214,7 @@ class _Market:
         )
         renters = (each.expected(index, horizon_s, balances) for each in self._communities.values())
         rented = Rented.of(renters, outlook.slots)
-        if self.holds_position and self._planned:
+        if self._holds_position and self._planned:
             held_kw = self._planned[0].slots.series(self._planned[0].power_kw)
         whole = balances.partition.whole
         return (

@@ -1,0 +1,108 @@
+"""A delivery day's bid: the market's plan for each way that its prices might go."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.domain.auction import Bid, BidPlan
+from service.domain.grid_charges import QUARTER_S
+from service.domain.plan import Outlook
+from service.domain.series import Floats, Series
+from service.domain.site import Market
+from service.domain.slots import Calendar, Slots
+from service.domain.storage import Storage
+from service.planning.market import Rented, plan_market
+from service.planning.strategies import Strategy
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bidder:
+    """The market share, at the moment that it bids."""
+
+    own: Storage
+    whole: Storage
+    stored_kwh: float
+    throughput_today_kwh: float
+    held_kw: Series
+    """Its position until the delivery day. It idles where that is not known."""
+
+
+def make_bid(
+    market: Market,
+    strategy: Strategy,
+    bidder: Bidder,
+    rented: Rented,
+    *,
+    calendar: Calendar,
+    slots: Slots,
+    start_s: int,
+    scenarios_eur_per_mwh: Floats,
+) -> Bid:
+    """`slots` and `rented` run from now to the day's end, and the scenarios from `start_s`.
+
+    A scenario is a row with a price for each quarter-hour. Plans that come out the same count once.
+    """
+    first = int(slots.starts_s.searchsorted(start_s))
+    day, rented_kw = slots[first:], rented.power_kw[first:]
+    stored_kwh, used_kwh = _left_at(
+        bidder,
+        replace(calendar, slot_minutes=15).slots(int(slots.edges_s[0]), start_s + QUARTER_S),
+        slots.series(rented.power_kw),
+    )
+    quarters = calendar.slot_s // QUARTER_S
+    scenarios = scenarios_eur_per_mwh[:, : len(day) * quarters]
+    around = replace(rented, power_kw=rented_kw, stored_kwh=rented.stored_kwh[first:])
+    fees = market.tariff.rates(day, np.zeros(len(day)))
+    plans: dict[tuple[float, ...], BidPlan] = {}
+    for price in scenarios.reshape(len(scenarios), len(day), quarters).mean(axis=2):
+        outlook = Outlook(
+            slots=day,
+            rates=market.tariff.rates(day, price),
+            surplus_kw=np.zeros(len(day)),
+            stored_kwh=stored_kwh,
+            throughput_today_kwh=used_kwh,
+        )
+        plan = plan_market(market, strategy, bidder.own, bidder.whole, outlook, around, _NOT_HELD)
+        own_kwh, others_kwh = plan.power_kw * day.hours, rented_kw * day.hours
+        fees_eur = (fees.bill_eur(own_kwh + others_kwh) - fees.bill_eur(others_kwh)).sum()
+        wear_eur = bidder.own.wear_cost_eur_per_kwh * np.maximum(-own_kwh, 0).sum()
+        power_kw = tuple((plan.power_kw.round(6) + 0.0).repeat(quarters).tolist())
+        plans[power_kw] = BidPlan(power_kw=power_kw, min_income_eur=float(fees_eur + wear_eur))
+    return Bid(
+        start_s=start_s,
+        made_s=float(slots.edges_s[0]),
+        plans=tuple(plans.values()),
+        exclusive=market.bidding.plans > 1,
+        lot_kw=market.bidding.lot_kw,
+        start_kwh=stored_kwh,
+        forecast_eur_per_mwh=tuple(scenarios[0].round(2).tolist()),
+    )
+
+
+_NOT_HELD = Series.empty()
+
+
+def _left_at(bidder: Bidder, quarters: Slots, rented_kw: Series) -> tuple[float, float]:
+    """The stored energy, and its day's throughput, as the last of these quarter-hours begins.
+
+    The position is followed only as far as the share and the connection allow.
+    """
+    own, whole = bidder.own, bidder.whole
+    others_kw = np.nan_to_num(rented_kw.mean_over(quarters.edges_s))
+    wanted_kw = np.clip(
+        np.nan_to_num(bidder.held_kw.mean_over(quarters.edges_s)),
+        np.minimum(-whole.max_discharge_kw - others_kw, 0),
+        np.maximum(whole.max_charge_kw - others_kw, 0),
+    ).tolist()
+    stored_kwh, used_kwh = bidder.stored_kwh, bidder.throughput_today_kwh
+    days = quarters.day.tolist()
+    for index, hours in enumerate(quarters.hours[:-1].tolist()):
+        least_kw, most_kw = own.power_range_kw(
+            stored_kwh=stored_kwh,
+            throughput_left_kwh=own.daily_throughput_kwh - used_kwh,
+            hours=hours,
+        )
+        moved_kwh = own.stored_change_kwh(min(max(wanted_kw[index], least_kw), most_kw), hours)
+        stored_kwh += moved_kwh
+        used_kwh = used_kwh + abs(moved_kwh) if days[index + 1] == days[index] else 0.0
+    return stored_kwh, used_kwh
