@@ -9,7 +9,7 @@ from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import Floats, Series
 from service.domain.slots import Calendar, Slots
 from service.forecast.demand import demand_kw
-from service.forecast.generation import generation_kw, usual_generation_kw
+from service.forecast.generation import generation_kw, usual_generation_kw, without_switched_off
 from service.forecast.patterns import HISTORY_DAYS, Window, from_history
 from service.forecast.weather import weather_covers
 
@@ -49,6 +49,7 @@ class LearningForecaster:
     def _from_parts(
         self, used_kw: Floats, made_kw: Floats, weather: Weather | None, window: Window
     ) -> Floats:
+        made_kw = without_switched_off(self.profile, weather, window, made_kw)
         will_make_kw = generation_kw(self.profile, weather, window, made_kw)
         if np.isnan(window.ahead(will_make_kw)).any():
             usual_kw = usual_generation_kw(self.profile, window)

@@ -16,6 +16,9 @@ _SPEED_FACTORS = (0.8, 1.2)
 _MEMORY_H = 14 * 24
 # The uncorrected model weighs as much as this many hours of readings at a tenth of full power.
 _TRUST_H = 24.0
+_OFF_BELOW, _SUNNY_ABOVE = 0.002, 0.1
+"""Of the peak. Even a dark day gives more than the first where the second was forecast."""
+_BROKEN_AFTER_H = 72
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +51,28 @@ def usual_generation_kw(profile: CommunityProfile, window: Window) -> Floats:
         parts = [usual_solar_kw(array, location, slots) for slots in (window.past, window.future)]
         power_kw += np.concatenate(parts)
     return power_kw
+
+
+def without_switched_off(
+    profile: CommunityProfile, weather: Weather | None, window: Window, measured_kw: Floats
+) -> Floats:
+    """NaN where panels made nothing in the sun, unless they have made nothing since for days."""
+    array, location = profile.solar, profile.location
+    if not (array and location):
+        return measured_kw
+    off = np.flatnonzero(measured_kw[: len(window.past)] <= _OFF_BELOW * array.peak_kw)
+    if not len(off):
+        return measured_kw
+    sun_kw = solar_kw(array, location, weather or Weather(), window.past)
+    if np.isnan(sun_kw).all():
+        sun_kw = usual_solar_kw(array, location, window.past)
+    off = off[sun_kw[off] >= _SUNNY_ABOVE * array.peak_kw]
+    last_on_h = window.age_h[measured_kw > _OFF_BELOW * array.peak_kw].min(initial=np.inf)
+    if last_on_h > _BROKEN_AFTER_H:
+        off = off[window.age_h[off] > last_on_h]
+    kept_kw = measured_kw.copy()
+    kept_kw[off] = np.nan
+    return kept_kw
 
 
 def generation_kw(

@@ -9,7 +9,7 @@ from service.domain.history import MeterHistory
 from service.domain.plant import CommunityProfile, SolarArray, Weather, WindTurbine
 from service.domain.series import Series
 from service.forecast.community import GivenForecaster, LearningForecaster
-from service.forecast.solar import usual_solar_kw
+from service.forecast.solar import solar_kw, usual_solar_kw
 from tests.service.forecast.support import AMSTERDAM, DE_KOOY, days, steady
 
 PAST = days("2026-11-16", "2026-12-21")
@@ -173,3 +173,22 @@ def test_a_given_forecast_is_averaged_onto_the_slots_and_zero_where_it_is_silent
     given_kw = Series.regular(int(AHEAD.edges_s[0]), 900, [10, 20, -5, -5])
     surplus_kw = GivenForecaster(given_kw).surplus_kw(AHEAD[:3], MeterHistory(), None)
     assert surplus_kw.tolist() == [15, -5, 0]
+
+
+@pytest.mark.parametrize("has_weather", [True, False])
+def test_panels_that_are_switched_off_at_weekends_teach_nothing_but_broken_ones_do(has_weather):
+    past, monday = days("2027-05-03", "2027-06-07"), days("2027-06-07", "2027-06-08")
+    profile = CommunityProfile(solar=SolarArray(), location=DE_KOOY)
+    both = days("2027-05-03", "2027-06-08")
+    sun = np.maximum(0, 700 * np.sin(np.pi * (both.minute_of_day / 60 - 6) / 15))
+    weather = Weather(irradiance_w_per_m2=both.series(sun))
+    made_kw = solar_kw(profile.solar, DE_KOOY, weather, past)
+
+    def monday_kwh(off):
+        history = {"demand_kw": steady(past, 0), "generation_kw": past.series(made_kw * ~off)}
+        return forecast(profile, monday, weather if has_weather else None, **history).sum() / 2
+
+    at_noon = (past.minute_of_day >= 11 * 60) & (past.minute_of_day < 16 * 60)
+    usual_kwh = monday_kwh(past.weekday > 6)
+    assert monday_kwh(at_noon & (past.weekday >= 5)) == pytest.approx(usual_kwh, rel=0.02)
+    assert monday_kwh(np.arange(len(past)) >= len(past) - 14 * 48) < 0.5 * usual_kwh
