@@ -10,6 +10,7 @@ from adapters.mqtt.connection import Message
 from adapters.mqtt.incoming import PayloadError, read_json
 from adapters.mqtt.mapped import Assembler
 from adapters.settings.model import Settings
+from service.forecast.solar import is_dark_for
 from service.operation.events import (
     BatteryReading,
     MessageRejected,
@@ -59,7 +60,9 @@ class Inbox:
         else:
             self._listen(topics.BATTERY, incoming.battery_reading)
         for name, community in settings.communities.items():
-            build = partial(incoming.meter_reading, name)
+            profile = community.to_community(name, settings.market.zone).profile
+            in_the_dark = partial(is_dark_for, profile)
+            build = partial(incoming.meter_reading, name, cannot_generate=in_the_dark)
             if community.meter:
                 self._map(
                     topics.meter_of(name),

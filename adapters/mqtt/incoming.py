@@ -2,8 +2,9 @@
 
 import codecs
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AwareDatetime,
@@ -27,6 +28,8 @@ from service.operation.events import (
 
 _OUT_OF_RANGE = {"less_than_equal", "greater_than_equal"}
 _OVERSHOOT_PERCENT = 0.5
+NO_VALUE = {"null", "none", "unavailable", "unknown"}
+"""What home automation sends for a sensor that has nothing to say."""
 
 Unsigned = Annotated[float, not_a_switch, Field(ge=0, le=1e15)]
 Sequence = Annotated[int, not_a_switch, Field(ge=0, le=2**53)]
@@ -56,8 +59,20 @@ def _without_overshoot(soc_percent: Any) -> Any:
     return nearest if abs(soc_percent - nearest) <= _OVERSHOOT_PERCENT else soc_percent
 
 
-class _Battery(_Payload):
+class _Reading(_Payload):
     time: Time
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_options(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        empty = {n for n, x in fields.items() if isinstance(x, str) and x.lower() in NO_VALUE}
+        optional = (
+            n for n in empty if n in cls.model_fields and not cls.model_fields[n].is_required()
+        )
+        return fields | dict.fromkeys(optional) if empty else fields
+
+
+class _Battery(_Reading):
     soc_percent: Annotated[Percent, BeforeValidator(_without_overshoot)]
     power_kw: Number
     setpoint_sequence: Sequence | None = None
@@ -69,19 +84,12 @@ class _Battery(_Payload):
     discharged_kwh: Unsigned | None = None
 
 
-class _Meter(_Payload):
-    time: Time
+class _Meter(_Reading):
     demand_kw: Number | None = None
     generation_kw: Number | None = None
     net_kw: Number | None = None
     imported_kwh: Unsigned | None = None
     exported_kwh: Unsigned | None = None
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.net_kw is None and None in (self.demand_kw, self.generation_kw):
-            raise ValueError("needs demand_kw and generation_kw, or else net_kw")
-        return self
 
 
 class _Override(_Payload):
@@ -117,12 +125,25 @@ def battery_reading(fields: Any, *, oldest_value_s: float | None = None) -> Batt
 
 
 def meter_reading(
-    community: str, fields: Any, *, oldest_value_s: float | None = None
+    community: str,
+    fields: Any,
+    *,
+    oldest_value_s: float | None = None,
+    cannot_generate: Callable[[float], bool] = lambda _: False,
 ) -> MeterReading:
+    """An inverter that sleeps sends nothing, which is 0 at a time when it `cannot_generate`."""
     sent = _validated(_Meter, fields)
+    if (
+        sent.generation_kw is None
+        and sent.net_kw is None
+        and cannot_generate(sent.time.timestamp())
+    ):
+        sent.generation_kw = 0.0
     values = sent.model_dump(exclude={"time"})
     if sent.demand_kw is not None and sent.generation_kw is not None:
         values["net_kw"] = sent.demand_kw - sent.generation_kw
+    elif sent.net_kw is None:
+        raise PayloadError("it: needs demand_kw and generation_kw, or else net_kw")
     else:
         values |= {"demand_kw": None, "generation_kw": None}
     return MeterReading(

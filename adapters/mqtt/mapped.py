@@ -7,13 +7,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from adapters.mqtt.incoming import PayloadError, read_json
+from adapters.mqtt.incoming import NO_VALUE, PayloadError, read_json
 from adapters.settings.connections import POWER_PLACEHOLDER, SetpointTarget, ValueSource
 from service.domain.series import utc
 from service.operation.events import BatteryReading, MeterReading, Now
 
 _MAY_BE_LEFT_OUT = {"soh_percent", "charged_kwh", "discharged_kwh", "imported_kwh", "exported_kwh"}
-"""A reading is safe without these. It is not without a derating or `available`."""
+"""A reading is safe without these. A derating or `available` must at least say it has none."""
+_NEVER_EMPTY = {"soc_percent", "power_kw"}
 _WORDS = {"on": 1.0, "online": 1.0, "true": 1.0, "off": 0.0, "offline": 0.0, "false": 0.0}
 
 Build = Callable[..., BatteryReading | MeterReading]
@@ -26,7 +27,7 @@ class Assembler:
         self.sources: dict[str, ValueSource] = {name: source for name, source in sources if source}
         self._build = build
         self._stale_s = stale_s
-        self._latest: dict[str, tuple[float, float]] = {}
+        self._latest: dict[str, tuple[float | None, float]] = {}
 
     def take(self, topic: str, payload: bytes, now: Now) -> BatteryReading | MeterReading | None:
         arrived = {
@@ -55,13 +56,15 @@ def bare_setpoint(target: SetpointTarget, power_kw: float) -> str:
     return target.template.replace(POWER_PLACEHOLDER, f"{theirs:.{target.decimals}f}")
 
 
-def _value(name: str, source: ValueSource, payload: bytes) -> float:
+def _value(name: str, source: ValueSource, payload: bytes) -> float | None:
     found = (
         _at_path(read_json(payload), source.json_path)
         if source.json_path
         else payload.decode(errors="replace")
     )
     text = str(found).strip().strip('"').lower()
+    if text in NO_VALUE and name not in _NEVER_EMPTY:
+        return None
     if name == "available" and text in _WORDS:
         return _WORDS[text]
     try:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from service.domain.plant import Location, SolarArray, Weather
+from service.domain.plant import CommunityProfile, Location, SolarArray, Weather
 from service.domain.series import DAY_S, Floats, Ints, Series
 from service.domain.slots import Slots
 
 _POWER_PER_KELVIN = -0.0037  # Crystalline silicon.
+_DUSK_ZENITH_DEG = 87.0  # Inverters go to sleep a little before sunset.
 _USUAL_TEMPERATURE_C = 12.0
 _USUAL_WIND_M_PER_S = 2.0
 _USUAL_GROUND_W_PER_M2 = 600.0  # With the sun overhead, through Europe's mean cloud.
@@ -29,6 +30,14 @@ def usual_solar_kw(array: SolarArray, location: Location, slots: Slots) -> Float
     ground_w_per_m2 = _USUAL_GROUND_W_PER_M2 * np.maximum(np.cos(np.radians(zenith_deg)), 0.0)
     weather = Weather(irradiance_w_per_m2=slots.series(ground_w_per_m2))
     return solar_kw(array, location, weather, slots)
+
+
+def is_dark_for(profile: CommunityProfile, time_s: float) -> bool:
+    """Whether all its generators are panels, and the sun is too low for them."""
+    if profile.wind or not profile.solar or not profile.location:
+        return False
+    zenith_deg, _ = _sun_deg(profile.location, np.array([int(time_s)]))
+    return bool(zenith_deg[0] > _DUSK_ZENITH_DEG)
 
 
 def _day_of_year(times_s: Ints) -> Ints:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -10,6 +11,7 @@ from adapters.mqtt.mapped import bare_setpoint
 from adapters.mqtt.outgoing import override_state_payload
 from adapters.settings.connections import SetpointTarget
 from adapters.settings.model import Settings
+from service.domain.site import Battery
 from service.operation.control.overrides import Overrides
 from service.operation.events import (
     BatteryReading,
@@ -172,7 +174,7 @@ def test_any_payload_becomes_an_event_or_our_own_refusal(payload):
                 repr(arrival).encode()
                 if isinstance(arrival, OverrideCommand):
                     overrides = Overrides(SavedControl())
-                    record = overrides.receive(arrival, NOON_S)
+                    record = overrides.receive(arrival, Battery(capacity_kwh=9, power_kw=9), NOON_S)
                     assert json.loads(override_state_payload(overrides.in_force, record))[
                         "last_command"
                     ]
@@ -185,3 +187,31 @@ def test_a_time_at_the_edge_of_the_calendar_is_refused(field, far):
     command = {"id": "a", "issued_at": NOON, "mode": "pause", field: far}
     [rejected] = read(inbox(), "stackwatt/s/override", command)
     assert (rejected.override_id, field in rejected.detail) == ("a", True)
+
+
+@pytest.mark.parametrize("nothing", [None, "unavailable", "Unknown"])
+@pytest.mark.parametrize("name", ["available", "soh_percent", "max_charge_kw", "charged_kwh"])
+def test_an_optional_field_with_no_value_is_left_out(name, nothing):
+    [plain] = read(inbox(), "stackwatt/s/battery", GOOD | {name: nothing})
+    assert plain == BatteryReading(time_s=NOON_S, soc_percent=50, power_kw=0)
+    sources = {each: {"topic": "all", "json_path": each} for each in ("soc_percent", "power_kw")}
+    box = inbox(controller={"telemetry": sources | {name: {"topic": "bare"}}})
+    read(box, "bare", b"1")
+    read(box, "bare", (nothing or "null").encode())
+    assert read(box, "all", GOOD) == [replace(plain, oldest_value_s=NOON_S)]
+    for each, topic in [(box, "all"), (inbox(), "stackwatt/s/battery")]:
+        [refusal] = read(each, topic, GOOD | {"soc_percent": nothing})
+        assert "soc_percent" in refusal.detail
+
+
+def test_a_mapped_meter_needs_no_generation_for_panels_after_dark():
+    sources = {name: {"topic": name} for name in ("demand_kw", "generation_kw", "imported_kwh")}
+    sunny = POLDER | {"latitude": 52, "longitude": 5, "solar": {"peak_kw": 9}, "meter": sources}
+    box = inbox(communities={"p": sunny})
+
+    def net_kw(after_s):
+        read(box, "imported_kwh", b"unknown", after_s=after_s)
+        read(box, "generation_kw", b"unavailable", after_s=after_s)
+        return getattr(read(box, "demand_kw", b"7", after_s=after_s)[0], "net_kw", None)
+
+    assert (net_kw(0), net_kw(8 * 3600)) == (None, 7)
