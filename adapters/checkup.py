@@ -24,11 +24,13 @@ from service.domain.site import Site
 from service.forecast.weather import weather_covers
 from service.operation.events import BatteryReading, BrokerChanged, MessageRejected, MeterReading
 from service.operation.operator import Event
+from service.operation.sensing.glance import registers_against_power
 from service.operation.sensing.stream import (
     Stream,
     impossible_battery_reading,
     impossible_meter_reading,
 )
+from service.operation.sensing.tally import Sample
 from service.study.resolution import averaged_prices
 
 _CONNECT_S = 10.0
@@ -165,15 +167,47 @@ def _listen(
             "if it reports less often, raise --wait-s",
         )
     until_s = time.monotonic() + wait_s
+    samples: dict[str, list[Sample]] = {}
+    registers: dict[str, Finding] = {}
     while (
-        any(finding.verdict != "ok" for finding in heard.values())
+        any(finding.verdict != "ok" for finding in [*heard.values(), *registers.values()])
         and (left_s := until_s - time.monotonic()) > 0
     ):
         with suppress(queue.Empty):
-            finding = _judged(events.get(timeout=left_s), site)
-            if finding and heard[finding.subject].verdict != "ok":
-                heard[finding.subject] = finding
-    yield from heard.values()
+            event = events.get(timeout=left_s)
+            if not (finding := _judged(event, site)):
+                continue
+            source = finding.subject
+            if heard[source].verdict != "ok":
+                heard[source] = finding
+            if finding.verdict == "ok" and (sample := _with_registers(event)):
+                samples.setdefault(source, []).append(sample)
+                registers[source] = _registers(source, samples[source])
+    for source, finding in heard.items():
+        yield finding
+        if source in registers:
+            yield registers[source]
+
+
+def _with_registers(event: Event) -> Sample | None:
+    if isinstance(event, BatteryReading):
+        sample = Sample(event.time_s, event.power_kw, event.charged_kwh, event.discharged_kwh)
+    elif isinstance(event, MeterReading):
+        sample = Sample(event.time_s, event.net_kw, event.imported_kwh, event.exported_kwh)
+    else:
+        return None
+    return None if sample.in_kwh is None and sample.out_kwh is None else sample
+
+
+def _registers(source: str, samples: list[Sample]) -> Finding:
+    last, subject = samples[-1], f"{source} registers"
+    if last.in_kwh is None or last.out_kwh is None:
+        return Finding("note", subject, "only one of the two is sent, so neither is used")
+    outcome, words = registers_against_power(samples)
+    text = f"{last.in_kwh:,.1f} kWh in, {last.out_kwh:,.1f} kWh out; {words}"
+    if outcome == "unknown":
+        return Finding("note", subject, text)
+    return Finding("ok" if outcome == "agree" else "FIX", subject, text)
 
 
 def _judged(event: Event, site: Site) -> Finding | None:
@@ -187,10 +221,11 @@ def _judged(event: Event, site: Site) -> Finding | None:
         text += "" if event.available else ", and says that it is unavailable"
     elif isinstance(event, MeterReading):
         source, stale_s = topics.meter_of(event.community), control.meter_stale_s
-        objection = impossible_meter_reading(
-            event, next(c for c in site.communities if c.name == event.community)
-        )
+        community = next(c for c in site.communities if c.name == event.community)
+        objection = impossible_meter_reading(event, community)
         text = f"{event.net_kw:+,.1f} kW net (positive imports)"
+        if community.meter_includes_battery:
+            objection, text = None, f"{text}, before the battery's power is taken off"
     else:
         return None
     stream: Stream[BatteryReading | MeterReading] = Stream(stale_s=stale_s, usable_s=stale_s)

@@ -162,6 +162,7 @@ class CommunitySettings(Section):
     wind: WindSettings | None = None
     solar: SolarSettings | None = None
     meter: MeterSources | None = None
+    meter_includes_battery: bool = Community.meter_includes_battery
 
     def to_community(self, name: str, zone: str | None) -> Community:
         location = None
@@ -181,5 +182,6 @@ class CommunitySettings(Section):
             rent_eur_per_kwh_year=self.rent_eur_per_kwh_year,
             strategy=self.strategy,
             export_limit_kw=math.inf if self.export_limit_kw is None else self.export_limit_kw,
+            meter_includes_battery=self.meter_includes_battery,
             profile=profile,
         )

@@ -76,6 +76,15 @@ groups:
           summary: "{{ $labels.site }}: the charge does not move as the power says."
           runbook: docs/failures.md#charge_mismatch
 
+      - alert: StackwattTelemetryFrozen
+        expr: stackwatt_alert{alert="telemetry_frozen"} == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.site }}: the battery's readings have frozen, so it idles."
+          runbook: docs/failures.md#telemetry_frozen
+
       - alert: StackwattNoPrices
         expr: stackwatt_alert{alert="no_prices"} == 1
         for: 15m
@@ -149,6 +158,51 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: a community's meter is silent, so its slots cannot be billed."
           runbook: docs/failures.md#meter_stale
+
+      - alert: StackwattPowerMismatch
+        expr: stackwatt_alert{alert="power_mismatch"} == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: the battery's power disagrees with its other signals."
+          runbook: docs/failures.md#power_mismatch
+
+      - alert: StackwattRegistersMismatch
+        expr: stackwatt_alert{alert="registers_mismatch"} == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: the battery's registers disagree with its power."
+          runbook: docs/failures.md#registers_mismatch
+
+      - alert: StackwattMeterMismatch
+        expr: stackwatt_alert{alert="meter_mismatch"} == 1
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: a meter disagrees with its registers or its yearly demand."
+          runbook: docs/failures.md#meter_mismatch
+
+      - alert: StackwattMeterFrozen
+        expr: stackwatt_alert{alert="meter_frozen"} == 1
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: a meter's values have frozen, so its slots count as unmetered."
+          runbook: docs/failures.md#meter_frozen
+
+      - alert: StackwattMeterIncludesBattery
+        expr: stackwatt_alert{alert="meter_includes_battery"} == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: a meter and its setting disagree on whether it includes the battery."
+          runbook: docs/failures.md#meter_includes_battery
 
       # One step shows for 15 minutes and needs nobody.
       - alert: StackwattClockStepped

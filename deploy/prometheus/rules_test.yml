@@ -39,6 +39,18 @@ tests:
         values: 1x29 0 1x30 0
       - series: stackwatt_alert{alert="clock_stepped", site="clock_stepped"}
         values: 1x19 0 1x20 0
+      - series: stackwatt_alert{alert="telemetry_frozen", site="telemetry_frozen"}
+        values: 1x4 0 1x5 0
+      - series: stackwatt_alert{alert="power_mismatch", site="power_mismatch"}
+        values: 1x14 0 1x15 0
+      - series: stackwatt_alert{alert="registers_mismatch", site="registers_mismatch"}
+        values: 1x14 0 1x15 0
+      - series: stackwatt_alert{alert="meter_mismatch", site="meter_mismatch"}
+        values: 1x29 0 1x30 0
+      - series: stackwatt_alert{alert="meter_frozen", site="meter_frozen"}
+        values: 1x29 0 1x30 0
+      - series: stackwatt_alert{alert="meter_includes_battery", site="meter_includes_battery"}
+        values: 1x14 0 1x15 0
     promql_expr_test:
       - expr: sum by (alertname, site) (count_over_time(ALERTS{alertstate="firing", site!=""}[1d]))
         eval_time: 13h
@@ -58,6 +70,12 @@ tests:
           - { labels: '{alertname="StackwattWeatherMissing", site="weather_missing"}', value: 1 }
           - { labels: '{alertname="StackwattMeterStale", site="meter_stale"}', value: 1 }
           - { labels: '{alertname="StackwattClockStepped", site="clock_stepped"}', value: 1 }
+          - { labels: '{alertname="StackwattTelemetryFrozen", site="telemetry_frozen"}', value: 1 }
+          - { labels: '{alertname="StackwattPowerMismatch", site="power_mismatch"}', value: 1 }
+          - { labels: '{alertname="StackwattRegistersMismatch", site="registers_mismatch"}', value: 1 }
+          - { labels: '{alertname="StackwattMeterMismatch", site="meter_mismatch"}', value: 1 }
+          - { labels: '{alertname="StackwattMeterFrozen", site="meter_frozen"}', value: 1 }
+          - { labels: '{alertname="StackwattMeterIncludesBattery", site="meter_includes_battery"}', value: 1 }
 
   - name: a lost broker is one alert, and does not hide another site's
     interval: 1m

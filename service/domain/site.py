@@ -80,6 +80,8 @@ class Community:
     strategy: str = "adaptive"
     export_limit_kw: float = math.inf
     """Of its own connection, on each slot's mean. What passes it is spilled."""
+    meter_includes_battery: bool = False
+    """Whether the battery is behind its meter, so that its power must be taken off."""
     profile: CommunityProfile = field(default_factory=CommunityProfile)
 
 

@@ -69,8 +69,10 @@ class Operator:
     def handle(self, event: Event, now: Now) -> None:
         self._catch_up(now)
         match event:
-            case BatteryReading() | MeterReading():
-                self._take_reading(event, now)
+            case BatteryReading():
+                self._take_telemetry(event, now)
+            case MeterReading():
+                self._take_meter(event, now)
             case events.OverrideCommand():
                 if record := self._control.overrides.receive(event, self._site.battery, now.wall_s):
                     self._records.append(record)
@@ -169,23 +171,24 @@ class Operator:
                 meter.note_forecast(start_s, surplus_kw[name])
         self._ledger.note_planned(start_s, slot.power_kw, surplus_kw, self._sensors.feeds.prices)
 
-    def _take_reading(self, reading: BatteryReading | MeterReading, now: Now) -> None:
-        sensors = self._sensors
-        if rejected := sensors.judge(reading, now):
+    def _take_meter(self, reading: MeterReading, now: Now) -> None:
+        if rejected := self._sensors.take_meter(reading, now, self._control.trail):
             self._take_news(rejected, now)
-        elif isinstance(reading, MeterReading):
-            meter = sensors.meters[reading.community]
-            meter.accept(reading, now)
-            if meter.stream.fresh(now):
-                self._confirm_clock(now)
-        else:
-            before = sensors.battery.stream.fresh(now)
-            sensors.battery.lapse(reading.time_s)
+        elif self._sensors.meters[reading.community].stream.fresh(now):
             self._confirm_clock(now)
-            unseen = sensors.battery.accept(reading, now, self._control.trail)
-            self._records += [reading, *self._ledger.note_reading(reading, unseen)]
-            if before is None or reading.available > before.available:
-                self._plans.outdate()
+
+    def _take_telemetry(self, reading: BatteryReading, now: Now) -> None:
+        battery = self._sensors.battery
+        if rejected := self._sensors.judge(reading, now):
+            self._take_news(rejected, now)
+            return
+        before = battery.stream.fresh(now)
+        battery.lapse(reading.time_s)
+        self._confirm_clock(now)
+        believed = battery.accept(reading, now, self._control.trail)
+        self._records += [reading, *self._ledger.note_reading(reading.time_s, believed)]
+        if before is None or reading.available > before.available or believed.outdates_plans:
+            self._plans.outdate()
 
     def _confirm_clock(self, now: Now) -> None:
         """Only then does a run begin. What ended before it is booked on the terms of its time."""

@@ -4,11 +4,50 @@ They hold plain values only, so a room can rename anything of its own.
 """
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from service.operation.events import OverrideMode
 
 SavedFlow = tuple[float, float]
 """kWh in, and out."""
+
+
+SavedRegister = tuple[float | None, float, float, float]
+"""Its kWh; the kWh counted ahead of it, and without it; the seconds between its moves."""
+Witness = Literal["power", "registers", "setpoints"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedWitnesses:
+    registers: tuple[SavedRegister | None, SavedRegister | None] = (None, None)
+    believed: Witness | None = None
+    dispute: tuple[Witness, float, float] | None = None
+    """Who is believed, and the kWh by the power and by the other witness."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedCharge:
+    percent: float | None = None
+    read_percent: float = 0.0
+    former_percent: float | None = None
+    confirmed: bool = False
+    hearing: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """The charge at its start, the points counted since, and its start."""
+    unshown: float = 0.0
+    problem: str | None = None
+    rest_until_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedStandstill:
+    values: tuple[float, float, float | None, float | None] | None = None
+    """Per cent, kW, and the registers in and out."""
+    told: SavedFlow = (0.0, 0.0)
+    from_percent: float = 0.0
+    uncounted_kwh: float = 0.0
+    day_end_s: int = 0
+    still_s: float = 0.0
+    frozen: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +58,9 @@ class SavedTally:
     """Time, kW, and the registers in and out."""
     counted_until_s: float = 0.0
     held_kwh: float | None = None
+    power_kw: float = 0.0
+    doubts: dict[int, str] = field(default_factory=dict)
+    witnesses: SavedWitnesses = field(default_factory=SavedWitnesses)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +68,16 @@ class SavedMeter:
     net: SavedTally = field(default_factory=SavedTally)
     generation: SavedTally = field(default_factory=SavedTally)
     forecast_surplus_kw: dict[int, float] = field(default_factory=dict)
+    habits: tuple[float, float, float] | None = None
+    """Its kW, how many seconds that has lasted, and how many a value usually does."""
+    echoes: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class SavedSensing:
     tally: SavedTally = field(default_factory=SavedTally)
+    charge: SavedCharge = field(default_factory=SavedCharge)
+    standstill: SavedStandstill = field(default_factory=SavedStandstill)
     level_kwh: dict[int, float] = field(default_factory=dict)
     last_level_kwh: float | None = None
     health: float = 1.0

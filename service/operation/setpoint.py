@@ -1,5 +1,6 @@
 """What the battery is told, and what it has been told lately."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import Literal
@@ -37,6 +38,20 @@ class SetpointTrail:
 
     def add(self, setpoint: Setpoint) -> None:
         self._sent.append(setpoint)
+
+    @property
+    def began_s(self) -> float:
+        """What was sent before this is not known."""
+        return self._sent[0].issued_s if self._sent else math.inf
+
+    def is_valid(self, sequence: int | None, time_s: float) -> bool:
+        """Whether this was one of ours, and had not expired by then."""
+        for setpoint in reversed(self._sent):
+            if setpoint.valid_until_s < time_s:
+                break
+            if setpoint.sequence == sequence:
+                return True
+        return False
 
     def at_most(self, start_s: float, end_s: float, rated_kw: float) -> Flow:
         """The most that can have flowed, whichever setpoints were lost on the way."""

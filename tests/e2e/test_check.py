@@ -149,3 +149,10 @@ def test_the_daemon_runs_over_tls_and_says_so_when_its_login_is_refused(
         refused.wait_for_log("refused the login")
         assert PASSWORD not in daemon.log + daemon.get("/metrics")[1]
         assert "hunter2" not in refused.log
+
+
+def test_it_shows_the_registers_and_says_when_they_stand_still(tmp_path, broker, feeds, bystander):
+    config, _ = write_settings(tmp_path, broker, feeds, more="")
+    with Reporter(bystander, power_kw=3600, charged_kwh=1200.5, discharged_kwh=900):
+        result = check(config, wait_s=1)
+    assert "1,200.5 kWh in, 900.0 kWh out; they stood still" in result.out

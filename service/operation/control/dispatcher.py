@@ -47,7 +47,9 @@ def obstacle(measured: Measured) -> str | None:
         return "the ledger cannot be written"
     if measured.has_rival:
         return "another daemon is sending setpoints for this site"
-    return None if reading.available else "the battery reports that it is unavailable"
+    if not reading.available:
+        return "the battery reports that it is unavailable"
+    return measured.battery.halt
 
 
 class Dispatcher:
@@ -134,7 +136,7 @@ class Dispatcher:
                 rented_kw = backed_kw(rented_kw, floor, power_kw, balances.partition.whole)
             rest_kw = power_kw - sum(rented_kw.values())
             shares_kw = {MARKET: rest_kw} | rented_kw
-            if cause in (guard.RAMP, guard.RECOVERY) and not balances.partition.pooled:
+            if cause in (guard.RAMP, guard.RECOVERY, guard.TRIAL) and not balances.partition.pooled:
                 shares_kw[MARKET] = sorted([0.0, rest_kw, market_kw])[1]
                 shares_kw[OWNER] = rest_kw - shares_kw[MARKET]
         elif rented_kw != steering.wanted_kw:

@@ -14,10 +14,13 @@ from service.operation.setpoint import SetpointTrail
 
 RAMP = "the ramp limit"
 RECOVERY = "the need to get back into its range of charge"
+TRIAL = "a trial of whether the battery's readings answer"
 _ROUNDING_KW = 0.002
 _IN_RANGE_TOLERANCE = 1e-4
 _RECOVERY_HOURS = 0.25
 _SLOWEST_RECOVERY = 0.01
+_WORTH_NAMING = 0.04
+"""Of the range: a doubt that is more than jitter."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,7 @@ class Limits:
     recovery_kw: float
     """Toward the allowed range of charge; 0 inside it."""
     floor: Floor
+    recovery_cause: str = RECOVERY
 
     def allows(self, power_kw: float) -> bool:
         least_kw = min(max(self.floor.energy_kw, self.floor.cycles_kw), self.charge.power_kw)
@@ -51,7 +55,7 @@ class Limits:
         if power_kw < self.floor.cycles_kw - _ROUNDING_KW:
             power_kw, cause = self.floor.cycles_kw, "the cycles that are kept for the communities"
         if self.recovery_kw and (power_kw - self.recovery_kw) * self.recovery_kw < 0:
-            power_kw, cause = self.recovery_kw, RECOVERY
+            power_kw, cause = self.recovery_kw, self.recovery_cause
         if abs(power_kw - last_kw) > step_kw:
             power_kw, cause = last_kw + math.copysign(step_kw, power_kw - last_kw), RAMP
         if power_kw > self.charge.power_kw:
@@ -80,7 +84,7 @@ def limits(
     # The balances take every setpoint to have arrived; the guard must not.
     commanded_kwh = trail.commanded(now_s - known.age_s, now_s).throughput_kwh(battery)
     unsure_kwh = max(0.0, since_reading.throughput_kwh(battery) - commanded_kwh)
-    throughput_today_kwh = balances.used_kwh(BATTERY) + unsure_kwh
+    throughput_today_kwh = balances.used_kwh(BATTERY) + unsure_kwh + doubt.throughput_kwh
     hours = seconds / HOUR_S
     into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
     usable_kwh = battery.usable_kwh(health)
@@ -91,16 +95,19 @@ def limits(
     below_kw = _recovery_kw(battery, -highest_kwh)
     above_kw = _recovery_kw(battery, lowest_kwh - usable_kwh)
     rated = (battery.power_kw if reading.available else 0.0, "its rated power")
+    full, empty = "a nearly full battery", "a nearly empty battery"
+    if doubt.trial_kw or doubt.below_kwh + doubt.above_kwh > _WORTH_NAMING * usable_kwh:
+        full = empty = TRIAL if doubt.trial_kw else "the doubt about the battery's charge"
     charge = [
         (battery.max_import_kw, "the grid's import limit"),
         (_or_unlimited(reading.max_charge_kw), "the battery's derating"),
-        ((usable_kwh - highest_kwh) / into / hours, "a nearly full battery"),
+        (max((usable_kwh - highest_kwh) / into / hours, doubt.trial_kw), full),
         (max(cycles_left_kwh / into / hours, below_kw), "today's cycle cap"),
     ]
     discharge = [
         (battery.max_export_kw, "the grid's export limit"),
         (_or_unlimited(reading.max_discharge_kw), "the battery's derating"),
-        (lowest_kwh / out_of / hours, "a nearly empty battery"),
+        (max(lowest_kwh / out_of / hours, -doubt.trial_kw), empty),
         (max(cycles_left_kwh / out_of / hours, above_kw), "today's cycle cap"),
     ]
     floor = Floor()
@@ -108,7 +115,7 @@ def limits(
         floor = floor_of(
             rented_kw,
             balances,
-            battery_kwh=lowest_kwh,
+            battery_kwh=doubt.worst_kwh(stored_kwh, -1) - since_reading.out_kwh * out_of,
             cycles_left_kwh=cycles_left_kwh,
             seconds=seconds,
             ramp_kw_per_s=battery.max_ramp_kw_per_s,
@@ -117,7 +124,8 @@ def limits(
         floor=floor,
         charge=_tightest([rated, *charge]),
         discharge=_tightest([rated, *discharge]),
-        recovery_kw=below_kw - above_kw,
+        recovery_kw=doubt.trial_kw or below_kw - above_kw,
+        recovery_cause=TRIAL if doubt.trial_kw else RECOVERY,
     )
 
 

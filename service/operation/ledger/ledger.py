@@ -8,7 +8,6 @@ from typing import Any
 from service.domain.partition import Partition
 from service.domain.series import DAY_S, Series, iso
 from service.domain.site import MARKET, OWNER, Site
-from service.operation.events import BatteryReading
 from service.operation.flow import Flow
 from service.operation.ledger.accounts import BATTERY, OpenQuarter, add_throughput, share_out
 from service.operation.ledger.availability import delivered_ratio
@@ -25,7 +24,7 @@ from service.operation.ledger.terms import (
 )
 from service.operation.records import Entry, EntryKind, Record, SlotRecord
 from service.operation.saved import SavedLedger
-from service.operation.sensing.battery import Unseen
+from service.operation.sensing.battery import Believed
 from service.operation.sensing.sensors import Measured, MeasuredSlot
 from service.operation.sensing.tally import Sums, split_by_quarter
 from service.operation.setpoint import SetpointTrail
@@ -114,11 +113,12 @@ class Ledger:
             ]
         return entries
 
-    def note_reading(self, reading: BatteryReading, unseen: Unseen | None) -> list[Entry]:
+    def note_reading(self, time_s: float, believed: Believed) -> list[Entry]:
         """Count its wear. What moved unseen is the owner's, and counts toward today's cap."""
-        battery, time_s = self._site.battery, reading.time_s
+        battery, unseen = self._site.battery, believed.unseen
         jitter_ratio = battery.soc_jitter_percent / 100
-        self.wear.add(reading.soc_percent / 100, battery.cycle_life, jitter_ratio)
+        for soc_percent in believed.worn_percent:
+            self.wear.add(soc_percent / 100, battery.cycle_life, jitter_ratio)
         if unseen is None:
             return []
         note, moved = "the opening balance", {}

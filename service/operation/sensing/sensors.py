@@ -13,9 +13,15 @@ from service.operation.sensing.battery import BatterySensor, MeasuredBattery
 from service.operation.sensing.clock import STEP_S, Clock
 from service.operation.sensing.feeds import Feeds, priced_until_s
 from service.operation.sensing.meter import MeasuredMeter, Meter
-from service.operation.sensing.stream import impossible_battery_reading, impossible_meter_reading
+from service.operation.sensing.stream import (
+    impossible_battery_reading,
+    impossible_meter_reading,
+    without_battery,
+)
 from service.operation.sensing.tally import Sums
-from service.operation.setpoint import VALID_FOR_S
+from service.operation.setpoint import VALID_FOR_S, SetpointTrail
+
+_SKEW_OF_RATED = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,6 +75,8 @@ class Sensors:
     def saved(self) -> SavedSensing:
         return SavedSensing(
             tally=self.battery.tally.saved(),
+            charge=self.battery.charge.saved(),
+            standstill=self.battery.obedience.saved(),
             level_kwh=dict(self.battery.level_kwh),
             last_level_kwh=self.battery.last_level_kwh,
             health=self.battery.health,
@@ -95,17 +103,44 @@ class Sensors:
             rejected_messages=self._rejected,
         )
 
-    def judge(self, reading: BatteryReading | MeterReading, now: Now) -> MessageRejected | None:
+    def judge(self, reading: BatteryReading, now: Now) -> MessageRejected | None:
         """Why the reading cannot be used, if it cannot."""
-        if isinstance(reading, BatteryReading):
-            source, self._battery_refusal = "battery", None
-            why = self.battery.stream.objection(reading, now)
-            why = why or impossible_battery_reading(reading, self._site.battery)
-        else:
-            source, meter = f"community/{reading.community}/meter", self.meters[reading.community]
-            why = meter.stream.objection(reading, now)
-            why = why or impossible_meter_reading(reading, meter.community)
-        return MessageRejected(source=source, reason=why[0], detail=why[1]) if why else None
+        self._battery_refusal, why = None, self.battery.stream.objection(reading, now)
+        why = why or impossible_battery_reading(reading, self._site.battery)
+        return MessageRejected(source="battery", reason=why[0], detail=why[1]) if why else None
+
+    def take_meter(
+        self, reading: MeterReading, now: Now, trail: SetpointTrail
+    ) -> MessageRejected | None:
+        """Use the reading, or say why it cannot be used."""
+        meter, battery = self.meters[reading.community], self.battery.stream.fresh(now)
+        stale_s = self._site.control.telemetry_stale_s
+        at_once = battery and abs(battery.time_s - reading.time_s) <= stale_s
+        battery_kw = battery.power_kw if battery and at_once else None
+        why = meter.stream.objection(reading, now)
+        if not why and meter.community.meter_includes_battery:
+            if battery_kw is None:
+                why = "old", "it includes the battery, whose power at that time is not known"
+            else:
+                reading = self._without_battery(reading, meter, battery_kw, trail)
+        if not why and (why := impossible_meter_reading(reading, meter.community)):
+            meter.refuse(reading.time_s)
+        if why:
+            source = f"community/{reading.community}/meter"
+            return MessageRejected(source=source, reason=why[0], detail=why[1])
+        meter.accept(reading, now, battery_kw)
+        return None
+
+    def _without_battery(
+        self, reading: MeterReading, meter: Meter, battery_kw: float, trail: SetpointTrail
+    ) -> MeterReading:
+        """Around a step, the meter may have seen another setpoint than the battery reported."""
+        if before := meter.stream.latest:
+            skew_kw = _SKEW_OF_RATED * self._site.battery.power_kw
+            told_kw = trail.powers_kw(reading.time_s - VALID_FOR_S / 2, reading.time_s + 1e-3)
+            either_kw = [battery_kw, *(kw for kw in told_kw if abs(kw - battery_kw) > skew_kw)]
+            battery_kw = min(either_kw, key=lambda kw: abs(reading.net_kw - kw - before.net_kw))
+        return without_battery(reading, battery_kw)
 
     def note(self, news: events.News, now: Now) -> None:
         match news:
@@ -135,11 +170,12 @@ class Sensors:
             return None
         if wait and not all(meter.has_settled(end_s, now_s) for meter in meters):
             return None
-        counted, level_kwh = self.battery.take(end_s)
+        counted, level_kwh, doubt = self.battery.take(end_s)
         return MeasuredSlot(
             end_s=end_s,
             counted=counted,
             level_kwh=level_kwh,
             health=self.battery.health,
+            doubt=doubt,
             meters=[record for meter in meters for record in meter.take(start_s, end_s)],
         )

@@ -1,5 +1,6 @@
 """Which readings to believe, and for how long."""
 
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 from service.domain.site import Battery, Community
@@ -9,6 +10,9 @@ CLOCK_TOLERANCE_S = 5.0
 POWER_MARGIN = 1.5
 _BELIEVABLE_HEALTH_PERCENT = (30.0, 110.0)
 _ALWAYS_POSSIBLE_METER_KW = 10_000.0
+_PEAK_TO_MEAN, _ALWAYS_POSSIBLE_PEAK_KW = 100, 100.0
+_LEAST_OF_MEAN = 0.005
+_STANDBY_OF_SIZE, _ALWAYS_STANDBY_KW = 0.03, 2.0
 _HOURS_A_YEAR = 8760
 
 R = TypeVar("R", bound=Reading)
@@ -56,21 +60,56 @@ def impossible_battery_reading(reading: BatteryReading, battery: Battery) -> Obj
 
 
 def impossible_meter_reading(reading: MeterReading, community: Community) -> Objection | None:
-    largest_kw = max(abs(reading.net_kw), reading.demand_kw or 0, reading.generation_kw or 0)
-    if largest_kw > meter_limit_kw(community):
-        return _in_watts(largest_kw, "this community")
+    profile, net_kw = community.profile, reading.net_kw
+    demand_kw, generation_kw = reading.demand_kw or 0.0, reading.generation_kw or 0.0
+    most_kw = most_out_kw = meter_limit_kw(community)
+    if profile.annual_demand_mwh:
+        most_kw = min(most_kw, max(_PEAK_TO_MEAN * size_kw(community), _ALWAYS_POSSIBLE_PEAK_KW))
+        # Panels that nobody told us of can dwarf the demand.
+        most_out_kw = most_kw if profile.generates else most_out_kw
+    if (in_kw := max(net_kw, demand_kw)) > most_kw:
+        return _in_watts(in_kw, "this community")
+    if (out_kw := max(-net_kw, generation_kw)) > most_out_kw:
+        return _in_watts(out_kw, "this community")
+    if (least_kw := min(demand_kw, generation_kw)) < 0:
+        name = "demand_kw" if demand_kw == least_kw else "generation_kw"
+        if -least_kw > max(_STANDBY_OF_SIZE * size_kw(community), _ALWAYS_STANDBY_KW):
+            return "impossible", f"{name} is {least_kw:,.0f}, past any standby use: check its sign"
     return None
 
 
-def meter_limit_kw(community: Community) -> float:
-    """Far above any real peak, yet below what a reading in watts would show."""
+def without_battery(reading: MeterReading, battery_kw: float) -> MeterReading:
+    """The community's own part. The registers cannot be split, and are left out."""
+    return replace(
+        reading,
+        net_kw=reading.net_kw - battery_kw,
+        demand_kw=None if reading.demand_kw is None else reading.demand_kw - battery_kw,
+        imported_kwh=None,
+        exported_kwh=None,
+    )
+
+
+def is_too_small(reading: MeterReading, community: Community) -> bool:
+    """Whether it is what megawatts would show, for the yearly demand that is stated."""
+    power_kw = abs(reading.net_kw) if reading.demand_kw is None else reading.demand_kw
+    return (
+        0 < power_kw < _LEAST_OF_MEAN * community.profile.annual_demand_mwh * 1000 / _HOURS_A_YEAR
+    )
+
+
+def size_kw(community: Community) -> float:
+    """Its mean demand plus its generators, as far as they are stated."""
     profile = community.profile
-    size_kw = (
+    return (
         profile.annual_demand_mwh * 1000 / _HOURS_A_YEAR
         + (profile.wind.rated_kw if profile.wind else 0)
         + (profile.solar.peak_kw if profile.solar else 0)
     )
-    return max(20 * size_kw, 10 * community.capacity_kwh, _ALWAYS_POSSIBLE_METER_KW)
+
+
+def meter_limit_kw(community: Community) -> float:
+    """Far above any real peak, even if nothing is stated of the community."""
+    return max(20 * size_kw(community), 10 * community.capacity_kwh, _ALWAYS_POSSIBLE_METER_KW)
 
 
 def believable_health(soh_percent: float | None, last_health: float) -> float:

@@ -8,9 +8,9 @@ from service.domain.grid_charges import QUARTER_S
 from service.domain.series import HOUR_S
 from service.operation.flow import Flow
 from service.operation.saved import SavedTally
+from service.operation.sensing.witnesses import Evidence, Witnesses, less
 
-# Some registers move only once a quarter of an hour.
-_REGISTER_LAG_S = 900
+_NO_EVIDENCE = Evidence(vote=lambda _: None)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def split_by_quarter(start_s: float, end_s: float) -> Iterator[tuple[int, float]
 
 
 class Tally:
-    """Counts from the registers where it can, else holds each power until the next reading."""
+    """Counts what the witnesses believe, and holds the last power until it goes stale."""
 
     def __init__(self, rules: TallyRules, saved: SavedTally) -> None:
         self.rules, sums = rules, saved.by_quarter.items()
@@ -70,6 +70,16 @@ class Tally:
         self.counted_until_s = saved.counted_until_s
         self.held_kwh = saved.held_kwh
         """What was counted after `last` for want of a next reading."""
+        self.power_kw = saved.power_kw or (
+            self.last.power_kw if self.last and not saved.witnesses.believed else 0.0
+        )
+        """The last power, as far as it is believed."""
+        self.latest = Flow()
+        """What the last reading added."""
+        self.doubts = dict(saved.doubts)
+        """By quarter-hour, the signal that was doubted."""
+        registers = (self.last.in_kwh, self.last.out_kwh) if self.last else (None, None)
+        self.witnesses = Witnesses(saved.witnesses, registers, max_kw=rules.max_kw)
 
     def saved(self) -> SavedTally:
         last, sums = self.last, self.by_quarter.items()
@@ -78,26 +88,38 @@ class Tally:
             last=(last.time_s, last.power_kw, last.in_kwh, last.out_kwh) if last else None,
             counted_until_s=self.counted_until_s,
             held_kwh=self.held_kwh,
+            power_kw=self.power_kw,
+            doubts=dict(self.doubts),
+            witnesses=self.witnesses.saved(),
         )
 
-    def add(self, sample: Sample) -> Gap | None:
-        last, gap = self.last, None
+    def add(self, sample: Sample, evidence: Evidence = _NO_EVIDENCE) -> Gap | None:
+        last, gap, self.latest = self.last, None, Flow()
         if last and sample.time_s < last.time_s:
             if sample.time_s >= last.time_s - self.rules.hold_s:
                 return None
             # Only a clock that stepped back gets this far. Go on from its new time.
             self.counted_until_s = sample.time_s
             last = replace(last, time_s=sample.time_s)
-        if last:
-            self.lapse(sample.time_s)
-            registered = _register_flow(last, sample, self.rules)
-            if self.held_kwh is None:
-                held = Flow.of(self._held_until_kwh(last, sample.time_s))
-                self._count(registered or held, sample.time_s)
-            else:
-                missed = _less(registered, Flow.of(self.held_kwh)) if registered else None
+        self.lapse(sample.time_s)
+        witnesses, registers, power_kw = self.witnesses, (sample.in_kwh, sample.out_kwh), None
+        if last and self.held_kwh is None:
+            seconds = max(0.0, sample.time_s - self.counted_until_s)
+            self.latest = witnesses.count(
+                last.power_kw, sample.power_kw, seconds, registers, evidence
+            )
+            self._count(self.latest, sample.time_s)
+            power_kw = self.latest.net_kwh * HOUR_S / seconds if seconds else self.power_kw
+        else:
+            if last:
+                flow = witnesses.across_gap(registers, sample.time_s - last.time_s)
+                missed = less(flow, Flow.of(self.held_kwh or 0.0)) if flow else None
                 start_s = min(self.counted_until_s, sample.time_s)
                 gap = Gap(start_s=start_s, end_s=sample.time_s, flow=missed)
+            witnesses.start(registers)
+        self.power_kw = sample.power_kw
+        if witnesses.doubts_power and witnesses.dispute:
+            self.power_kw = min(max(power_kw or 0.0, -self.rules.max_kw), self.rules.max_kw)
         self.last, self.held_kwh = sample, None
         self.counted_until_s = max(self.counted_until_s, sample.time_s)
         return gap
@@ -106,7 +128,7 @@ class Tally:
         """Once the last reading has gone stale, count it up to then and no further."""
         if self.last and self.held_kwh is None and now_s > self.last.time_s + self.rules.hold_s:
             until_s = self.last.time_s + self.rules.hold_s
-            self.held_kwh = self._held_until_kwh(self.last, until_s)
+            self.held_kwh = self.power_kw * max(0.0, until_s - self.counted_until_s) / HOUR_S
             self._count(Flow.of(self.held_kwh), until_s)
 
     def lapsed(self) -> "Tally":
@@ -123,8 +145,19 @@ class Tally:
         """Whether no reading is still expected that would change the time before `until_s`."""
         return self.last is None or self.held_kwh is not None or self.counted_until_s >= until_s
 
-    def _held_until_kwh(self, last: Sample, until_s: float) -> float:
-        return last.power_kw * max(0.0, until_s - self.counted_until_s) / HOUR_S
+    def before(self, time_s: float) -> dict[int, Sums]:
+        """The quarter-hours that had ended by then."""
+        return {s: sums for s, sums in self.by_quarter.items() if s + QUARTER_S <= time_s}
+
+    def mark(self, since_s: float, signal: str, until_s: float | None = None) -> None:
+        """Note that what is counted since then, and is not booked yet, was doubted."""
+        open_s = min(self.by_quarter, default=self.counted_until_s)
+        until_s = self.counted_until_s if until_s is None else until_s
+        for start_s, _ in split_by_quarter(max(since_s, open_s, until_s - HOUR_S), until_s):
+            self.doubts[start_s] = signal
+
+    def doubt(self, start_s: int, end_s: int) -> str:
+        return next((each for s, each in self.doubts.items() if start_s <= s < end_s), "")
 
     def _count(self, flow: Flow, until_s: float) -> None:
         span_s = until_s - self.counted_until_s
@@ -134,20 +167,3 @@ class Tally:
             more = Sums(flow=Flow(flow.in_kwh * part, flow.out_kwh * part), known_s=seconds)
             self.by_quarter[start_s] = self.by_quarter.get(start_s, Sums()) + more
         self.counted_until_s = max(self.counted_until_s, until_s)
-
-
-def _less(flow: Flow, counted: Flow) -> Flow:
-    """Each way by itself. What was counted too much comes back as a flow the other way."""
-    return Flow.of(flow.in_kwh - counted.in_kwh) + Flow.of(counted.out_kwh - flow.out_kwh)
-
-
-def _register_flow(before: Sample, after: Sample, rules: TallyRules) -> Flow | None:
-    """None if a register is missing, was reset, or has jumped further than the power allows."""
-    if before.in_kwh is None or before.out_kwh is None:
-        return None
-    if after.in_kwh is None or after.out_kwh is None:
-        return None
-    flow = Flow(in_kwh=after.in_kwh - before.in_kwh, out_kwh=after.out_kwh - before.out_kwh)
-    most_kwh = rules.max_kw * (after.time_s - before.time_s + _REGISTER_LAG_S) / HOUR_S
-    possible = 0 <= flow.in_kwh <= most_kwh and 0 <= flow.out_kwh <= most_kwh
-    return flow if possible else None

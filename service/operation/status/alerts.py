@@ -30,6 +30,12 @@ class Alert(StrEnum):
     WEATHER_MISSING = "weather_missing"
     METER_STALE = "meter_stale"
     CLOCK_STEPPED = "clock_stepped"
+    POWER_MISMATCH = "power_mismatch"
+    REGISTERS_MISMATCH = "registers_mismatch"
+    TELEMETRY_FROZEN = "telemetry_frozen"
+    METER_MISMATCH = "meter_mismatch"
+    METER_FROZEN = "meter_frozen"
+    METER_INCLUDES_BATTERY = "meter_includes_battery"
 
 
 Alerts = Iterator[tuple[Alert, str]]
@@ -51,6 +57,9 @@ def _of_links(measured: Measured, booked_until_s: int) -> Alerts:
         yield Alert.SECOND_DAEMON, "Another daemon is sending setpoints for this site: stop one."
     if problems := _meter_problems(measured.meters):
         yield Alert.METER_STALE, " ".join(problems)
+    troubles = [meter.troubles for meter in measured.meters.values()]
+    for trouble in set().union(*troubles):
+        yield Alert(trouble), " ".join(each[trouble] for each in troubles if trouble in each)
     if booked_until_s > measured.now.wall_s:
         yield (
             Alert.CLOCK_STEPPED,
@@ -62,7 +71,7 @@ def _of_links(measured: Measured, booked_until_s: int) -> Alerts:
 
 def _meter_problems(meters: Mapping[str, MeasuredMeter]) -> list[str]:
     """A slow meter is fresh now and then, but its alert must stand: its slots get no bill."""
-    silent = [name for name, m in meters.items() if not (m.reading or m.too_slow_s)]
+    silent = [name for name, m in meters.items() if not (m.reading or m.too_slow_s or m.troubles)]
     return [
         f"The meter of {name} reports only every {meter.too_slow_s:,.0f} s: "
         "set control.meter_stale_s above that, or its slots may get no bill."
@@ -83,10 +92,8 @@ def _of_battery(battery: Battery, measured: Measured) -> Alerts:
         return
     if not reading.available:
         yield Alert.BATTERY_UNAVAILABLE, "The battery reports that it is unavailable."
-    if measured.battery.not_following:
-        yield Alert.NOT_FOLLOWING, measured.battery.not_following
-    if measured.battery.charge_mismatch:
-        yield Alert.CHARGE_MISMATCH, measured.battery.charge_mismatch
+    for trouble, sentence in measured.battery.troubles.items():
+        yield Alert(trouble), sentence
     floor, ceiling = battery.min_soc_percent, battery.max_soc_percent
     if max(floor - reading.soc_percent, reading.soc_percent - ceiling) > _RANGE_TOLERANCE_PERCENT:
         yield Alert.OUT_OF_RANGE, f"The charge is outside its range of {floor:g} to {ceiling:g} %."

@@ -74,9 +74,9 @@ def test_drift_in_a_fully_rented_battery_is_the_owners_and_is_worked_off(make_ri
     whole = POLDER | {"capacity_kwh": 7500}
     rig = make_rig(soc_percent=0, price=level_price, communities={"polder": whole})
     rig.meter = lambda _, time_s: {"net_kw": -1000 if time_s < at("2027-01-12 10:30") else 0}
-    rig.run(minutes=40)
+    rig.run(minutes=58)
     rig.battery.stored_kwh += drift_kwh
-    rig.run(minutes=140)
+    rig.run(minutes=122)
     assert lines(rig, "owner")[1]["stored_kwh"] == pytest.approx(drift_kwh, abs=0.01)
     assert abs(lines(rig, "owner")[-1]["stored_kwh"]) <= 0.0025 * 7500
     assert [line["stored_kwh"] for line in lines(rig, "polder")] == pytest.approx([450] * 6)

@@ -1,0 +1,293 @@
+"""Two witnesses of the energy that flowed, held against each other. A third breaks a tie.
+
+The power is one. The other is the registers or, where there are none, the setpoints.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from service.domain.series import HOUR_S
+from service.operation.flow import Flow
+from service.operation.saved import SavedWitnesses, Witness
+from service.operation.sensing.register import REGISTER_LAG_S, Register
+
+Registers = tuple[float | None, float | None]
+
+DISAGREE_BY = 1 / 3
+"""Of the energy. Wrong units and signs are far past this, and losses and noise far within."""
+_AGREE_WITHIN, _SAME_WITHIN = 0.1, 0.02
+_SKEW_S = 30.0
+"""How far apart in time two values of one reading may have been measured."""
+_LONGEST_HEARING_S = 900.0
+_DISPUTE_SHOWN_S = 12 * HOUR_S
+_NOTHING = Flow()
+
+
+@dataclass(slots=True)
+class Hearing:
+    """What each witness has said since the last verdict."""
+
+    power: Flow = _NOTHING
+    second: Flow = _NOTHING
+    told: Flow = _NOTHING
+    was_told: bool = True
+    """False unless the setpoints are known for all of it."""
+    charge_kwh: float = 0.0
+    seconds: float = 0.0
+    counted: Flow = _NOTHING
+    least_kwh: float = 0.0
+    most_kwh: float = 0.0
+    """With `least_kwh`, the net energy that the power readings leave possible."""
+    noise_kwh: float = 0.0
+    flicker_kwh: float = 0.0
+    skew_kwh: float = 0.0
+    agreed_kw: float | None = None
+    """The mean power in the hearing before, if they agreed on it."""
+
+
+Vote = Callable[[Hearing], bool | None]
+"""Whether the second witness is right rather than the power; None if there is no telling."""
+
+
+@dataclass(slots=True)
+class Evidence:
+    """What else is known of the time between two readings."""
+
+    vote: Vote
+    noise_kw: float = 0.0
+    """A power below this may be none at all."""
+    flicker_kw: float = 0.0
+    """How far the power may stray between two readings."""
+    told: Flow | None = None
+    charge_kwh: float | None = 0.0
+    """The change in stored energy; None if the charge jumped."""
+    charge_step_kwh: float = 0.0
+    """The least that the charge can tell."""
+
+
+@dataclass(frozen=True)
+class Dispute:
+    believed: Witness
+    power_kwh: float
+    second_kwh: float
+    """Each net, over the last stretch in which they disagreed."""
+
+
+class Witnesses:
+    def __init__(self, saved: SavedWitnesses, registers: Registers, *, max_kw: float) -> None:
+        self._in, self._out = (
+            Register(*each) if each else Register(kwh)
+            for each, kwh in zip(saved.registers, registers, strict=True)
+        )
+        for register in (self._in, self._out):
+            register.least_kwh = register.most_kwh = register.power_kwh = register.ahead_kwh
+        self.believed: Witness | None = saved.believed
+        """None while they agree."""
+        self.dispute = Dispute(*saved.dispute) if saved.dispute else None
+        """A disagreement that has lasted. It stands until the doubted signal has done better."""
+        self.just_disputed = self.undecided = False
+        self.heard_s = 0.0
+        """How long they have disagreed."""
+        self._max_kw, self._hearing, self._dispute_age_s = max_kw, Hearing(), 0.0
+
+    def saved(self) -> SavedWitnesses:
+        into, out = ((r.kwh, r.ahead_kwh, r.skipped_kwh, r.period_s) for r in (self._in, self._out))
+        d = self.dispute
+        dispute = (d.believed, d.power_kwh, d.second_kwh) if d else None
+        return SavedWitnesses(registers=(into, out), believed=self.believed, dispute=dispute)
+
+    @property
+    def has_registers(self) -> bool:
+        return self._in.kwh is not None and self._out.kwh is not None
+
+    @property
+    def doubts_power(self) -> bool:
+        return self.believed not in (None, "power")
+
+    @property
+    def vouch_for_power(self) -> bool:
+        """Whether the registers are alive, as far as can be told, and have not been overruled."""
+        alive = not (self._in.is_late and self._out.is_late)
+        return self.has_registers and alive and self.believed != "power"
+
+    @property
+    def uncounted_kwh(self) -> float:
+        """What the power says has flowed, either way, beyond what is counted so far."""
+        power, counted = self._hearing.power, self._hearing.counted
+        heard_kwh = power.in_kwh + power.out_kwh - counted.in_kwh - counted.out_kwh
+        waiting_kwh = sum(max(0.0, r.least_kwh - r.ahead_kwh) for r in (self._in, self._out))
+        return 0.0 if self.doubts_power else max(0.0, heard_kwh) + waiting_kwh
+
+    def across_gap(self, registers: Registers, seconds: float) -> Flow | None:
+        """What the registers say has passed beyond what is counted, if they can be believed."""
+        risen_kwh, most_kwh = [], self._max_kw * (seconds + REGISTER_LAG_S) / HOUR_S
+        for register, kwh in zip((self._in, self._out), registers, strict=True):
+            if kwh is None or register.kwh is None or not 0 <= kwh - register.kwh <= most_kwh:
+                return None
+            risen_kwh.append(kwh - register.kwh)
+        counted = Flow(self._in.ahead_kwh, self._out.ahead_kwh)
+        return None if self.believed == "power" else less(Flow(*risen_kwh), counted)
+
+    def start(self, registers: Registers) -> None:
+        """At the first reading, and after a gap."""
+        for register, kwh in zip((self._in, self._out), registers, strict=True):
+            register.start(kwh)
+        self._hearing = Hearing()
+        self.just_disputed = self.undecided = False
+
+    def acquit(self) -> None:
+        """Their disagreement has turned out to have another cause."""
+        self.believed = self.dispute = None
+
+    def count(
+        self, before_kw: float, kw: float, seconds: float, registers: Registers, evidence: Evidence
+    ) -> Flow:
+        """The energy since the last reading. It makes up for what was counted wrongly before."""
+        hearing, hours, told = self._hearing, seconds / HOUR_S, evidence.told
+        least, most = min(before_kw, kw) * hours, max(before_kw, kw) * hours
+        # The setpoints tell when, between two readings, the power changed.
+        timed = told is not None and least - 1e-9 <= told.net_kwh <= most + 1e-9
+        power = Flow.of(told.net_kwh if told and timed else before_kw * hours)
+        peak_kw, self.just_disputed = max(abs(before_kw), abs(kw)), False
+        if peak_kw <= evidence.noise_kw:
+            least = most = 0.0
+        hearing.seconds += seconds
+        hearing.noise_kwh *= max(0.0, 1 - seconds / REGISTER_LAG_S)
+        hearing.noise_kwh += evidence.noise_kw * hours
+        hearing.flicker_kwh = math.hypot(hearing.flicker_kwh, evidence.flicker_kw * hours)
+        hearing.skew_kwh = max(hearing.skew_kwh, peak_kw * max(seconds, _SKEW_S) / HOUR_S)
+        hearing.charge_kwh += evidence.charge_kwh or 0.0
+        if told:
+            hearing.told += told
+        else:
+            hearing.was_told = False
+        self._dispute_age_s += seconds
+        if self._dispute_age_s > _DISPUTE_SHOWN_S:
+            self.dispute = None
+        if self.has_registers:
+            return self._by_registers(least, most, power, seconds, registers, evidence)
+        if told is None or None not in registers:
+            self.start(registers)
+            self.believed = None
+            return power
+        hearing.least_kwh, hearing.most_kwh = hearing.least_kwh + least, hearing.most_kwh + most
+        hearing.power, hearing.second = hearing.power + power, hearing.second + told
+        return self._hear("setpoints", 2 * evidence.charge_step_kwh, evidence.vote, stalled=False)
+
+    def _by_registers(
+        self,
+        least: float,
+        most: float,
+        power: Flow,
+        seconds: float,
+        registers: Registers,
+        evidence: Evidence,
+    ) -> Flow:
+        into, out, hearing, told = self._in, self._out, self._hearing, evidence.told
+        into.expect(least, most, power.in_kwh, seconds)
+        out.expect(-most, -least, power.out_kwh, seconds)
+        slack_kwh = 2 * min(into.resolution_kwh, out.resolution_kwh)
+        patience_s = min(into.patience_s, out.patience_s)
+        heard_kwh, stalled, ahead = hearing.second.net_kwh, False, Flow()
+        for register, kwh, sign in ((into, registers[0], 1), (out, registers[1], -1)):
+            risen_kwh = register.read(kwh)
+            owes = register.least_kwh > slack_kwh + hearing.noise_kwh
+            over = register.power_kwh > 0 and register.unneeded_s >= patience_s
+            overdue = over or (owes and register.due_s >= patience_s)
+            if risen_kwh is None or (kwh is None and overdue):
+                # It was reset, or is no longer sent. That is no lie.
+                register.kwh = kwh
+                self._take(register, sign, register.power_kwh)
+            elif risen_kwh or overdue:
+                stalled |= owes and not risen_kwh
+                self._take(register, sign, risen_kwh)
+            elif self.believed == "power" or self._is_due(sign, least, most, told):
+                more_kwh = register.power_kwh if self.believed else max(sign * power.net_kwh, 0.0)
+                more_kwh -= register.ahead_kwh if self.believed else 0.0
+                register.ahead_kwh += more_kwh
+                ahead += Flow.of(sign * more_kwh)
+        if into.fell or out.fell:
+            hearing.second = hearing.power  # The rise before may have been the false one.
+        elif evidence.charge_kwh is None:
+            hearing.charge_kwh += hearing.second.net_kwh - heard_kwh
+        return ahead + self._hear("registers", slack_kwh, evidence.vote, stalled=stalled)
+
+    def _is_due(self, sign: int, least: float, most: float, told: Flow | None) -> bool:
+        """Whether all else says that the register for this direction should have moved."""
+        backed = told is None or sign * told.net_kwh > 0
+        return not self.believed and backed and min(sign * least, sign * most) > 0
+
+    def _take(self, register: Register, sign: int, risen_kwh: float) -> None:
+        """Bring a register into the hearing, with what the power said while it stood still."""
+        hearing = self._hearing
+        hearing.second += Flow.of(sign * risen_kwh)
+        hearing.power += Flow.of(sign * register.power_kwh)
+        hearing.counted += Flow.of(sign * register.ahead_kwh)
+        hearing.least_kwh += register.least_kwh if sign > 0 else -register.most_kwh
+        hearing.most_kwh += register.most_kwh if sign > 0 else -register.least_kwh
+        register.settle()
+
+    def _hear(self, second: Witness, slack_kwh: float, vote: Vote, *, stalled: bool) -> Flow:
+        """Give a verdict if there is one, and bring the count in line with who is believed."""
+        hearing = self._hearing
+        power_kwh, second_kwh = hearing.power.net_kwh, hearing.second.net_kwh
+        size_kwh, apart_kwh = max(abs(power_kwh), abs(second_kwh)), abs(power_kwh - second_kwh)
+        miss_kwh = max(hearing.least_kwh - second_kwh, second_kwh - hearing.most_kwh)
+        slack_kwh += hearing.noise_kwh + hearing.flicker_kwh + hearing.skew_kwh
+        at_odds, expired = miss_kwh > DISAGREE_BY * size_kwh, hearing.seconds >= _LONGEST_HEARING_S
+        alike = size_kwh > 0 and apart_kwh <= _SAME_WITHIN * size_kwh and not self.believed
+        proven = size_kwh >= 3 * slack_kwh and apart_kwh <= _AGREE_WITHIN * size_kwh
+        believed = self.believed
+        beyond_kwh = slack_kwh + (0.0 if expired and not self.dispute else DISAGREE_BY * size_kwh)
+        if stalled or (at_odds and miss_kwh > beyond_kwh):
+            self._disagree(second, vote, stalled=stalled)
+            self._hearing, believed = Hearing(), self.believed
+        elif alike or proven or (expired and second_kwh and not at_odds):
+            self._agree()
+            self._hearing = Hearing(agreed_kw=second_kwh * HOUR_S / max(hearing.seconds, 1.0))
+        elif expired and size_kwh:
+            self._hearing = Hearing()
+        self.undecided = at_odds and self._hearing is hearing
+        if not believed:
+            # Until there is a verdict, the third witness has the benefit of the doubt.
+            off_kwh = apart_kwh if hearing.was_told else miss_kwh
+            unsure = self._hearing is hearing and off_kwh > _AGREE_WITHIN * size_kwh
+            opposed = hearing.told.net_kwh * second_kwh < 0 and vote(hearing) is not True
+            believed = "power" if unsure and (opposed or vote(hearing) is False) else "registers"
+        total = hearing.second if believed == second else hearing.power
+        flow, hearing.counted = less(total, hearing.counted), total
+        return flow
+
+    def _agree(self) -> None:
+        """One register that moves well does not clear the other."""
+        self.believed, dispute, second = None, self.dispute, self._hearing.second
+        self.heard_s = 0.0
+        if dispute and (dispute.believed != "power" or dispute.power_kwh * second.net_kwh >= 0):
+            self.dispute = None
+
+    def _disagree(self, second: Witness, vote: Vote, *, stalled: bool) -> None:
+        """Once may be a reset, a start in mid-period or a clock step, so it takes twice."""
+        hearing, lasting = self._hearing, stalled or self.believed is not None
+        self.heard_s += max(hearing.seconds, self._in.due_s, self._out.due_s)
+        for register, sign in ((self._in, 1), (self._out, -1)):
+            self._take(register, sign, 0.0)
+        waited_s = max(hearing.seconds, self._in.period_s, self._out.period_s) + REGISTER_LAG_S
+        most_kwh = self._max_kw * waited_s / HOUR_S
+        possible = max(hearing.second.in_kwh, hearing.second.out_kwh) <= most_kwh
+        if (for_second := possible and vote(hearing)) is None:
+            for_second = self.believed == second
+        self.believed = second if for_second else "power"
+        if not for_second:
+            self._in.skipped_kwh += 0.0 if hearing.second.in_kwh else hearing.power.in_kwh
+            self._out.skipped_kwh += 0.0 if hearing.second.out_kwh else hearing.power.out_kwh
+        # A battery that does not do as it is told has not lied.
+        if lasting and (for_second or second == "registers"):
+            self.dispute = Dispute(self.believed, hearing.power.net_kwh, hearing.second.net_kwh)
+            self.just_disputed, self._dispute_age_s = True, 0.0
+
+
+def less(flow: Flow, counted: Flow) -> Flow:
+    """Each way by itself. What was counted too much comes back as a flow the other way."""
+    in_kwh, out_kwh = flow.in_kwh - counted.in_kwh, flow.out_kwh - counted.out_kwh
+    return Flow(max(in_kwh, 0.0) - min(out_kwh, 0.0), max(out_kwh, 0.0) - min(in_kwh, 0.0))
