@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.simulation.run import FAULTS_PER_DAY, Simulation
+from tests.simulation.run import FAULTS_PER_DAY, LIES_PER_DAY, Simulation
 
 
 def progress(outcome, day):
@@ -20,10 +20,15 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--days", type=int, default=2)
 parser.add_argument("--faults-per-day", type=int, default=FAULTS_PER_DAY)
+parser.add_argument("--lies-per-day", type=int, default=LIES_PER_DAY)
 parser.add_argument("--log", action="store_true", help="show the daemon's log")
 flags = vars(parser.parse_args())
 logging.basicConfig(level=logging.INFO if flags.pop("log") else logging.CRITICAL)
 with tempfile.TemporaryDirectory() as folder:
     outcome = Simulation(Path(folder), **flags).run(progress)
-totals = {"faults_in_all": outcome.faults.total(), "cpu_s": round(time.process_time())}
+totals = {
+    "faults_in_all": outcome.faults.total(),
+    "lies_in_all": outcome.lies.total(),
+    "cpu_s": round(time.process_time()),
+}
 print(json.dumps(vars(outcome) | totals))

@@ -6,6 +6,7 @@ import sqlite3
 from collections import deque
 from datetime import datetime
 
+from tests.simulation.bills import Bills
 from tests.support.ledger_audit import Audit
 from tests.support.rig import ZONE
 
@@ -18,6 +19,8 @@ _DAY_S = 86_400
 _ROUNDING_KWH = 0.01
 _SETTLING_S = 300
 """How long a clock step or a jump in charge may mislead the daemon, given late messages."""
+_TIME_TO_SHOW_KWH = 1500
+_OF_THE_CHARGE = {"charge_mismatch", "telemetry_frozen"}
 _MUST_CLEAR = {"no_telemetry", "broker_down", "store_failing", "solver_failed", "no_prices"}
 
 
@@ -26,7 +29,12 @@ def _seconds(text):
 
 
 class Judge:
-    def __init__(self, rig):
+    def __init__(self, rig, world):
+        self.bills, self._world = Bills(rig, world), world
+        self.misled_by = None
+        """A lie of the battery's or a jump in its charge, until it has had time to show."""
+        self._misled_s = self._misled_kwh = self._offset_kwh = 0.0
+        self._lied_since_reconciled = self._frozen_unsaved = False
         self.audit = Audit()
         self.setpoints = self.recoveries = self.reconciled = 0
         self._rig, self._began_s = rig, rig.clock.wall_s
@@ -58,6 +66,9 @@ class Judge:
         )
         if abs(unexplained_kwh - self._unexplained_kwh) > _ROUNDING_KWH:
             self._charge_odd_s, self._unexplained_kwh = now_s, unexplained_kwh
+            self._note_misled("jump", now_s)
+        self._follow_lies(active, now_s)
+        self.bills.after_step(active)
         self._follow_day(now_s)
         sent, rig.link.setpoints = rig.link.setpoints, []
         assert len(sent) <= 1, f"a burst: {sent}"
@@ -71,7 +82,24 @@ class Judge:
         self._check_recovery(active, now_s)
 
     def _measured(self, fields):
-        return fields | {"measured_s": self._rig.clock.steady_s}
+        return self._world.battery(fields) | {"measured_s": self._rig.clock.steady_s}
+
+    def _note_misled(self, cause, now_s):
+        self.misled_by, self._misled_s, self._misled_kwh = cause, now_s, self._throughput_kwh()
+
+    def _follow_lies(self, active, now_s):
+        rig, lie = self._rig, self._world.lie
+        if lie and lie.source == "battery":
+            self._note_misled("lie", now_s)
+            self._lied_since_reconciled = True
+            # What frozen readings hide, and a dead process had not saved, nobody can know.
+            if lie.kind == "frozen" and (not rig.loop or "disk_fails" in active):
+                self._frozen_unsaved = self._day_is_odd = True
+        elif self.misled_by and rig.loop and rig.snapshot:
+            has_moved = self._throughput_kwh() - self._misled_kwh > _TIME_TO_SHOW_KWH
+            if has_moved and not _OF_THE_CHARGE & rig.alerts.keys():
+                self.misled_by, self._frozen_unsaved = None, False
+        assert self.misled_by != "lie" or now_s - self._misled_s < 2 * _DAY_S, "no way back"
 
     def _delivered(self, leaf, payload):
         now = self._rig.site_clock
@@ -101,7 +129,8 @@ class Judge:
             gained_kw = abs(power_kw) - max(0, math.copysign(1, power_kw) * self._last["power_kw"])
             assert gained_kw <= RAMP_KW_PER_S * (now_s - self._last_s) + 1e-3, f"ramp: {setpoint}"
             self._check_against_telemetry(setpoint, now_s)
-            if now_s - max(self._clock_odd_s, self._charge_odd_s) > _SETTLING_S:
+            settled = now_s - max(self._clock_odd_s, self._charge_odd_s) > _SETTLING_S
+            if settled and not self._frozen_unsaved:
                 self._check_against_battery(setpoint, now_s)
         self._last, self._last_s = setpoint, now_s
         self.setpoints += 1
@@ -158,17 +187,25 @@ class Judge:
 
     def _check_ledger(self, now_s):
         rig, slots = self._rig, self.audit.check(self._ledger)
+        for slot in slots:
+            self.bills.check(self._ledger, slot)
         just_heard = self._heard and self._heard[-1]["measured_s"] == now_s
         just_ended = slots and slots[-1]["end_s"] == rig.site_clock.wall_s == rig.clock.wall_s
         repeated = rig.site_clock.wall_s < self._latest_s
         self._latest_s = max(self._latest_s, rig.site_clock.wall_s)
         if just_ended and just_heard and not repeated:
             true_kwh = rig.battery.charged_kwh - rig.battery.discharged_kwh
-            assert abs(self.audit.net_kwh - true_kwh) < _ROUNDING_KWH, (
+            if self._lied_since_reconciled:
+                # The slots of a lie are judged one by one. The sum goes on from here.
+                self._offset_kwh = self.audit.net_kwh - true_kwh
+                self._lied_since_reconciled = self.misled_by == "lie"
+                return
+            assert abs(self.audit.net_kwh - self._offset_kwh - true_kwh) < _ROUNDING_KWH, (
                 f"{self.audit.net_kwh} kWh is booked in all, but {true_kwh} kWh has flowed"
             )
             self.reconciled += 1
-            if not rig.delay_s and slots[-1]["telemetry_s"] == _SLOT_S:
+            believed = now_s - self._charge_odd_s > _SETTLING_S
+            if believed and not rig.delay_s and slots[-1]["telemetry_s"] == _SLOT_S:
                 held_kwh = rig.battery.stored_kwh - FLOOR_KWH
                 assert abs(slots[-1]["stored_kwh"] - held_kwh) < _ROUNDING_KWH, dict(slots[-1])
 

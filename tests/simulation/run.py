@@ -1,6 +1,7 @@
 """The real operator under random faults. The same arguments always give the same run."""
 
 import gc
+import math
 import random
 import sys
 from collections import Counter
@@ -8,12 +9,15 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from service.domain.series import DAY_S, iso
-from tests.simulation import judge
+from tests.simulation import judge, lies
 from tests.simulation.faults import CRASHES, FAULTS
 from tests.support.rig import POLDER, WINDY, Rig
 from tests.support.rig_world import Crash
 
 FAULTS_PER_DAY = 5
+LIES_PER_DAY = 3
+_SECOND_LIES = {"setpoints_lost", "own_clock_steps", "charge_jumps", "blind_at_the_edge"}
+"""These make the setpoints or the charge a false witness, so the battery does not lie as well."""
 _START = "2027-01-01 00:00"
 _CRASHES_UNTIL = 1 / 3
 """Of a run of over a month. A restart would hide a leak, so one process then lives to the end."""
@@ -28,6 +32,9 @@ _FEES = {"import_fee_eur_per_mwh": 5, "export_fee_eur_per_mwh": 2}
 class Outcome:
     steps: int = 0
     faults: Counter = field(default_factory=Counter)
+    lies: Counter = field(default_factory=Counter)
+    bills: Counter = field(default_factory=Counter)
+    """The verdicts on the battery's and each meter's slots."""
     crashes: int = 0
     crashes_inside_a_save: int = 0
     setpoints: int = 0
@@ -41,15 +48,19 @@ class Outcome:
 
 
 class Simulation:
-    def __init__(self, folder, *, seed, days, faults_per_day=FAULTS_PER_DAY):
+    def __init__(
+        self, folder, *, seed, days, faults_per_day=FAULTS_PER_DAY, lies_per_day=LIES_PER_DAY
+    ):
         self.outcome = Outcome()
         self._replay = (
             f"python -m tests.simulation --seed {seed} --days {days} "
-            f"--faults-per-day {faults_per_day}"
+            f"--faults-per-day {faults_per_day} --lies-per-day {lies_per_day}"
         )
         self._chance, self._rate = random.Random(seed), faults_per_day / DAY_S
         self._rig = rig = _rig(folder, seed)
-        self._judge = judge.Judge(rig)
+        self._world, self._lie_chance = lies.World(rig), random.Random(f"lies {seed}")
+        self._judge = judge.Judge(rig, self._world)
+        self._lie_rate, self._next_lie_s = lies_per_day / DAY_S, 600 if lies_per_day else math.inf
         self._end_s = rig.site_clock.wall_s + days * DAY_S
         self._crashes_until_s = days * DAY_S * (_CRASHES_UNTIL if days > 31 else 1)
         self._active, self._history = {}, []
@@ -86,6 +97,7 @@ class Simulation:
     def _step(self, seconds):
         rig = self._rig
         active = self._move_faults_on()
+        active |= self._move_lies_on(active)
         if not rig.loop and rig.may_start:
             self._start()
         running = rig.loop is not None
@@ -116,7 +128,8 @@ class Simulation:
         rig, chance, now_s = self._rig, self._chance, self._rig.clock.steady_s
         if now_s >= self._next_fault_s:
             fault = chance.choice(FAULTS + CRASHES * (now_s < self._crashes_until_s))
-            if fault.__name__ not in self._active:
+            second_lie = fault.__name__ in _SECOND_LIES and self._judge.misled_by == "lie"
+            if fault.__name__ not in self._active and not second_lie:
                 self._active[fault.__name__] = (now_s, fault(rig, chance))
                 self.outcome.faults[fault.__name__] += 1
                 self._history = [*self._history[-5:], (fault.__name__, iso(rig.site_clock.wall_s))]
@@ -134,6 +147,25 @@ class Simulation:
                     self._changed_s = now_s
         return active
 
+    def _move_lies_on(self, active):
+        world, chance, now_s = self._world, self._lie_chance, self._rig.clock.steady_s
+        if world.lie and now_s >= world.lie.until_s:
+            world.lie, self._changed_s = None, now_s
+            self._next_lie_s = now_s + 600 + chance.expovariate(self._lie_rate)
+        elif not world.lie and now_s >= self._next_lie_s:
+            battery_may = not (self._judge.misled_by or active & _SECOND_LIES)
+            source = chance.choice(
+                [lies.BATTERY] * 4 * battery_may + ["polder", "polder", "village"]
+            )
+            world.lie = lies.choose(chance, source, now_s, self._rig.site_clock.wall_s)
+            self._changed_s = now_s
+            self.outcome.lies[str(world.lie)] += 1
+            self._history = [
+                *self._history[-5:],
+                (str(world.lie), iso(self._rig.site_clock.wall_s)),
+            ]
+        return {"lie"} if world.lie else set()
+
     def _note_memory(self, day):
         if day % 10 == 0 and day >= self._crashes_until_s / DAY_S + _WARM_UP_DAYS:
             gc.collect()
@@ -145,7 +177,7 @@ class Simulation:
         outcome, verdict = self.outcome, self._judge
         outcome.setpoints, outcome.recoveries = verdict.setpoints, verdict.recoveries
         outcome.slots, outcome.known_slots = verdict.audit.slots, verdict.audit.known_slots
-        outcome.slots_reconciled = verdict.reconciled
+        outcome.slots_reconciled, outcome.bills = verdict.reconciled, verdict.bills.verdicts
         dates = Counter(
             datetime.fromtimestamp(slot["start_s"], judge.ZONE).date()
             for slot in self._rig.rows("slots")
