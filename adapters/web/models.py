@@ -118,6 +118,10 @@ class Status(_Model):
     communities: list[Community]
     reconciliation_eur: float
     """The owner's gain from flows that cancel and from drift."""
+    connection_cost_eur: float
+    """The grid operator's charges, and the fees that are not in the market's own bill."""
+    owner_net_eur: float
+    """Profit, reconciliation and rents, less what the connection costs."""
     ledger_start: AwareDatetime | None
     wear: Wear
     feeds: list[Feed]

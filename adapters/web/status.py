@@ -59,6 +59,8 @@ def status(snapshot: Snapshot, *, turning: bool, demo: bool) -> models.Status:
         ),
         communities=[_community(snapshot, share) for share in communities],
         reconciliation_eur=snapshot.earnings[OWNER].earned_eur,
+        connection_cost_eur=snapshot.connection_cost_eur,
+        owner_net_eur=snapshot.owner_net_eur,
         ledger_start=local(snapshot, snapshot.ledger_began_s),
         wear=_wear(snapshot),
         feeds=_feeds(snapshot),

@@ -1,5 +1,7 @@
 """One brain: the real operator, broker and simulated battery earn what the backtest says."""
 
+from pathlib import Path
+
 import pytest
 
 from tests.support.cli import stackwatt
@@ -61,3 +63,51 @@ def test_over_a_month_each_share_earns_what_its_backtest_does():
     earned_eur = [each["earned_eur"] for each in demo["accounts"][:2]]
     print(f"{earned_eur} EUR live, against the backtests' {expected_eur}")
     assert earned_eur == pytest.approx(expected_eur, rel=0.02)
+
+
+@pytest.mark.long
+def test_a_pooled_week_behind_a_weak_connection_gives_each_account_what_backtest_site_does():
+    Path("two.toml").write_text(
+        """
+[battery]
+capacity_kwh = 7500
+power_kw = 3750
+[grid]
+max_import_kw = 750
+peak_eur_per_kw_month = 5.94
+[market]
+zone = "NL"
+pooled = true
+import_fee_eur_per_mwh = 5
+[communities.flat]
+capacity_kwh = 1000
+strategy = "greedy"
+tariff = { kind = "flat", buy_eur_per_kwh = 0.4 }
+[communities.dynamic]
+capacity_kwh = 280
+tariff = { kind = "dynamic" }
+"""
+    )
+    flags = [
+        "--start",
+        "2023-10-23",
+        "--end",
+        "2023-10-29",
+        "--config",
+        "two.toml",
+        "--format",
+        "json",
+    ]
+    flags += ["--prices", shared("reference-year/prices.csv")]
+    for name in FILES[1:]:
+        path = shared(f"reference-year/{name.replace('-', '_')}.csv")
+        flags += [f"--{name}-of", f"flat={path}", f"--{name}-of", f"dynamic={path}"]
+
+    def money_eur(result):
+        earned_eur = {each["account"]: each["earned_eur"] for each in result["accounts"]}
+        return earned_eur | {key: result[key] for key in ("connection_cost_eur", "owner_net_eur")}
+
+    expected_eur = money_eur(stackwatt("backtest", "site", *flags).json)
+    live_eur = money_eur(stackwatt("demo", *flags, "--speed", "max", "--port", 0).json)
+    print(f"{live_eur} live, against the backtest's {expected_eur}")
+    assert live_eur == pytest.approx(expected_eur, rel=0.02, abs=0.05)

@@ -118,7 +118,11 @@ function nextMove({ slots, current }) {
   ];
 }
 
-function showShares({ market, communities, reconciliation_eur, ledger_start, read_only }) {
+function showShares(status) {
+  const { market, communities, reconciliation_eur, connection_cost_eur, ledger_start, read_only } = status;
+  const connection = connection_cost_eur
+    ? `less ${euros(connection_cost_eur)} for the connection`
+    : "before any charges for the connection";
   const row = (about, eur, note) =>
     make("li", "", make("div", "", ...about), make("div", "money", euros(eur), small(note)));
   const since = ledger_start ? `earnings since ${date(ledger_start)}` : "nothing is booked yet";
@@ -134,9 +138,9 @@ function showShares({ market, communities, reconciliation_eur, ledger_start, rea
       ),
     ),
     row(
-      [make("b", "", "Owner"), small("Flows that cancel, and drift")],
-      reconciliation_eur,
-      "reconciliation",
+      [make("b", "", "Owner"), small(`Profit, rents and ${euros(reconciliation_eur)} of drift, ${connection}`)],
+      status.owner_net_eur,
+      "in all",
     ),
   );
 }
