@@ -119,11 +119,7 @@ class Site:
             battery.storage(usable_kwh, battery.power_kw),
             max(0.0, usable_kwh - total_kwh),
         )
-        # What a community gives out, the market can take in without the connection.
-        market_kw = max(0.0, battery.power_kw - total_kwh * kw_per_kwh)
-        market = replace(
-            whole, capacity_kwh=market_kwh, max_charge_kw=market_kw, max_discharge_kw=market_kw
-        )
+        market = battery.storage(market_kwh, max(0.0, battery.power_kw - total_kwh * kw_per_kwh))
         rented = {name: battery.storage(kwh, kwh * kw_per_kwh) for name, kwh in rented_kwh.items()}
         # A greedy share has no cap of its own. It may use the market's cycles, but no neighbour's.
         greedy = [c.name for c in self.communities if c.strategy == "greedy" and c.name in rented]

@@ -159,7 +159,9 @@ class _Community:
         if self._planned and self._strategy.replan == "day":
             held_kw = self._planned[0].slots.series(self._planned[0].power_kw)
         plan = plan_after_held(self._strategy, self._storage, outlook, held_kw)
-        return Renter(self._storage, outlook.stored_kwh, plan.power_kw)
+        return Renter(
+            self._storage, outlook.stored_kwh, plan.power_kw, outlook.throughput_today_kwh
+        )
 
     def _outlook(self, index: int, horizon_s: int, balances: Balances) -> Outlook:
         return self.known.outlook(
