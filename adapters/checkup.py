@@ -15,6 +15,7 @@ from adapters.feeds.prices import price_sources
 from adapters.mqtt import topics
 from adapters.mqtt.link import Listener
 from adapters.runtime.clock import real_clock
+from adapters.settings.modbus import ModbusSettings
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, open_database
 from adapters.web.server import listen, remedy
@@ -53,7 +54,18 @@ def findings(settings: Settings, *, wait_s: float) -> Iterator[Finding]:
     yield _http_port(settings)
     yield from _prices(settings, site)
     yield from _weather(settings, site)
+    if settings.modbus:
+        yield _modbus(settings.modbus, site)
     yield from _broker(settings, site, wait_s)
+
+
+def _modbus(modbus: ModbusSettings, site: Site) -> Finding:
+    from adapters.modbus.checkup import describe_device
+
+    try:
+        return Finding("ok", "modbus", describe_device(modbus, site.battery))
+    except StackwattError as error:
+        return Finding("FIX", "modbus", str(error))
 
 
 def _data_folder(settings: Settings) -> Finding:
@@ -166,6 +178,9 @@ def _listen(
             f"no whole reading came within {wait_s:g} s on {', '.join(sorted(named))}; "
             "if it reports less often, raise --wait-s",
         )
+    if settings.modbus:
+        silence = f"no reading came within {wait_s:g} s: is `stackwatt bridge` running?"
+        heard[topics.BATTERY] = Finding("FIX", topics.BATTERY, silence)
     until_s = time.monotonic() + wait_s
     samples: dict[str, list[Sample]] = {}
     registers: dict[str, Finding] = {}

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from adapters.cli.prices import prices
+from adapters.cli.site.controller import bridge, commission
 from adapters.cli.site.demo import demo, simulate
 from adapters.cli.site.ledger import import_readings, statement
 from adapters.cli.site.override import override
@@ -49,7 +50,9 @@ def _root(
 app.command("demo")(demo)
 app.command("init")(init)
 app.command("check")(check)
+app.command("commission")(commission)
 app.command("run")(run)
+app.command("bridge")(bridge)
 app.command("plan")(plan)
 app.command("prices")(prices)
 app.add_typer(backtest, name="backtest")

@@ -32,9 +32,12 @@ class SimulatedBattery:
         except (ValueError, TypeError, KeyError, OverflowError):
             return
         if math.isfinite(power_kw) and (self.sequence is None or sequence > self.sequence):
-            self.advance(now)
-            self._asked_kw, self._idle_from_s = power_kw, now.steady_s + valid_s
+            self.hold(power_kw, valid_s, now)
             self.sequence = sequence
+
+    def hold(self, power_kw: float, seconds: float, now: Now) -> None:
+        self.advance(now)
+        self._asked_kw, self._idle_from_s = power_kw, now.steady_s + seconds
 
     def advance(self, now: Now) -> None:
         battery = self._battery

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 
 from adapters.demo.battery import SimulatedBattery
 from adapters.demo.example import example_history
@@ -20,7 +20,7 @@ _REPORT_EVERY_S = 2.0
 _LOG_EVERY_S = 60.0
 
 
-def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws) -> None:
+def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws, modbus: bool) -> None:
     if settings.controller.telemetry or any(each.meter for each in settings.communities.values()):
         raise InputError(
             "the simulator speaks only the standard topics, which a daemon with these settings "
@@ -34,11 +34,14 @@ def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws) -> No
         c.name: SimulatedMeter(example_history(site.calendar, day, 1, c.profile), flaws, c.name)
         for c in site.communities
     }
-    log.info("Simulating the battery of site %s, and its meters with generated data.", site.name)
     with (
         stop_request() as stopping,
-        closing(Simulator(settings, battery, meters, real_clock)) as simulator,
+        _as_sunspec(settings, battery) if modbus else nullcontext(),
+        closing(Simulator(settings, None if modbus else battery, meters, real_clock)) as simulator,
     ):
+        log.info(
+            "Simulating the battery of site %s, and its meters with generated data.", site.name
+        )
         simulator.start()
         simulator.wait_until_connected(_REPORT_EVERY_S)
         logged_s, problem = time.monotonic(), None
@@ -57,3 +60,17 @@ def rehearse(settings: Settings, *, soc_percent: float, flaws: MeterFlaws) -> No
                 logged_s = time.monotonic()
                 log.info("%+.0f kW, %.0f kWh stored.", battery.power_kw, battery.stored_kwh)
             pause(_REPORT_EVERY_S)
+
+
+def _as_sunspec(settings: Settings, battery: SimulatedBattery) -> AbstractContextManager[None]:
+    from adapters.demo.sunspec import SimulatedSunSpec
+    from adapters.modbus.server import serving
+
+    if not settings.modbus or settings.modbus.profile != "sunspec":
+        raise InputError(
+            '--modbus needs a [modbus] table with profile = "sunspec", and the host and port at '
+            "which to play the device"
+        )
+    return serving(
+        settings.modbus, SimulatedSunSpec(battery, settings.to_site().battery, real_clock)
+    )

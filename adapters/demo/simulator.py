@@ -17,10 +17,11 @@ class Simulator:
     def __init__(
         self,
         settings: Settings,
-        battery: SimulatedBattery,
+        battery: SimulatedBattery | None,
         meters: Mapping[str, SimulatedMeter],
         clock: Callable[[], Now],
     ) -> None:
+        """With no battery it plays the meters alone."""
         self.problem: str | None = "it has not connected yet"
         self._battery, self._meters, self._clock = battery, meters, clock
         self._topic = topics.Topics(settings.site)
@@ -28,7 +29,7 @@ class Simulator:
         self._connection = Connection(
             settings.mqtt,
             passing_client_id("simulator"),
-            subscriptions=[self._topic(topics.SETPOINT)],
+            subscriptions=[self._topic(topics.SETPOINT)] if battery else [],
             on_message=self._received,
             on_change=self._connection_changed,
         )
@@ -43,7 +44,7 @@ class Simulator:
         """Publish the battery's telemetry and the meters' readings, and say how many that was."""
         with self._changed:
             now = self._clock()
-            messages = [(topics.BATTERY, self._battery.telemetry(now))]
+            messages = [(topics.BATTERY, self._battery.telemetry(now))] if self._battery else []
         for name, meter in self._meters.items():
             messages += [(topics.meter_of(name), reading) for reading in meter.report(now.wall_s)]
         for leaf, fields in messages:
@@ -57,12 +58,13 @@ class Simulator:
     def wait_for_setpoint(self, sequence: int, timeout_s: float) -> bool:
         with self._changed:
             return self._changed.wait_for(
-                lambda: (self._battery.sequence or 0) >= sequence, timeout_s
+                lambda: ((self._battery and self._battery.sequence) or 0) >= sequence, timeout_s
             )
 
     def _received(self, message: Message) -> None:
         with self._changed:
-            self._battery.receive(message.payload, self._clock())
+            if self._battery:
+                self._battery.receive(message.payload, self._clock())
             self._changed.notify_all()
 
     def _connection_changed(self, problem: str | None) -> None:

@@ -18,6 +18,7 @@ from adapters.settings.connections import (
     MqttSettings,
     OpenMeteoSettings,
 )
+from adapters.settings.modbus import ModbusSettings
 from adapters.settings.shares import (
     BatterySettings,
     CommunitySettings,
@@ -78,6 +79,7 @@ class Settings(Section):
     control: ControlSettings = ControlSettings()
     mqtt: MqttSettings = MqttSettings()
     controller: ControllerSettings = ControllerSettings()
+    modbus: ModbusSettings | None = None
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
     http: HttpSettings = HttpSettings()
     entsoe: EntsoeSettings = EntsoeSettings()

@@ -19,7 +19,9 @@ def problems_between_settings(raw: Raw, *, whole_site: bool) -> Iterator[str]:
     communities = _table(raw, "communities")
     yield from _range_and_shares(_table(raw, "battery"), communities)
     yield from _connection_and_market(_table(raw, "grid"), _table(raw, "market"))
-    yield from _name("site", raw.get("site", "site"), in_topic=whole_site)
+    yield from _name("site", raw.get("site", "site"), in_topic=whole_site or "modbus" in raw)
+    if "modbus" in raw and {"setpoint", "telemetry"} & _table(raw, "controller").keys():
+        yield "controller: the bridge of [modbus] speaks the standard topics, so map no others"
     for name in communities:
         yield from _name(f"communities.{name}", name, in_topic=whole_site)
         yield from _community(name, _table(communities, name), whole_site=whole_site)

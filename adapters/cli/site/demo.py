@@ -71,6 +71,9 @@ def simulate(
     *,
     config: ConfigOption = None,
     soc_percent: Annotated[float, typer.Option(help="The charge to start with.")] = 50.0,
+    modbus: Annotated[
+        bool, typer.Option("--modbus", help="Be a SunSpec device at [modbus], for the bridge.")
+    ] = False,
     meter_noise_percent: NoiseOption = 0.0,
     meter_delay_s: DelayOption = 0.0,
 ) -> None:
@@ -85,6 +88,7 @@ def simulate(
     rehearse(
         settings,
         soc_percent=soc_percent,
+        modbus=modbus,
         flaws=MeterFlaws(noise_percent=meter_noise_percent, delay_s=meter_delay_s),
     )
 

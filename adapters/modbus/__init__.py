@@ -1,0 +1,1 @@
+"""Batteries on Modbus TCP: the connection, and one module for each profile."""
