@@ -43,6 +43,23 @@ services:
     volumes: [*settings, "stackwatt-data:/data"]
     ports: ["${PAGE_ADDRESS:-127.0.0.1}:9740:9740"]
 
+  # The controller of a Modbus battery. It runs once .env says COMPOSE_PROFILES=modbus.
+  bridge:
+    <<: *stackwatt
+    profiles: [modbus]
+    command: bridge
+    restart: unless-stopped
+    # Time to write its last 0 to a slow device.
+    stop_grace_period: 30s
+    depends_on: [mosquitto]
+    healthcheck: {disable: true}
+    environment:
+      <<: *broker
+      STACKWATT_MQTT__USERNAME: bridge
+      STACKWATT_MQTT__PASSWORD_FILE: /run/secrets/bridge
+    secrets: [bridge]
+    volumes: [*settings]
+
   mosquitto:
     <<: *confined
     image: eclipse-mosquitto:2.0.22
@@ -127,6 +144,7 @@ secrets:
   entsoe-token: {file: ./secrets/entsoe-token}
   open-meteo-key: {file: ./secrets/open-meteo-key}
   daemon: {file: ./secrets/logins/daemon}
+  bridge: {file: ./secrets/logins/bridge}
   operator: {file: ./secrets/logins/operator}
   simulator: {file: ./secrets/logins/simulator}
 

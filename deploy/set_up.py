@@ -63,6 +63,10 @@ def site_logins(settings: Settings) -> list[Login]:
         Login(name="controller", reads=setpoints | status, writes=telemetry | shared),
         Login(name="operator", reads={topic("#"), *users, *setpoints}, writes=overrides),
     ]
+    if settings.modbus:
+        # The bridge is the controller. The other login stays only for a topic that meters share.
+        bridge = Login(name="bridge", reads=setpoints, writes=telemetry)
+        logins[1:2] = [bridge, *([replace(logins[1], writes=shared)] if shared else [])]
     for name, meter in meters.items():
         # A colon ends the name in the password file.
         login = "community-" + name.replace("%", "%25").replace(":", "%3A")

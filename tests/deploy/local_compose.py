@@ -4,6 +4,7 @@ Commands, variables and secrets are the Compose file's own. Addresses become fre
 and mounts become the folders behind them. Prometheus and Grafana have tests of their own.
 """
 
+import io
 import shlex
 import subprocess
 from pathlib import Path
@@ -22,7 +23,7 @@ class LocalCompose:
         self.processes = {}
         self._feeds = feeds
         self._page_port = free_port()
-        self._profiles = ["--profile", "demo", "--profile", "tools"]
+        self._profiles = ["--profile", "demo", "--profile", "tools", "--profile", "modbus"]
         self._config = compose_config(".", *self._profiles)
 
     def __call__(self, line):
@@ -44,8 +45,11 @@ class LocalCompose:
                 assert set_up(*arguments) == 0
             case ["run", "--rm", name, *arguments]:
                 return self._run(name, arguments, project)
-            case ["up", "--detach", "mosquitto"]:
+            case ["up", "--detach", *recreate, "mosquitto"]:
+                assert recreate in ([], ["--force-recreate"])
                 self._start_broker()
+            case ["up", "--detach", "bridge"]:
+                self._start("bridge", project)
             case ["up", "--detach"]:
                 environment = dict(each.split("=") for each in variables.split())
                 self._config = compose_config(".", *self._profiles, environment=environment)
@@ -86,6 +90,7 @@ class LocalCompose:
         with pytest.MonkeyPatch.context() as patch:
             for variable, value in self._environment(name, project).items():
                 patch.setenv(variable, value)
+            patch.setattr("sys.stdin", io.StringIO("yes\n"))
             result = stackwatt(*entry, *arguments, "--config", "site/stackwatt.toml")
         assert result.code == 0, result.out + result.err
         return result.out

@@ -128,6 +128,16 @@ def test_mapped_topics_and_discovery_get_rules_and_a_shared_topic_stays_the_cont
     assert who_can(secrets, everyone(secrets), rules) == rules
 
 
+def test_the_bridge_takes_the_controllers_place_with_a_login_of_its_own():
+    secrets = prepare(SITE + 'modbus.host = "192.0.2.20"\n')
+    rules = {
+        north("setpoint"): ({"daemon"}, {"bridge", "daemon", "operator"}),
+        north("battery"): ({"bridge"}, {"daemon", "operator"}),
+        north("override"): ({"operator"}, {"daemon", "operator"}),
+    }
+    assert who_can(secrets, everyone(secrets), rules) == rules
+
+
 def test_an_odd_name_gets_a_login_and_rules_of_its_own():
     name, odd = "Één: a %u b", "community-Één%3A a %25u b"
     secrets = prepare(SITE + community(name) + community("Één"))

@@ -55,8 +55,11 @@ def test_compose_is_confined_watches_only_and_mounts_what_the_set_up_makes(tmp_p
     for name in ("mosquitto", "prometheus", "grafana"):
         (tmp_path / name).symlink_to(DEPLOY / name)
     shutil.copy(DEPLOY / "compose.yaml", tmp_path)
+    assert set_up() == 0
+    with Path("site/stackwatt.toml").open("a") as settings:
+        settings.write('[modbus]\nhost = "192.0.2.20"\n')
     assert set_up("--demo") == 0
-    config = compose_config(tmp_path, "--profile", "demo", "--profile", "tools")
+    config = compose_config(tmp_path, *(f"--profile={p}" for p in ("demo", "tools", "modbus")))
     services = config["services"]
     assert services["stackwatt"]["command"] == "run --read-only"
     assert {name for name, each in services.items() if "profiles" not in each} == {
@@ -85,9 +88,10 @@ def test_asking_for_one_port_opens_only_that_one(tmp_path):
     assert [port for port in ports if "127.0.0.1" not in port] == ["192.0.2.10:1883:1883/tcp"]
 
 
-def test_systemd_accepts_the_unit_and_rates_it_well_confined():
-    shipped = (DEPLOY / "systemd" / "stackwatt.service").read_text()
-    unit = Path("stackwatt.service").absolute()
+@pytest.mark.parametrize("name", ["stackwatt.service", "stackwatt-bridge.service"])
+def test_systemd_accepts_the_unit_and_rates_it_well_confined(name):
+    shipped = (DEPLOY / "systemd" / name).read_text()
+    unit = Path(name).absolute()
     unit.write_text(shipped.replace("/opt/stackwatt/bin", str(Path(sys.executable).parent)))
     analyze = program("systemd-analyze")
     done = subprocess.run([analyze, "verify", unit], capture_output=True, text=True)

@@ -14,6 +14,7 @@ from tests.deploy.support import DEPLOY, login
 from tests.support.daemon import topic
 from tests.support.environment import ROOT
 from tests.support.feed_server import FeedServer
+from tests.support.modbus import SunSpec
 from tests.support.mosquitto import Bystander
 
 GUIDE = (ROOT / "docs" / "deploy.md").read_text()
@@ -48,7 +49,7 @@ def device(compose, name, topics):
 
 
 def test_the_guide_leads_through_check_and_watching_to_live_control(compose):
-    [start_broker, check], [watch], [go_live, overrides] = blocks(4), blocks(5), blocks(6)
+    [start_broker, check], [watch], [go_live, overrides] = blocks(4), blocks(6), blocks(7)
     follow(compose, start_broker)
     with (
         device(compose, "operator", topic("#")) as operator,
@@ -88,6 +89,18 @@ def test_the_rehearsal_reaches_the_simulated_battery_and_leaves_nothing(compose)
     follow(compose, throw_away)
     assert not Path("volume-of-deploy").exists()
     assert "simulator" not in (SECRETS / "passwords").read_text()
+
+
+@pytest.mark.long
+def test_a_modbus_battery_is_commissioned_with_the_logins_that_compose_gives(compose):
+    page = (ROOT / "docs" / "modbus.md").read_text()
+    [lines] = re.findall(r"### With Compose.*?```shell\n(.*?)```", page, re.DOTALL)
+    with SunSpec({701: {"W_SF": 1}}) as battery:
+        with Path("site/stackwatt.toml").open("a") as settings:
+            settings.write(f'[modbus]\nhost = "127.0.0.1"\nport = {battery.port}\n')
+        assert "ok    time-out" in follow(compose, lines.splitlines())
+        assert "ok    time-out" in follow(compose, blocks(5)[0])
+        assert battery.power_kw == 0 < battery.discharged_kwh
 
 
 def is_setpoint(mode, power_kw):
