@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from adapters.cli.prices import prices
+from adapters.cli.read import read
 from adapters.cli.site.controller import bridge, commission
 from adapters.cli.site.demo import demo, simulate
 from adapters.cli.site.ledger import import_readings, statement
@@ -58,6 +59,7 @@ app.command("prices")(prices)
 app.add_typer(backtest, name="backtest")
 app.command("compare")(compare)
 app.command("size")(size)
+app.command("read")(read)
 app.command("wear")(wear)
 app.command("statement")(statement)
 app.command("import")(import_readings)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adapters.files import columns
+from adapters.files import columns, stated
 from adapters.files.clock import read_clock
 from adapters.files.hints import ChargeUnit
 from adapters.files.names import says
@@ -12,7 +12,7 @@ from adapters.files.table import Table
 from adapters.files.timeline import instants
 from service.domain.series import Floats, Ints, iso
 
-_CHARGE = r"soc\b|so c\b|state of charge|charge|ladezustand|laadtoestand"
+_CHARGE = r"soc\b|so c\b|charge|ladezustand|ladestand|laadtoestand|laadstatus|carga\b|carica\b"
 _OTHER_UNIT = r"[km]?wh?\b"
 
 
@@ -41,7 +41,7 @@ def read_charge(table: Table, unit: ChargeUnit | None) -> Charge:
     if known.sum() < 2:
         raise table.fault("two readings or more are needed")
     if not known.all():
-        line = table.lines[rows[known.argmin()]]
+        line = table.line(rows[known.argmin()], column)
         table.warn(f"rows with no charge were left out: {(~known).sum():,}, from line {line}")
     times_s = times_s[known]
     return Charge(
@@ -58,13 +58,12 @@ def _unit(table: Table, column: int, values: Floats, given: ChargeUnit | None) -
         return given
     if says(name, "ratio|fraction"):
         return ChargeUnit.FRACTION
-    if says(name, _OTHER_UNIT) or not says(name, f"percent|pct|{_CHARGE}"):
-        raise table.fault(
+    said = " ".join([name, *stated.labels(table)])
+    if says(name, _OTHER_UNIT) or not says(said, f"percent|pct|{_CHARGE}"):
+        table.ask(
             f"{name!r} does not look like a state of charge: head it soc_percent, "
             f"or give {flag} percent|fraction"
         )
     if 0 < np.nan_to_num(values).max() <= 1:
-        raise table.fault(
-            f"{name!r} never passes 1, so it may be a fraction: give {flag} percent|fraction"
-        )
+        table.ask(f"{name!r} never passes 1, so it may be a fraction: give {flag} percent|fraction")
     return ChargeUnit.PERCENT

@@ -49,7 +49,7 @@ def read_cycle_life(path: Path, hints: Hints = _NO_HINTS) -> CycleLife:
     order = _each_once(table, depth, depths)
     if (rising := np.diff(cycles[order]) > 0).any():
         row = order[rising.argmax() + 1]
-        raise table.fault(f"{table.quote(row, count)} is more than a shallower cycle allows", row)
+        raise table.bad_cell(row, count, "is more than a shallower cycle allows")
     return CycleLife(table=tuple(zip(depths[order].tolist(), cycles[order].tolist(), strict=True)))
 
 
@@ -73,7 +73,7 @@ def _whole_column(table: Table, column: int, low: float, high: float, unit: str)
     table.check_range(column, values, low, high, unit)
     if np.isnan(values).any():
         row = int(np.isnan(values).argmax())
-        raise table.fault(f"{table.quote(row, column)} is not a number", row)
+        raise table.bad_cell(row, column, "is not a number")
     return values
 
 
@@ -82,5 +82,5 @@ def _each_once(table: Table, column: int, values: Floats) -> list[int]:
     order = np.argsort(values, kind="stable")
     if (twice := np.diff(values[order]) == 0).any():
         row = int(order[twice.argmax() + 1])
-        raise table.fault(f"{table.quote(row, column)} comes twice", row)
+        raise table.bad_cell(row, column, "comes twice")
     return [int(row) for row in order]

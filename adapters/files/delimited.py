@@ -20,6 +20,7 @@ def delimited(data: bytes, path: Path) -> list[Source]:
     separators = max(map(text.count, "\t;|,"))
     check_size(path, rows=text.count("\n"), cells=separators)
     plain = text.encode(errors="replace")
+    plain = data if plain == data else plain  # One copy is enough.
     for start in range(0, len(plain) - MAX_LINE_BYTES, MAX_LINE_BYTES):
         if plain.find(b"\n", start, start + MAX_LINE_BYTES) < 0:
             raise InputError(f"{path}: a line is longer than {MAX_LINE_BYTES:,} bytes")

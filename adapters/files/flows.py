@@ -4,8 +4,10 @@ import re
 from enum import StrEnum
 
 from adapters.files import columns
+from adapters.files import vocabulary as word
 from adapters.files.clock import Clock
-from adapters.files.names import TOTAL, power_unit, price_unit, says, words
+from adapters.files.names import power_unit, price_unit, says, words
+from adapters.files.numbers import is_number
 from adapters.files.table import Table
 
 
@@ -15,115 +17,228 @@ class Flow(StrEnum):
     NET = "net import"
 
 
-_WORDS = {
-    Flow.DEMAND: r"demand|consum|load\b|usage|\w*verbrauch|\w*verbruik|last\b|lastgang|consomm",
-    Flow.GENERATION: r"generat|produ[ck]|\w*erzeugung|opwek|yield|ertrag|pv\b|solar|wind",
-    Flow.NET: r"net\b|netto",
-}
-_IMPORT = r"import|\w*bezug|afname|levering|1 8 \d"
-_EXPORT = r"export|\w*einspeisung|teruglevering|injecti|feed in|2 8 \d"
-_FORECAST = "forecast|predict|prognos|voorspel"
+_WORDS = {Flow.DEMAND: word.DEMAND, Flow.GENERATION: word.GENERATION, Flow.NET: word.NET}
+_BEHIND_THE_METER = r"demand|load\b|last\b|haus|house|home|huis|gross|brut"
 _AT_THE_METER = (
     "names what passed the meter. Energy made and used behind it must be in both demand and "
     "generation, or in neither"
 )
-_OTHER_QUANTITY = r"price|cost|eur\b|temp|m per s|percent"
 
 
 def flows_named(table: Table, clock: Clock) -> list[Flow]:
     """What the names of the columns say that the file holds."""
-    candidates = _candidates(table, clock)
-    found = [flow for flow in Flow if _saying(table, candidates, flow)]
-    both_ways = all(columns.saying(table, candidates, way) for way in (_IMPORT, _EXPORT))
-    return [*found, Flow.NET] if both_ways and Flow.NET not in found else found
+    candidates = energy_columns(table, clock)
+    imports, exports = _two_ways(table, candidates)
+    rest = [column for column in candidates if column not in imports + exports]
+    return [flow for flow in Flow if _saying(table, rest, flow) or (flow == Flow.NET and exports)]
+
+
+def may_be_demand(table: Table, clock: Clock) -> bool:
+    """Consumption beside exports is demand after all, if the user has its generation elsewhere."""
+    found = _saying(table, energy_columns(table, clock), Flow.DEMAND)
+    return bool(found) and not columns.saying(table, found, word.IMPORT)
 
 
 def generation_beside(table: Table, clock: Clock) -> str:
     """The names of any columns of generation or export beside those of demand."""
-    taken, given = _ways(table, _candidates(table, clock))
-    return columns.listed(table, given, 3) if taken else ""
+    taken, given = ways(table, energy_columns(table, clock))
+    given = _saying(table, given, Flow.GENERATION) or given
+    return columns.listed(table, _filled(table, given), 3) if taken else ""
 
 
-def _candidates(table: Table, clock: Clock) -> list[int]:
+def energy_columns(table: Table, clock: Clock) -> list[int]:
+    """Without gas, money, a battery's flows and the like, as long as something else is left."""
     found = columns.value_columns(table, clock)
-    with_unit = [column for column in found if power_unit(table.names[column])]
-    others = columns.saying(table, found, _OTHER_QUANTITY)
-    return with_unit or [column for column in found if column not in others] or found
+    has_flow = f"{word.DEMAND}|{word.GENERATION}"
+    no_unit = [column for column in found if not power_unit(table.names[column])]
+    for others in (
+        columns.saying(table, found, f"{word.NOT_ELECTRICITY}|{word.PART}"),
+        no_unit,
+        columns.saying(table, no_unit, word.MONEY),
+        columns.saying(table, found, word.OTHER_QUANTITY, but=has_flow),
+    ):
+        found = [column for column in found if column not in others] or found
+    return found
 
 
 def _saying(table: Table, candidates: list[int], flow: Flow) -> list[int]:
-    return columns.saying(
-        table, candidates, _WORDS[flow], but=_WORDS[Flow.NET] * (flow != Flow.NET)
-    )
+    but = {Flow.DEMAND: f"{word.NET}|{word.EXPORT}", Flow.GENERATION: word.NET, Flow.NET: ""}
+    return columns.saying(table, candidates, _WORDS[flow], but=but[flow])
 
 
-def _ways(table: Table, candidates: list[int]) -> tuple[list[int], list[int]]:
+def _filled(table: Table, found: list[int]) -> list[int]:
+    return [column for column in found if table.sample(column, 2000)]
+
+
+def _directions(table: Table, candidates: list[int]) -> tuple[list[int], list[int]]:
+    """Those named as imports, and as exports. A row's label beats a header that names both."""
+    imports, exports = [], []
+    for column in candidates:
+        name = words(table.meaning(column))
+        taken, given = (re.search(rf"\b(?:{way})", name) for way in (word.IMPORT, word.EXPORT))
+        if taken and given and column in table.homes:
+            taken, given = (taken, None) if taken.start() < given.start() else (None, given)
+        imports += [column] * bool(taken and not given)
+        exports += [column] * bool(given and not taken)
+    # Beside Bezug, and only there, Lieferung goes to the grid.
+    return imports, exports or columns.saying(table, candidates if imports else [], "lieferung")
+
+
+def ways(table: Table, candidates: list[int]) -> tuple[list[int], list[int]]:
     """The columns of energy taken, and those of energy given."""
-    taken, given = (
-        columns.saying(table, candidates, f"{way}|{_WORDS[flow]}")
-        for way, flow in ((_IMPORT, Flow.DEMAND), (_EXPORT, Flow.GENERATION))
-    )
-    return [c for c in taken if c not in given], [c for c in given if c not in taken]
+    imports, exports = _directions(table, candidates)
+    rest = [column for column in candidates if column not in imports + exports]
+    taken = columns.saying(table, rest, word.DEMAND, but=word.GENERATION)
+    return imports + taken, exports + columns.saying(table, rest, word.GENERATION, but=word.DEMAND)
+
+
+def _two_ways(table: Table, candidates: list[int]) -> tuple[list[int], list[int]]:
+    """A meter's imports and its exports; neither, unless there are both."""
+    imports, exports = _directions(table, candidates)
+    rest = [column for column in candidates if column not in imports + exports]
+    made = _filled(table, _saying(table, rest, Flow.GENERATION))
+    if not exports and made and all(is_written_negative(table, column) for column in made):
+        exports, made = made, []
+    if exports and not imports and not made:
+        # Beside exports, a meter's consumption is what it took from the grid.
+        imports = _saying(table, rest, Flow.DEMAND) or _filled(table, rest)
+        imports = [column for column in imports if column not in exports]
+        is_gross = columns.saying(table, imports, _BEHIND_THE_METER) and not table.homes
+        if is_gross or _saying(table, imports, Flow.NET) or not _belong_together(table, imports):
+            return [], []
+    return (imports, exports) if _filled(table, imports) and _filled(table, exports) else ([], [])
+
+
+def is_written_negative(table: Table, column: int) -> bool:
+    figures = [cell for cell in table.sample(column, 2000) if re.search("[1-9]", cell)]
+    return bool(figures) and all(re.match("[-\u2212\u2013(]", cell) for cell in figures)
 
 
 def columns_of(
     table: Table, clock: Clock, flow: Flow, *, forecast: bool
 ) -> tuple[list[int], list[int]]:
     """The columns to add, and those to take away."""
-    candidates, flag = _candidates(table, clock), table.hints.column_flag
+    candidates = energy_columns(table, clock)
     if table.hints.column and not (forecast and len(candidates) == 1):
-        return _asked_for(table, clock, flow, table.hints.column), []
-    forecasts = columns.saying(table, candidates, _FORECAST)
+        return _asked_for(table, clock, flow, table.hints.column)
+    forecasts = columns.saying(table, candidates, word.FORECAST)
     candidates = [c for c in candidates if (c in forecasts) == forecast] or candidates
+    imports, exports = _two_ways(table, candidates)
+    if flow == Flow.NET and exports:
+        return _whole(table, imports), _whole(table, exports)
+    is_meter, (imports, exports) = bool(exports), _directions(table, candidates)
     found = _saying(table, candidates, flow)
-    imports, exports = (columns.saying(table, candidates, way) for way in (_IMPORT, _EXPORT))
-    if flow == Flow.NET and imports and exports and set(found) <= {*imports, *exports}:
-        return _without_totals(table, imports), _without_totals(table, exports)
+    found = [column for column in found if column not in imports + exports] or found
     others = {column for other in Flow for column in _saying(table, candidates, other)}
     others |= set(imports if flow == Flow.GENERATION else exports)
     found = found or [column for column in candidates if column not in others]
-    if not (exports and found == imports):
-        parts = _without_totals(table, found)
-        is_single = len(found) == 1 and not price_unit(table.names[found[0]])
-        if is_single or _are_numbered(table, parts):
-            if flow != Flow.NET and parts[0] in (*imports, *exports):
-                table.warn(f"{table.names[parts[0]]!r} is read as {flow}, but {_AT_THE_METER}")
-            return parts, []
-    if len(found) < 2:
-        advice = flag
-    elif all(_ways(table, candidates)):
-        advice = f"{flag} NAME, or sum some with {flag} NAME,NAME"
-    else:
-        advice = f"{flag} NAME, or sum them with {flag} all"
-    raise columns.unclear(table, candidates, f"the {flow}", advice)
+    parts = without_totals(table, _filled(table, found) or found)
+    is_single = len(_filled(table, found) or found) == 1 and not price_unit(table.names[found[0]])
+    is_gas = flow != Flow.GENERATION and columns.saying(table, found, word.NOT_ELECTRICITY)
+    is_half = (
+        is_meter
+        and flow == Flow.DEMAND
+        and not may_be_demand(table, clock)
+        and not others & set(found)
+    )
+    if found and not (is_gas or is_half) and (is_single or _are_parts(table, parts)):
+        if flow != Flow.NET and parts[0] in (*imports, *exports):
+            table.warn(f"{table.names[parts[0]]!r} is read as {flow}, but {_AT_THE_METER}")
+        return parts, []
+    advice = _advice(table, candidates, found)
+    return [columns.unclear(table, candidates, f"the {flow}", advice)], []
 
 
-def _asked_for(table: Table, clock: Clock, flow: Flow, names: str) -> list[int]:
+def _advice(table: Table, candidates: list[int], found: list[int]) -> str:
+    """A sum is offered only where nothing shows that the columns are of different kinds."""
     flag = table.hints.column_flag
-    if names.lower() != "all":
+    if len(found) < 2 or _mix(table, candidates) or any(ways(table, candidates)[1:]):
+        return f"{flag} NAME"
+    if _take_turns(table, found):
+        return f"{flag} NAME. If they are a meter's two directions, call them import and export"
+    return f"{flag} NAME, or if each is one home's or one plant's, sum them with {flag} all"
+
+
+def _asked_for(table: Table, clock: Clock, flow: Flow, names: str) -> tuple[list[int], list[int]]:
+    flag, candidates = table.hints.column_flag, energy_columns(table, clock)
+    if is_all := names.lower() == "all":
+        found = without_totals(table, _filled(table, candidates) or candidates)
+    else:
         each = [names] if names in table.names else names.split(",")
-        return list(dict.fromkeys(columns.named(table, name, flag) for name in each))
-    found = _without_totals(table, _candidates(table, clock))
-    taken, given = _ways(table, found)
-    if taken and given:
-        raise table.fault(
-            f"{flag} all would add {columns.listed(table, given, 3)} to "
-            f"{columns.listed(table, taken, 3)}: name the columns, with commas between them"
-        )
+        found = list(dict.fromkeys(columns.named(table, name, flag) for name in each))
+    taken, given = ways(table, found)
+    if flow == Flow.NET and taken and given:
+        return [column for column in found if column not in given], given
+    if mix := _mix(table, found, of_units=is_all):
+        is_meter = flows_named(table, clock) == [Flow.NET]
+        advice = f"leave out {flag}, and both directions are read" if is_meter else "name one"
+        raise table.fault(f"{flag} {names[:80]} would add {mix}: {advice}")
     # A household may be called Windhorst, so this alone is no reason to refuse.
-    if odd := taken if flow == Flow.GENERATION else given:
+    if is_all and (odd := taken if flow == Flow.GENERATION else given):
         table.warn(f"{flag} all counts {columns.listed(table, odd, 3)} as {flow}")
-    return found
+    if is_all and not _are_parts(table, found) and _take_turns(table, found):
+        table.warn(f"{flag} all adds columns that take turns, as imports and exports do")
+    return found, []
 
 
-def _without_totals(table: Table, found: list[int]) -> list[int]:
-    return [column for column in found if not says(table.names[column], TOTAL)] or found
+def _mix(table: Table, found: list[int], *, of_units: bool = True) -> str:
+    """In words, what is of another kind than the rest. Empty if all may be of one."""
+    taken, given = ways(table, found)
+    imports, exports = _directions(table, found)
+    for odd in (
+        given if taken else exports,
+        imports if set(taken) - set(imports) and not table.homes else [],
+        columns.saying(table, found, f"{word.NOT_ELECTRICITY}|{word.PART}"),
+        _in_power(table, found) if of_units else [],
+    ):
+        if odd and (rest := [column for column in found if column not in odd]):
+            return f"{columns.listed(table, odd, 3)} to {columns.listed(table, rest, 3)}"
+    return ""
 
 
-def _are_numbered(table: Table, found: list[int]) -> bool:
-    """House 1, House 2 and so on; but not a meter's codes (1.8.0), quantiles (P50) or years."""
-    names = [words(table.names[column]) for column in found]
+def _in_power(table: Table, found: list[int]) -> list[int]:
+    return [c for c in found if (power_unit(table.names[c]) or "").endswith("w")]
+
+
+def _take_turns(table: Table, found: list[int]) -> bool:
+    """Whether it is rare for two of a few columns to be other than 0 in one row."""
+    rows = slice(0, None, 1 + len(table.lines) // 500)
+    cells = zip(*(table.columns[column][rows].tolist() for column in found[:5]), strict=True)
+    busy = [sum(is_number(c) and re.search("[1-9]", c) is not None for c in row) for row in cells]
+    return 1 < len(found) < 5 and len(busy) > 11 and 5 * sum(n > 1 for n in busy) < len(busy)
+
+
+def without_totals(table: Table, found: list[int]) -> list[int]:
+    return [column for column in found if not says(table.names[column], word.TOTAL)] or found
+
+
+def _whole(table: Table, found: list[int]) -> list[int]:
+    """All that went one way, once: energy rather than power, and not both a total and its parts."""
+    found = _filled(table, found)
+    found = [column for column in found if column not in _in_power(table, found)] or found
+    totals = [column for column in found if says(table.names[column], word.TOTAL)]
+    return totals if len(totals) == 1 and len(found) == 2 else without_totals(table, found)
+
+
+def _belong_together(table: Table, found: list[int]) -> bool:
+    parts = without_totals(table, found)
+    return len(parts) == 1 or _are_parts(table, parts)
+
+
+def _are_parts(table: Table, found: list[int]) -> bool:
+    """Homes or tariffs of one quantity; but not a meter's codes (1.8.0), quantiles or years."""
+    meanings = [words(table.meaning(column)) for column in found]
+    names = [re.sub(rf"\b({word.TARIFF})\b ?", "", name).strip() for name in meanings]
     stems = {re.sub(r"\d+", "#", name) for name in names}
-    is_family = len(stems) == 1 and len(set(names)) == len(names) > 1
+    homes = {table.homes.get(column) for column in found} - {None, ""}
+    if len(found) < 2 or len(stems) != 1:
+        return False
+    if homes:
+        return len(set(names)) == 1 and not (len(homes) == 2 and _take_turns(table, found))
+    is_tariff = any(name != meaning for name, meaning in zip(names, meanings, strict=True))
+    if len(set(meanings)) < len(found) or (found[0] in table.homes and not is_tariff):
+        return False
     are_years = all(re.search(r"\b20[0-4]\d\b", name) for name in names)
-    return is_family and not are_years and not re.search(r"# #|\b[pq] #|^column #$", stems.pop())
+    if columns.saying(table, found, r"[12] 8 [1-9]\b") == found:
+        return not _mix(table, found)
+    return not are_years and not re.search(r"# #|\b[pq] #|column #$", stems.pop())

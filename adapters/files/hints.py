@@ -6,6 +6,7 @@ from enum import StrEnum
 
 YEARS = range(1971, 2200)
 """Those that a file or a flag may name."""
+MAX_FILL_DAYS = 31
 
 
 class DateOrder(StrEnum):
@@ -61,6 +62,12 @@ class Hints:
 
     zone: tzinfo
     """For times whose file says nothing of their zone."""
+    zone_is_given: bool = False
+    """By --file-timezone, which beats a title but not a column's name."""
+    own_zone: tzinfo | None = None
+    """From this file's own flag, which beats both."""
+    fill_days: int | None = None
+    """The longest outage to fill from like days."""
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
     sheet: str | None = None
@@ -68,4 +75,5 @@ class Hints:
     time_label: TimeLabel | None = None
     column_flag: str = "--column"
     unit_flag: str = "--unit"
+    zone_flag: str = "--file-timezone"
     time_label_flag: str = "--time-label"

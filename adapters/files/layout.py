@@ -8,13 +8,14 @@ from adapters.files.delimited import delimited
 from adapters.files.names import is_unit
 from adapters.files.numbers import MISSING, is_number
 from adapters.files.rows import Source
-from adapters.files.stamps import is_date
-from adapters.files.workbook import ZIP, sheets, unpacked
+from adapters.files.shapes import unfolded, with_dates
+from adapters.files.stamps import is_count, is_date
+from adapters.files.workbook import GZIP, ZIP, sheets, unpacked
 from service.domain.errors import InputError
 
 _HEAD_ROWS = 300
 """The data must start within this many rows."""
-_HEAD_COLUMNS = 100
+_HEAD_COLUMNS = 120
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -22,16 +23,21 @@ def find_data(data: bytes, path: Path, sheet: str | None, *, dated: bool) -> tup
     """The way to read the file that shows a table, and the index of its first row of data."""
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: an .xls or password-protected workbook; save it as xlsx or CSV")
-    if data.startswith(ZIP):
+    if data.startswith((ZIP, GZIP)):
         data = unpacked(data, path)
     is_workbook = data.startswith(ZIP)
     sources = sheets(data, path, sheet) if is_workbook else delimited(data, path)
     faults: list[InputError] = []
     heads = [_head(source, faults) for source in sources]
-    for find in (_first_dated, _first_numeric) if dated else (_first_numeric,):
-        starts = zip(sources, map(find, heads), strict=True)
-        found = [(source, start) for source, start in starts if start is not None]
-        if is_workbook and len(found) > 1:
+    for by_date in (True, False) if dated else (False,):
+        found: list[tuple[Source, int]] = []
+        for source, head in zip(sources, heads, strict=True):
+            if is_workbook or not found:
+                table = (
+                    _dated(source, head, path) if by_date else _numeric(source, head, dated=dated)
+                )
+                found += filter(None, [table])
+        if len(found) > 1:
             names = ", ".join(repr(source.name) for source, _ in found)
             raise InputError(f"{path}: the sheets {names} all hold data: choose with --sheet")
         if found:
@@ -58,6 +64,19 @@ def _head(source: Source, faults: list[InputError]) -> list[list[str]]:
     return head
 
 
+def _dated(source: Source, head: Sequence[list[str]], path: Path) -> tuple[Source, int] | None:
+    """Whatever its shape, as rows that each have a date."""
+    if flat := unfolded(source, head, path):
+        faults: list[InputError] = []
+        head = _head(flat[0], faults)
+        if faults:
+            raise faults[0]
+        return with_dates(flat[0], head) or (flat if len(head) > flat[1] else None)
+    start = _first_dated(head)
+    carried = with_dates(source, head if start is None else head[: start + 5])
+    return carried or (None if start is None else (source, start))
+
+
 def _first_dated(head: Sequence[list[str]]) -> int | None:
     """Details such as `Exported;1.3.2024` have a date too, but a header comes after them."""
     for index, cells in enumerate(head):
@@ -72,10 +91,15 @@ def _first_dated(head: Sequence[list[str]]) -> int | None:
     return None
 
 
-def _first_numeric(head: Sequence[list[str]]) -> int | None:
+def _numeric(
+    source: Source, head: Sequence[list[str]], *, dated: bool
+) -> tuple[Source, int] | None:
+    """Text may come first only where this row and the next seem to have times."""
     for index, cells in enumerate(head):
-        if sum(map(is_number, cells)) >= 2 and not any(map(_is_word, cells[:2])):
-            return _with_broken_rows_above(head, index)
+        rows = head[index : index + 2]
+        timed = dated and any(all(map(is_count, pair)) for pair in zip(*rows, strict=False))
+        if sum(map(is_number, cells)) >= 2 and (timed or not any(map(_is_word, cells[:2]))):
+            return source, _with_broken_rows_above(head, index)
     return None
 
 

@@ -2,15 +2,15 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from adapters.files.hints import PowerUnit, PriceUnit, WindUnit
 
-TOTAL = r"total|totaal|sum\b|summe|gesamt"
 _SYMBOLS = {"€": " eur ", "%": " percent ", "/": " per ", "£": " gbp ", "$": " usd ", "°": " "}
 _PRICE_UNITS = {
     PriceUnit.CT_PER_KWH: r"\b(c|ct|cents?|eurocents?)( eur)? (per )?kwh\b",
     PriceUnit.EUR_PER_KWH: r"\beur(os?)? (per )?kwh\b",
-    PriceUnit.EUR_PER_MWH: r"\beur(os?)? (per )?mwh\b",
+    PriceUnit.EUR_PER_MWH: r"\beur(os?)? (per )?mwhe?\b",
 }
 _WIND_UNITS = {
     WindUnit.KM_PER_H: r"\b(km (per )?h|kmh|kph)\b",
@@ -19,13 +19,17 @@ _WIND_UNITS = {
     WindUnit.MPH: r"\bmph\b",
 }
 _UNIT_ALONE = re.compile(
-    r"(in )?([km]?wh?|(eur|ct) (per )?[km]wh|eur|percent|k?m (per )?[sh]|w (per )?m 2|c|utc)"
+    r"(in )?([km]?wh?|(eur|ct) (per )?[km]wh|eur|percent|k?m (per )?[sh]|w (per )?m 2|m 3|c|utc)"
 )
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """`Dänemark 1 [€/MWh]` becomes `danemark 1 eur per mwh`."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:300])
+    # A meter's two directions are also written A+ and A-.
+    name = re.sub(r"(?<![\w+-])(?:E?[AP]\+|\+[AP])(?![\w+-])", " import ", name)
+    name = re.sub(r"(?<![\w+-])(?:E?[AP]-|-[AP])(?![\w+-])", " export ", name)
     plain = unicodedata.normalize("NFKD", name.casefold())
     plain = "".join(_SYMBOLS.get(c, c) for c in plain if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W\d_]+|\d+", plain))

@@ -8,8 +8,13 @@ from collections.abc import Iterable
 from adapters.files.hints import DecimalMark
 
 MISSING = frozenset(
-    {"", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv"}
+    {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "none"}
+    | {"#n/a", "#nv", "#n/b", "#n/d", "n/d", "n.a.", "n.d.", "n.v.", "k.a.", "n.v.t.", "?"}
+    | {"unavailable", "unknown", "undefined", "missing", "no data", "not available"}
+    | {"nicht verfügbar", "unbekannt", "niet beschikbaar", "onbekend", "indisponible", "inconnu"}
+    | {"no disponible", "desconocido", "non disponibile", "indisponível", "mangler", "saknas"}
 )
+MISSING_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?)(?P<euro>€ ?)?(?P<inner_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)(?P<exponent>e[-+]?\d{1,3})?"

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from adapters.files import columns
+from adapters.files import blanks, columns, stated
 from adapters.files.clock import Clock
-from adapters.files.flows import Flow, columns_of
-from adapters.files.gaps import MAX_GAP_S
+from adapters.files.flows import Flow, columns_of, ways
+from adapters.files.gaps import combined, energy_kwh, fill_from_like_days, fill_short_gaps, gaps_in
 from adapters.files.hints import PowerUnit
 from adapters.files.names import power_unit, spelled
 from adapters.files.reading import Reading, reading_of
-from adapters.files.registers import is_register, register_kw
+from adapters.files.registers import is_register, register_series
 from adapters.files.table import Table
-from adapters.files.timeline import Timeline, intervals
-from service.domain.series import HOUR_S, Floats, Series
+from adapters.files.timeline import intervals, report_empty_ends
+from service.domain.series import HOUR_S, Floats, Series, iso
 
 _KILO = {"w": 0.001, "k": 1.0, "m": 1000.0}
 _MAX_READING = 1e12
@@ -27,35 +27,100 @@ def read_power(
 ) -> Reading:
     """Several columns are summed. A forecast's own unit stands: the flag is its twin's."""
     added, taken = columns_of(table, clock, flow, forecast=forecast)
+    powers, units = columns_kw(table, clock, added, taken, unit, flow=flow, forecast=forecast)
+    added = [column for column in added if column in powers]
+    _fill(table, clock, powers)
+    series = combined(powers[column] for column in added)
+    both_ways_kw = None
+    if taken:
+        given = combined(powers[column] for column in taken if column in powers)
+        both_ways_kw = combined([series, given], lambda a, b: np.minimum(a, b).clip(0))
+        series = combined([series, given], np.subtract)
+    _report_lost(table, powers, series)
+    source = ("the sum of " if len(added) > 1 else "") + columns.listed(table, added, 3)
+    source += f" less {columns.listed(table, taken, 3)}" if taken else ""
+    reading = reading_of(table, series, f"{flow}{' forecast' * forecast} in {units} from {source}")
+    reading = replace(reading, both_ways_kw=both_ways_kw)
+    return replace(reading, account=f"{reading.account} {_totals(reading, flow)}")
+
+
+def each_way_kwh(net: Reading) -> tuple[float, float]:
+    """What was imported and what was exported, as the meter counted them."""
+    both_kwh = energy_kwh(net.both_ways_kw) if net.both_ways_kw else 0.0
+    imported_kwh = energy_kwh(replace(net.series, values=net.series.values.clip(0))) + both_kwh
+    return imported_kwh, max(0.0, imported_kwh - energy_kwh(net.series))
+
+
+def _totals(reading: Reading, flow: Flow) -> str:
+    """What a user can hold against a yearly bill, to see that the unit and columns were right."""
+    energy = f"{energy_kwh(reading.series):,.0f} kWh"
+    if flow == Flow.NET:
+        energy += " ({:,.0f} imported and {:,.0f} exported)".format(*each_way_kwh(reading))
+    return f"That is {energy}, with a peak of {reading.series.values.max():,.1f} kW."
+
+
+def columns_kw(
+    table: Table,
+    clock: Clock,
+    added: list[int],
+    taken: list[int],
+    unit: PowerUnit | None,
+    *,
+    flow: Flow = Flow.NET,
+    forecast: bool = False,
+) -> tuple[dict[int, Series], str]:
+    """Each column's own series, with its gaps, and the units in words. Exports are positive."""
     numbers = {column: table.numbers(column) for column in added + taken}
+    given = added if flow == Flow.GENERATION else taken
+    for column in given:
+        if np.fmax.reduce(numbers[column]) <= 0 > np.fmin.reduce(numbers[column]) and (
+            taken or ways(table, [column])[1]
+        ):
+            table.note(f"{table.names[column]!r} is written negative")
+            numbers[column] = 0.0 - numbers[column]
     units = _units(table, clock, numbers, unit, forecast=forecast)
-    if units[added[0]].endswith("register"):
-        timeline, powers_kw = register_kw(table, clock, numbers)
+    if not taken and len(numbers) > 2:
+        _doubt_total(table, numbers)
+    if next(iter(units.values())).endswith("register"):
+        powers = register_series(table, clock, numbers)
     else:
         for column in numbers if flow != Flow.NET else ():
             numbers[column] = _not_negative(table, column, numbers[column], flow)
-        timeline, powers_kw = _interval_kw(table, clock, numbers, units)
-    total_kw = np.zeros(len(timeline.rows))
-    for column, power_kw in powers_kw.items():
-        if len(powers_kw) > 1:
-            power_kw = _bridged(table, column, timeline, power_kw)
-        total_kw += power_kw * _KILO[units[column][0]] * (-1 if column in taken else 1)
-    if (absurd := np.abs(total_kw) > _MAX_KW).any():
-        row = timeline.rows[absurd.argmax()]
-        raise table.fault(f"{total_kw[absurd][0]:g} kW is not believable", row)
-    source = ("the sum of " if len(added) > 1 else "") + columns.listed(table, added, 3)
-    source += f" less {columns.listed(table, taken, 3)}" if taken else ""
-    in_units = ", ".join(map(spelled, dict.fromkeys(units.values())))
-    what = f"{flow}{' forecast' * forecast} in {in_units}"
-    series = Series.of(timeline.starts_s, timeline.ends_s, total_kw)
-    reading = reading_of(table, series, f"{what} from {source}")
-    return replace(reading, account=f"{reading.account} {_totals(series)}")
+        _zero_blanks(table, numbers, taken)
+        powers = _interval_series(table, clock, numbers, units, given)
+    for column, series in powers.items():
+        series.values[:] *= _KILO[units[column][0]]
+        if (absurd := np.abs(series.values) > _MAX_KW).any():
+            name, at = table.names[column], iso(series.starts_s[absurd][0])
+            raise table.fault(
+                f"{series.values[absurd][0]:g} kW in {name!r} at {at} is not believable"
+            )
+    return powers, ", ".join(map(spelled, dict.fromkeys(units.values())))
 
 
-def _totals(series: Series) -> str:
-    """What a user can hold against a yearly bill, to see that the unit and columns were right."""
-    total_kwh = series.values @ (series.ends_s - series.starts_s) / HOUR_S
-    return f"That is {total_kwh:,.0f} kWh, with a peak of {series.values.max():,.1f} kW."
+def _doubt_total(table: Table, numbers: dict[int, Floats]) -> None:
+    """A total whose name does not say so would double the sum."""
+    sums = {column: np.nansum(values) for column, values in numbers.items()}
+    largest = max(sums, key=lambda column: sums[column])
+    if sum(map(bool, sums.values())) > 2 and len(table.lines) > 11:
+        rest = sum(np.nan_to_num(values) for c, values in numbers.items() if c != largest)
+        if np.allclose(np.nan_to_num(numbers[largest]), rest, rtol=0.01, atol=0.002):
+            table.warn(
+                f"{table.names[largest]!r} is the sum of the other columns in every row. If it is "
+                f"their total, read it alone with {table.hints.column_flag}"
+            )
+
+
+def _zero_blanks(table: Table, numbers: dict[int, Floats], taken: list[int]) -> None:
+    meters: dict[str, tuple[list[int], list[int]]] = {}
+    for column in numbers:
+        meters.setdefault(table.homes.get(column, ""), ([], []))[column in taken].append(column)
+    for imports, exports in meters.values():
+        for group in (imports, exports):
+            blanks.zero_by_turns(table, numbers, group)
+        if imports and exports:
+            blanks.zero_while_other_way(table, numbers, imports, exports)
+            blanks.zero_while_other_way(table, numbers, exports, imports)
 
 
 def _units(
@@ -70,8 +135,12 @@ def _units(
     units = {}
     for column, values in numbers.items():
         table.check_range(column, values, -_MAX_READING, _MAX_READING, "")
-        own = power_unit(table.names[column])
-        units[column] = _unit(table, clock, column, values, None if forecast and own else given)
+        own = stated.unit(table, column, power_unit)
+        said = None if forecast and power_unit(table.names[column]) else given
+        unit = columns.unit_of(table, column, own, said, list(PowerUnit))
+        if unit.endswith("h") and is_register(table, clock, column, values, denied=bool(said)):
+            unit = PowerUnit(f"{unit}-register")
+        units[column] = unit
     plain = [column for column, unit in units.items() if not unit.endswith("register")]
     for column in plain if len(plain) < len(units) else ():
         # A register that stands still, such as the night's export, does not show what it is.
@@ -82,50 +151,59 @@ def _units(
     return units
 
 
-def _unit(
-    table: Table, clock: Clock, column: int, values: Floats, given: PowerUnit | None
-) -> PowerUnit:
-    unit = columns.unit_of(table, column, power_unit(table.names[column]), given, list(PowerUnit))
-    if unit.endswith("h") and is_register(table, clock, column, values, denied=bool(given)):
-        return PowerUnit(f"{unit}-register")
-    return unit
-
-
 def _not_negative(table: Table, column: int, values: Floats, flow: Flow) -> Floats:
     """An inverter draws a little at night. More than that is another quantity, or an error code."""
     if (wrong := values < -_STANDBY_RATIO * max(np.nanmax(values), 0)).any():
         row = int(wrong.argmax())
-        raise table.fault(f"{table.quote(row, column)} is negative, which {flow} cannot be", row)
+        raise table.bad_cell(row, column, f"is negative, which {flow} cannot be")
     if count := int((values < 0).sum()):
         table.warn(f"slightly negative values in {table.names[column]!r} were read as 0: {count:,}")
     return np.maximum(values, 0.0)
 
 
-def _interval_kw(
-    table: Table, clock: Clock, numbers: dict[int, Floats], units: dict[int, PowerUnit]
-) -> tuple[Timeline, dict[int, Floats]]:
-    timeline = intervals(table, clock, list(numbers.values()))
-    hours = (timeline.ends_s - timeline.starts_s) / HOUR_S
-    for column, values in numbers.items():
-        numbers[column] = values[timeline.rows] / (hours if units[column].endswith("h") else 1)
-    return timeline, numbers
+def _interval_series(
+    table: Table,
+    clock: Clock,
+    numbers: dict[int, Floats],
+    units: dict[int, PowerUnit],
+    given: list[int],
+) -> dict[int, Series]:
+    line = intervals(table, clock, list(numbers.values()))
+    hours = (line.ends_s - line.starts_s) / HOUR_S
+    powers = {}
+    for column in list(numbers):
+        values = numbers.pop(column)[line.rows] / (hours if units[column].endswith("h") else 1)
+        powers[column] = line.series(values)
+        if column in given:
+            span_s = int(line.starts_s[0]), int(line.ends_s[-1])
+            powers[column] = blanks.zero_at_night(table, powers[column], span_s, clock.zone)
+    report_empty_ends(table, line, powers.values())
+    return powers
 
 
-def _bridged(table: Table, column: int, timeline: Timeline, power_kw: Floats) -> Floats:
-    """One household's short gaps are filled before the sum, so that the others' readings count."""
-    known, missing = np.flatnonzero(~np.isnan(power_kw)), np.flatnonzero(np.isnan(power_kw))
-    after = np.searchsorted(known, missing)
-    inside = (after > 0) & (after < len(known))
-    missing, after = missing[inside], after[inside]
-    short = timeline.starts_s[known[after]] - timeline.ends_s[known[after - 1]] <= MAX_GAP_S
-    name = table.names[column]
-    if short.any():
-        times_s = timeline.starts_s
-        power_kw[missing[short]] = np.interp(
-            times_s[missing[short]], times_s[known], power_kw[known]
-        )
-        line = table.lines[timeline.rows[missing[short][0]]]
-        table.warn(f"values filled in for {name!r}: {short.sum():,}, the first on line {line}")
-    if left := int(np.isnan(power_kw).sum()):
-        table.warn(f"rows with no sum, because {name!r} has no value: {left:,}")
-    return power_kw
+def _fill(table: Table, clock: Clock, powers: dict[int, Series]) -> None:
+    """One home's gaps are filled before the sum, so that the others' readings count."""
+    for column, series in powers.items():
+        name = table.names[column]
+        if days := table.hints.fill_days:
+            powers[column], filled = fill_from_like_days(series, days, clock.zone)
+            if filled:
+                added_kwh = energy_kwh(powers[column]) - energy_kwh(series)
+                ratio = added_kwh / (energy_kwh(powers[column]) or 1)
+                table.warn(
+                    f"{name!r} was filled from like days, {filled}: {added_kwh:,.1f} kWh, "
+                    f"which is {ratio:.1%} of its total"
+                )
+        if len(powers) > 1:
+            powers[column], filled = fill_short_gaps(powers[column], gaps_in(powers[column]))
+            if filled:
+                table.warn(f"filled in {name!r} from {filled}")
+
+
+def _report_lost(table: Table, powers: dict[int, Series], whole: Series) -> None:
+    """The sum is known only where every column is."""
+    known_s = {c: int((each.ends_s - each.starts_s).sum()) for c, each in powers.items()}
+    if (lost_s := max(known_s.values()) - int((whole.ends_s - whole.starts_s).sum())) > 0:
+        lacking = [column for column in known_s if known_s[column] < max(known_s.values())]
+        names = columns.listed(table, lacking or list(powers), 3)
+        table.warn(f"{lost_s / HOUR_S:,.4g} h have no sum, because {names} has no value there")

@@ -7,40 +7,26 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.files import columns
+from adapters.files import columns, stated
+from adapters.files.areas import areas_in, areas_of_column, spelled_areas
 from adapters.files.clock import read_clock
 from adapters.files.hints import DateOrder, Hints, PriceUnit, TimeLabel
 from adapters.files.limits import MAX_BYTES
 from adapters.files.names import power_unit, price_unit, says, spelled, words
+from adapters.files.numbers import is_number
 from adapters.files.reading import Reading, reading_of, span_of
-from adapters.files.table import Table, read_table
-from adapters.files.timeline import intervals
+from adapters.files.stamps import is_date
+from adapters.files.table import Table, each_of, read_table
+from adapters.files.timeline import intervals, report_empty_ends
+from adapters.files.vocabulary import PRICE
 from adapters.text import decode, read_bytes
-from adapters.zones import ZONES, Zone, find_zone
+from adapters.zones import Zone
 from service.domain.errors import InputError, StackwattError
 from service.domain.series import Series
 
 _EUR_PER_MWH = {PriceUnit.EUR_PER_MWH: 1, PriceUnit.EUR_PER_KWH: 1000, PriceUnit.CT_PER_KWH: 10}
-_PRICE = "price|preis|prijs|prix|precio|prezzo|day ahead"
 _OTHER_CURRENCY = r"(gbp|usd|pln|sek|nok|dkk|chf|czk|huf|ron|bgn|uah|ore)\b"
-# A file saved in an old code page may have lost its umlauts.
-_SMARD_NAMES = {
-    "AT": r"austria|\w{0,2} ?sterreich",
-    "BE": "belgium|belgien",
-    "CH": "switzerland|schweiz",
-    "CZ": "czech republic|tschechien",
-    "DE-LU": "germany per luxembourg|deutschland per luxemburg",
-    "DK1": r"d\w? ?ne?mark 1",
-    "DK2": r"d\w? ?ne?mark 2",
-    "FR": "france|frankreich",
-    "HU": "hungary|ungarn",
-    "IT-North": "northern italy|italien nord",
-    "NL": "netherlands|niederlande",
-    "NO2": "norway 2|norwegen 2",
-    "PL": "poland|polen",
-    "SE4": "sweden 4|schweden 4",
-    "SI": "slovenia|slowenien",
-}
+_MOST_AREAS = 200
 _SMARD_TIMES = {("datum von", "datum bis"), ("start date", "end date"), ("date", "time of day")}
 _SMARD_TIMES |= {("datum", "uhrzeit"), ("datum", "anfang"), ("date", "start")}
 
@@ -52,9 +38,12 @@ def read_prices(path: Path, hints: Hints, zone: Zone | None, unit: PriceUnit | N
         return _saved_reply(data, path, zone)
     table = read_table(path, hints, data=data)
     del data
-    _recognise(table, zone)
+    _recognise(table)
+    is_by_row = _keep_area(table, zone)
     clock = read_clock(table)
     column = _price_column(table, columns.value_columns(table, clock), zone)
+    if zone and not (is_by_row or hints.column or areas_of_column(table.names[column])):
+        _check_titles(table, zone)
     prices = table.numbers(column)
     unit = _unit(table, column, unit)
     scale = _EUR_PER_MWH[unit]
@@ -64,6 +53,7 @@ def read_prices(path: Path, hints: Hints, zone: Zone | None, unit: PriceUnit | N
         prices = (prices * scale).round(8)
     timeline = intervals(table, clock, [prices])
     series = Series.of(timeline.starts_s, timeline.ends_s, prices[timeline.rows])
+    report_empty_ends(table, timeline, [series])
     reading = reading_of(table, series, f"prices in {spelled(unit)} from {table.names[column]!r}")
     mean = np.average(series.values, weights=series.ends_s - series.starts_s)
     return replace(reading, account=f"{reading.account} The mean is {mean:,.2f} EUR/MWh.")
@@ -89,30 +79,51 @@ def _saved_reply(data: bytes, path: Path, zone: Zone | None) -> Reading:
     )
 
 
-def _recognise(table: Table, zone: Zone | None) -> None:
+def _recognise(table: Table) -> None:
     """What a publisher's download leaves unsaid, because it is always the same."""
     if says(table.names[0], r"mtu\b"):
         table.note("an ENTSO-E export")
         table.hints = replace(table.hints, date_order=DateOrder.DAY_FIRST, time_label=None)
-        _keep_zone(table, zone)
         _keep_first_auction(table)
-    elif tuple(map(words, table.names[:2])) in _SMARD_TIMES and any(map(_smard_zone, table.names)):
+    elif tuple(map(words, table.names[:2])) in _SMARD_TIMES and any(map(areas_in, table.names)):
         table.note("a SMARD download")
         berlin = ZoneInfo("Europe/Berlin")
         table.hints = replace(table.hints, zone=berlin, time_label=TimeLabel.START)
 
 
-def _keep_zone(table: Table, zone: Zone | None) -> None:
-    """The old layout names its zone in the header, the new one in each row."""
-    area = next((i for i, name in enumerate(table.names) if words(name) == "area"), None)
-    cells = table.names if area is None else table.columns[area].tolist()
-    areas = [cell for cell in dict.fromkeys(cells) if cell.startswith("BZN|")]
-    wanted = [each for each in areas if not zone or _zone_called(each[4:]) == zone]
-    if areas and len(wanted) != 1:
-        problem = f"not for {zone.name}" if zone else "so choose with --zone"
-        raise table.fault(f"the prices are for {', '.join(areas)[:200]}, {problem}")
-    if area is not None and len(areas) > 1:
-        table.keep(table.columns[area] == wanted[0])
+def _keep_area(table: Table, zone: Zone | None) -> bool:
+    """Whether a column gives each row's price area. If so, only the zone's rows are kept."""
+    for column, cells in enumerate(table.columns[:100]):
+        if any(is_number(cell) or is_date(cell) for cell in table.sample(column, 10)):
+            continue
+        labels = set(each_of(cells))
+        areas = {label: areas_in(label) for label in labels} if len(labels) <= _MOST_AREAS else {}
+        if not (held := frozenset().union(*areas.values())):
+            continue
+        wanted = [label for label, found in areas.items() if zone in found]
+        if zone and not wanted:
+            raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
+        if zone and len(wanted) < len(labels):
+            table.note(f"the rows for {zone.name}")
+            table.keep(np.any([cells == label for label in wanted], axis=0))
+        # A country's rows may still be of several zones.
+        if zone and any(len(areas[label]) == 1 for label in wanted):
+            return True
+        if not zone and len(set(filter(None, areas.values()))) > 1:
+            table.questions = []
+            table.ask(f"there are rows for each of {spelled_areas(held)}: choose with --zone")
+            table.keep(cells == next(label for label in sorted(areas) if areas[label]))
+            return True
+    return False
+
+
+def _check_titles(table: Table, zone: Zone) -> None:
+    """ENTSO-E's old layout names its zone above an empty column."""
+    named = [name for name in table.names if name.startswith("BZN|")]
+    titles = [cell for row in table.titles for cell in row if not says(cell, "source|quelle|bron")]
+    held = frozenset().union(*map(areas_in, named or titles))
+    if held and zone not in held:
+        raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
 
 
 def _keep_first_auction(table: Table) -> None:
@@ -125,42 +136,31 @@ def _keep_first_auction(table: Table) -> None:
             table.keep(first | np.strings.startswith(cells, "Without") | (cells == ""))
 
 
-def _zone_called(name: str) -> Zone | None:
-    try:
-        return find_zone(name)
-    except InputError:
-        return None
-
-
-def _smard_zone(name: str) -> Zone | None:
-    for code, form in _SMARD_NAMES.items():
-        if re.match(rf"({form})\b", words(name)):
-            return ZONES[code]
-    return None
-
-
 def _price_column(table: Table, candidates: list[int], zone: Zone | None) -> int:
     flag = table.hints.column_flag
     if table.hints.column:
         return columns.named(table, table.hints.column, flag)
-    zones = {
-        column: found
-        for column in candidates
-        if (found := _smard_zone(name := table.names[column]) or _zone_called(name.split()[0]))
-    }
-    if zones and zone:
-        if wanted := [column for column, found in zones.items() if found == zone]:
-            return columns.only(table, [wanted], "the prices", flag)
-        held = ", ".join(found.name for found in zones.values())
-        raise table.fault(f"there are prices for {held}, but not for {zone.name}")
-    if len(zones) > 1:
-        held = ", ".join(sorted(found.name for found in zones.values()))
-        raise table.fault(f"there is a column for each of {held}: choose with --zone")
+    others = columns.saying(table, candidates, _OTHER_CURRENCY)
+    candidates = [column for column in candidates if column not in others] or candidates
+    areas = {c: found for c in candidates if (found := areas_of_column(table.names[c]))}
+    held = frozenset().union(*areas.values())
+    if areas and zone:
+        if zone not in held:
+            raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
+        wanted = [column for column in areas if zone in areas[column]]
+        # Not the mean of its neighbours, which SMARD also names after it.
+        exact = [column for column in wanted if areas[column] == {zone}]
+        wanted = [c for c in exact if not says(table.names[c], "anrainer|neighbo")] or wanted
+        if columns.saying(table, wanted, PRICE) or any(table.sample(column) for column in wanted):
+            candidates = wanted
+    elif len(set(areas.values())) > 1:
+        table.ask(f"there is a column for each of {spelled_areas(held)}: choose with --zone")
+        return next(iter(areas))
     priced = [column for column in candidates if price_unit(table.names[column])]
     choices = [
         columns.saying(table, priced, "day ahead"),
         priced,
-        columns.saying(table, candidates, _PRICE),
+        columns.saying(table, candidates, PRICE),
         candidates,
     ]
     return columns.only(table, choices, "the prices", flag)
@@ -170,8 +170,12 @@ def _unit(table: Table, column: int, given: PriceUnit | None) -> PriceUnit:
     name = table.names[column]
     for other in columns.saying(table, range(len(table.names)), "currency$"):
         name += " " + " ".join(set(table.sample(other)))
-    if power_unit(name) and not (given or says(name, f"{_PRICE}|{_OTHER_CURRENCY}|eur")):
+    if power_unit(name) and not (given or says(name, f"{PRICE}|{_OTHER_CURRENCY}|eur")):
         raise table.fault(f"the column {name!r} holds power or energy, not prices")
+    own = stated.unit(table, column, price_unit)
+    if not (own or says(name, "eur")):
+        said = [*stated.labels(table), *(cell for row in table.titles for cell in row)]
+        name += "".join(f" ({text})" for text in said if says(text, _OTHER_CURRENCY))
     if says(name, _OTHER_CURRENCY):
         raise table.fault(f"the prices in {name.strip()!r} are not in euros")
-    return columns.unit_of(table, column, price_unit(table.names[column]), given, list(PriceUnit))
+    return columns.unit_of(table, column, own, given, list(PriceUnit))

@@ -14,6 +14,8 @@ class Reading:
     series: Series
     account: str
     warnings: tuple[str, ...] = ()
+    both_ways_kw: Series | None = None
+    """What a meter counted both in and out within one interval, which the net hides."""
 
 
 def reading_of(table: Table, series: Series, what: str) -> Reading:

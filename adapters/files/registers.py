@@ -6,10 +6,12 @@ from adapters.files.clock import Clock
 from adapters.files.gaps import MAX_GAP_S
 from adapters.files.names import says
 from adapters.files.table import Table
-from adapters.files.timeline import Timeline, check_spacing, instants
-from service.domain.series import DAY_S, HOUR_S, Floats
+from adapters.files.timeline import check_spacing, instants
+from service.domain.series import DAY_S, HOUR_S, Floats, Ints, Series
 
-_REGISTER = r"register|cumul|kumul|\w*stand\b|counter|index|[12] 8 \d"
+_REGISTER = (
+    r"register|cumul|kumul|\w*stand\b|counter|index|[12] 8 \d|teller|compteur|contador|lectura"
+)
 _RISES_FOR_EACH_FALL = 4
 _RISES_TO_BE_SURE = 10
 
@@ -31,44 +33,62 @@ def is_register(table: Table, clock: Clock, column: int, values: Floats, *, deni
     # A count that starts anew each day also mostly rises, and is neither.
     days = np.ptp(wall_s) / DAY_S
     if rising and (days < 1 or rises < _RISES_TO_BE_SURE or falls > 1 + days / 30):
-        raise table.fault(
+        table.ask(
             f"{name!r} mostly rises, so it may be a meter's register or the energy of each "
             f"interval: give {flag}, such as kwh-register or kwh"
         )
     return rising
 
 
-def register_kw(
-    table: Table, clock: Clock, counts: dict[int, Floats]
-) -> tuple[Timeline, dict[int, Floats]]:
+def register_series(table: Table, clock: Clock, counts: dict[int, Floats]) -> dict[int, Series]:
     """The mean from each reading to the next, in the count's unit per hour."""
     rows, times_s = instants(table, clock, list(counts.values()))
-    check_spacing(table, times_s)
-    timeline = Timeline(rows=rows[1:], starts_s=times_s[:-1], ends_s=times_s[1:])
-    powers = {}
-    for column, count in counts.items():
-        count = _without_glitches(count[rows])
-        known = np.flatnonzero(~np.isnan(count))
-        spans_s, rises = np.diff(times_s[known]), np.diff(count[known])
-        if (falls := np.flatnonzero(rises < 0)).size:
-            row = rows[known[falls[0] + 1]]
-            if len(falls) * _RISES_FOR_EACH_FALL > len(rises):
-                raise table.fault(f"{table.quote(row, column)} falls, so it is no register", row)
-            table.warn(
-                f"the register {table.names[column]!r} starts anew on line {table.lines[row]}"
-            )
-        spread = (spans_s > 1.5 * np.median(np.diff(times_s))) & (spans_s <= MAX_GAP_S)
-        if spread.any():
-            line = table.lines[rows[known[spread.argmax()]]]
-            table.warn(
-                f"gaps in {table.names[column]!r} over which its energy was spread evenly: "
-                f"{spread.sum():,}, the first after line {line}"
-            )
-        means = np.where((rises >= 0) & (spans_s <= MAX_GAP_S), rises * HOUR_S / spans_s, np.nan)
-        powers[column] = np.full(len(rows) - 1, np.nan)
-        if len(known):
-            powers[column][known[0] : known[-1]] = means.repeat(np.diff(known))
-    return timeline, powers
+    check_spacing(table, times_s, shortest_s=1)
+    return {column: _rates(table, column, rows, times_s, count) for column, count in counts.items()}
+
+
+def _rates(table: Table, column: int, rows: Ints, all_s: Ints, count: Floats) -> Series:
+    name, count = table.names[column], _without_glitches(count[rows])
+    known = ~np.isnan(count)
+    rows, times_s = (rows, all_s) if known.all() else (rows[known], all_s[known])
+    spans_s, rises = np.diff(times_s), np.diff(count[known])
+    if not len(rises):
+        return Series.empty()
+    if (falls := np.flatnonzero(rises < 0)).size:
+        row = rows[falls[0] + 1]
+        if len(falls) * _RISES_FOR_EACH_FALL > len(rises):
+            raise table.bad_cell(row, column, "falls, so it is no register")
+        table.warn(f"the register {name!r} starts anew on line {table.line(row, column)}")
+    usual_s, short = int(np.median(spans_s)), spans_s <= MAX_GAP_S
+    if (spread := short & (spans_s > 1.5 * usual_s)).any():
+        table.warn(
+            f"gaps in {name!r} over which its energy was spread evenly: "
+            f"{spread.sum():,}, the first after line {table.line(rows[spread.argmax()], column)}"
+        )
+    # Some loggers write only when the count changes. After an outage it has risen by more.
+    still = ~short & (rises >= 0) & (rises <= rises[short & ~spread].max(initial=0))
+    starts_s, ends_s = times_s[:-1], times_s[1:]
+    moves_s = np.where(still, ends_s - min(usual_s, HOUR_S), starts_s)
+    means = np.where((rises >= 0) & (short | still), rises * HOUR_S / (ends_s - moves_s), np.nan)
+    rests = [*zip(starts_s[still], moves_s[still], strict=True)]
+    if still.any():
+        table.warn(
+            f"gaps in which {name!r} hardly rose were read as a register that stands still: "
+            f"{still.sum():,}, the first after line {table.line(rows[still.argmax()], column)}"
+        )
+    if column in table.homes and not table.homes[column]:
+        # Nor has it moved between its own last row and that of the other sensors.
+        outside = (all_s[0], times_s[0]), (times_s[-1], all_s[-1])
+        longest_s = DAY_S if still.any() else 0
+        rests += [(start, end) for start, end in outside if 0 < end - start <= longest_s]
+    if not rests and not np.isnan(means).any():
+        return Series(starts_s=starts_s, ends_s=ends_s, values=means)
+    rests_s = np.array(rests, dtype=np.int64).reshape(-1, 2)
+    return Series.of(
+        np.append(moves_s, rests_s[:, 0]),
+        np.append(ends_s, rests_s[:, 1]),
+        np.append(means, np.zeros(len(rests))),
+    )
 
 
 def _without_glitches(count: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Dates and clock times as they are spelled."""
 
+import contextlib
 import re
 import unicodedata
 from datetime import date
@@ -16,12 +17,19 @@ _DATE = (
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
 _CLOCK = r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d{1,9})?)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]m|\d{4}|\d{6}"
+_CLOCK += r"|(?<=\d{8})\d\d"
 _ZONE = r"z|(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|\(?[a-z]{3,4}\)?"
 _STAMP = re.compile(
-    rf"{_WEEKDAY}({_DATE})(?:(?:t|_|,? +| at | - )?({_CLOCK})(?: uhr| uur)?)? ?({_ZONE})?",
+    rf"{_WEEKDAY}({_DATE})(?:(?:t|_|:|,? +| at | - )?({_CLOCK})(?: uhr| uur)?)? ?({_ZONE})?",
     re.IGNORECASE,
 )
-_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?[-\u2013] ?\d\d?:\d\d.*)?", re.I)
+_CLOCK_ALONE = re.compile(
+    r"\d\d?[:h]\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?(\s?[-\u2013]\s?\d\d?[:h]\d\d.*)?"
+    r"|[0-2]?\d\s?[-\u2013]\s?[0-2]?\d",
+    re.IGNORECASE,
+)
+_DATE_IN_TEXT = re.compile(rf"(?<![\w.])(?:{_DATE})", re.IGNORECASE)
+_COUNT = re.compile(r"[3-6]\d{4}([.,]\d+)?|(19|20)\d{6}(\d\d){0,3}|1\d{9}(\d{3}|\.\d+)?")
 _RANGE = re.compile(r"(.*\d:\d\d.*?)(?: [-\u2013] | to | bis |/(?=\d{4}-))(.+)")
 _OFFSET_HOURS = {
     **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
@@ -29,10 +37,10 @@ _OFFSET_HOURS = {
     **dict.fromkeys(["cest", "mesz", "eet"], 2),
     "eest": 3,
 }
-# English, German, Dutch, French, Spanish and Italian, by how their names start.
+# English, German, Dutch, French, Spanish, Italian and Nordic, by how their names start.
 _MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|dic",
+    "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "ma[yijg]|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "sep|set", "o[ckut]t", "nov", "de[czs]|dic",
 )  # fmt: skip
 _EPOCH = date(1970, 1, 1)
 _MAX_LENGTH = 100
@@ -63,6 +71,25 @@ def is_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     return _CLOCK_ALONE.fullmatch(cell) is not None
+
+
+def is_count(cell: str) -> bool:
+    """Whether bare digits may be a time: a spreadsheet's day count, 20230131 or Unix time."""
+    return _COUNT.fullmatch(cell) is not None
+
+
+def dates_in(text: str) -> list[str]:
+    found = _DATE_IN_TEXT.findall(text[:300])
+    return [day for day in found if not day.isdigit() and readings_s(day)]
+
+
+def readings_s(day: str) -> set[int]:
+    """The midnights that a date may stand for."""
+    found = set()
+    for order in DateOrder:
+        with contextlib.suppress(ValueError):
+            found.add(day_s(day, order))
+    return found
 
 
 def is_range(cell: str) -> bool:
@@ -96,7 +123,7 @@ def day_s(day: str, order: DateOrder | None) -> int:
 
 @lru_cache(maxsize=4096)
 def clock_s(clock: str) -> int:
-    """Seconds since midnight; 24:00 is the day's end."""
+    """Seconds since midnight; 24:00 is the day's end, and 25:00 that of autumn's long day."""
     numbers = re.findall(r"\d\d" if clock.isdigit() else r"\d+", clock)
     hour, minute, second = map(int, [*numbers, "0", "0", "0"][:3])
     if half := re.search("[ap]", clock.lower()):
@@ -104,7 +131,7 @@ def clock_s(clock: str) -> int:
             raise ValueError(clock)
         hour = hour % 12 + (12 if half[0] == "p" else 0)
     seconds = hour * HOUR_S + minute * 60 + second
-    if minute > 59 or second > 59 or seconds > DAY_S:
+    if minute > 59 or second > 59 or seconds > DAY_S + HOUR_S:
         raise ValueError(clock)
     return seconds
 

@@ -1,15 +1,17 @@
 """Rows placed in time: in UTC, in order, once each, and each with its interval."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import pairwise
 
 import numpy as np
 
+from adapters.files import stated
 from adapters.files.clock import Clock
 from adapters.files.hints import TimeLabel
 from adapters.files.table import Table
-from service.domain.series import DAY_S, HOUR_S, Floats, Ints, iso
+from adapters.files.zoning import to_utc
+from service.domain.series import DAY_S, HOUR_S, Floats, Ints, Series, iso
 
 _MINUTE_S = 60
 _SETTLED_ROWS = 7
@@ -24,11 +26,18 @@ class Timeline:
     starts_s: Ints
     ends_s: Ints
 
+    def series(self, values: Floats) -> Series:
+        """Of values in the timeline's order. With no gaps it shares the times, to save memory."""
+        if np.isnan(values).any():
+            return Series.of(self.starts_s, self.ends_s, values)
+        return Series(starts_s=self.starts_s, ends_s=self.ends_s, values=values)
+
 
 def instants(
     table: Table, clock: Clock, values: list[Floats], *, closing: bool = False
 ) -> tuple[Ints, Ints]:
     """The rows in order and their times. `closing` says that the times end intervals."""
+    table.settle()
     rows = np.arange(len(clock.wall_s))
     steps = np.diff(clock.wall_s)
     if (steps < 0).sum() > (steps > 0).sum():
@@ -43,12 +52,16 @@ def instants(
         if any(np.nan_to_num(column[row]) for column in values):
             raise table.fault(
                 f"{table.quote(row, clock.columns[0])} falls in the hour that {clock.zone} skips "
-                "in spring. If the file keeps another time, give --file-timezone, such as UTC",
+                f"in spring. If the file keeps another time, give {table.hints.zone_flag}: UTC, or "
+                "Etc/GMT-1 for Central European winter time all year",
                 row,
             )
     rows, whole_s = rows[~skipped], times_s[~skipped].astype(np.int64)
     order = np.argsort(whole_s, kind="stable")
-    return _once_each(table, rows[order], whole_s[order], values)
+    rows, whole_s = rows[order], whole_s[order]
+    for column in values:
+        _blank_totals(table, rows, whole_s, column)
+    return _once_each(table, rows, whole_s, values)
 
 
 def intervals(table: Table, clock: Clock, values: list[Floats]) -> Timeline:
@@ -57,7 +70,6 @@ def intervals(table: Table, clock: Clock, values: list[Floats]) -> Timeline:
     check_spacing(table, times_s)
     # Loggers stamp a few seconds late, and some portals end an interval at 23:59:59.
     rows, times_s = _once_each(table, rows, (times_s + 30) // _MINUTE_S * _MINUTE_S, values)
-    _report_empty_ends(table, rows, values)
     if closing:
         table.note("each time ends its interval")
         lengths_s = _lengths_s(table, -times_s[::-1])[::-1]
@@ -65,75 +77,99 @@ def intervals(table: Table, clock: Clock, values: list[Floats]) -> Timeline:
     return Timeline(rows=rows, starts_s=times_s, ends_s=times_s + _lengths_s(table, times_s))
 
 
-def check_spacing(table: Table, times_s: Ints) -> None:
+def check_spacing(table: Table, times_s: Ints, *, shortest_s: float = 0.9 * _MINUTE_S) -> None:
     if len(times_s) < 2:
         raise table.fault("one row does not show how long an interval is")
     usual_s = float(np.percentile(np.diff(times_s), 25, method="lower"))
-    if not 0.9 * _MINUTE_S <= usual_s <= 1.01 * HOUR_S:
+    if not shortest_s <= usual_s <= 1.01 * HOUR_S:
         apart = f"{usual_s / HOUR_S:g} hours" if usual_s > HOUR_S else f"{usual_s:g} seconds"
         raise table.fault(f"the rows are {apart} apart; a minute to an hour is needed")
 
 
-def _report_empty_ends(table: Table, rows: Ints, values: list[Floats]) -> None:
+def report_empty_ends(table: Table, timeline: Timeline, read: Iterable[Series]) -> None:
     """They make no gap, so nothing else would mention them."""
-    known = np.any([~np.isnan(column[rows]) for column in values], axis=0)
-    for end, count in (("start", known.argmax()), ("end", known[::-1].argmax())):
+    spans_s = np.array([(each.starts_s[0], each.ends_s[-1]) for each in read if len(each)])
+    if not len(spans_s):
+        return
+    early, late = timeline.ends_s <= spans_s.min(), timeline.starts_s >= spans_s.max()
+    for end, count in (("start", early.sum()), ("end", late.sum())):
         if count:
             table.warn(f"rows with no value left out at the {end}: {count:,}")
 
 
 def _label(table: Table, clock: Clock) -> TimeLabel:
+    """Times that begin one interval after midnight may end their intervals."""
     if label := table.hints.time_label or clock.label:
         return label
-    first_s, last_s = np.sort(clock.wall_s)[:2], int(clock.wall_s.max())
-    if 0 < first_s[0] % DAY_S == first_s[-1] - first_s[0] and last_s % DAY_S == 0:
-        doubt = "the times run from just after midnight to midnight, as if each ended its interval"
-        flag = table.hints.time_label_flag
-        if np.isnan(clock.offsets_s).all():
-            raise table.fault(f"{doubt}: give {flag} start|end")
+    first_s, last_s = int(clock.wall_s.min()), int(clock.wall_s.max())
+    step_s = int(clock.wall_s[clock.wall_s > first_s].min(initial=last_s)) - first_s
+    if not 0 < first_s % DAY_S == step_s:
+        return TimeLabel.START
+    flag, is_local = table.hints.time_label_flag, np.isnan(clock.offsets_s).all()
+    whole_days = last_s % DAY_S == 0
+    # Hours from 01:00 are often a day in UTC.
+    is_telling = whole_days or step_s < HOUR_S
+    if is_telling and stated.starts_on(table, first_s - step_s):
+        if not whole_days:
+            table.warn(
+                "its period starts at midnight and its times one interval later, so they were "
+                f"read as ends; if they are not, give {flag} start"
+            )
+        return TimeLabel.END
+    doubt = f"the times run from just after midnight{' to midnight' * whole_days}, as if each "
+    doubt += "ended its interval"
+    if whole_days and is_local:
+        table.ask(f"{doubt}: give {flag} start|end")
+    elif whole_days or is_local or (is_telling and clock.offsets_s.any()):
         table.warn(f"{doubt}. They were read as starts; if they are not, give {flag} end")
     return TimeLabel.START
 
 
 def _placed(wall_s: Ints, zone: tzinfo, *, closing: bool) -> Floats:
     """As the clocks change, an interval's end is written by the new clock or by the old."""
-    by_new_clock = _to_utc(wall_s, zone)
+    by_new_clock = to_utc(wall_s, zone)
     if not closing:
         return by_new_clock
-    by_old_clock = _to_utc(wall_s - 1, zone) + 1
+    by_old_clock = to_utc(wall_s - 1, zone) + 1
     usual_s = np.median(np.diff(wall_s)) if len(wall_s) > 1 else 0
-    return min(by_new_clock, by_old_clock, key=lambda each: int((np.diff(each) != usual_s).sum()))
+    return min(
+        by_new_clock, by_old_clock, key=lambda t: int((np.diff(np.sort(t)) != usual_s).sum())
+    )
 
 
-def _to_utc(wall_s: Ints, zone: tzinfo) -> Floats:
-    """NaN in the hour that is skipped. The repeated hour is told apart by the order of the rows."""
-    import pandas as pd
-
-    naive = pd.DatetimeIndex(wall_s.astype("datetime64[s]"))
-
-    def localised(*, summer: bool) -> Floats:
-        aware = naive.tz_localize(zone, ambiguous=np.full(len(naive), summer), nonexistent="NaT")
-        return np.array((aware - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=np.float64)
-
-    one, other = localised(summer=True), localised(summer=False)
-    times_s, later_s = np.minimum(one, other), np.maximum(one, other)
-    repeated = np.flatnonzero(times_s < later_s)
-    for run in np.split(repeated, np.flatnonzero(np.diff(repeated) > 1) + 1):
-        went_back = False
-        for before, row in pairwise(run):
-            went_back |= wall_s[row] < wall_s[before]
-            if went_back or wall_s[row] == wall_s[before]:
-                times_s[row] = later_s[row]
-    return times_s
+def _blank_totals(table: Table, rows: Ints, times_s: Ints, values: Floats) -> None:
+    """Rows that share a time with a smaller reading, and together hold the sum of all the rest."""
+    known = ~np.isnan(values[rows])
+    rows, times_s, sizes = rows[known], times_s[known], np.abs(values[rows[known]])
+    if not len(rows) or sizes.max() > 1e15:
+        return
+    is_new = np.diff(times_s, prepend=-1) > 0
+    totals = sizes > np.minimum.reduceat(sizes, np.flatnonzero(is_new))[is_new.cumsum() - 1]
+    # A total at either end may have a time to itself.
+    for end in (0, -1) if np.count_nonzero(sizes) > 20 else ():
+        totals[end] |= sizes[end] > 8 * sizes[1:-1][~totals[1:-1]].max(initial=0)
+    rest = sizes[~totals].sum()
+    if not (totals.any() and rest and 3 * totals.sum() <= (~totals).sum()):
+        return
+    # The totals of each day and that of the whole period hold it twice.
+    if any(abs(sizes[totals].sum() / rest - times) < 0.003 for times in (1, 2, 3)):
+        values[rows[totals]] = np.nan
+        line = table.lines[rows[totals]].min()
+        table.note(f"totals left out: {totals.sum():,}, the first on line {line}")
 
 
 def _once_each(table: Table, rows: Ints, times_s: Ints, values: list[Floats]) -> tuple[Ints, Ints]:
+    """A value takes the place of a blank for the same time."""
     again = np.flatnonzero(np.diff(times_s) == 0) + 1
+    kept = rows[np.searchsorted(times_s, times_s[again])]
     for column in values:
-        one, other = column[rows[again - 1]], column[rows[again]]
-        if (differ := (one != other) & ~(np.isnan(one) & np.isnan(other))).any():
+        other = column[rows[again]]
+        fills = np.isnan(column[kept]) & ~np.isnan(other)
+        column[kept[fills]] = other[fills]
+        one = column[kept]
+        if (differ := (one != other) & ~np.isnan(other)).any():
             at = int(differ.argmax())
-            lines = table.lines[rows[again[at] - 1]], table.lines[rows[again[at]]]
+            lines = table.lines[kept[at]], table.lines[rows[again[at]]]
             more = f" ({differ.sum() - 1:,} more times conflict)" if differ.sum() > 1 else ""
             raise table.fault(
                 f"lines {lines[0]} and {lines[1]} give different values for "
@@ -159,8 +195,8 @@ def _steps_s(spacing_s: Ints) -> Ints:
     if not changes:
         found_s, often = np.unique(spacing_s.clip(max=HOUR_S), return_counts=True)
         changes[0] = found_s[often.argmax()]
-    since = np.searchsorted(list(changes), np.arange(len(spacing_s) + 1), side="right") - 1
-    return np.take(list(changes.values()), since.clip(0)).astype(np.int64)
+    rows = np.diff([0, *list(changes)[1:], len(spacing_s) + 1])
+    return np.repeat(np.array(list(changes.values()), dtype=np.int64), rows)
 
 
 def _lengths_s(table: Table, times_s: Ints) -> Ints:
@@ -168,6 +204,11 @@ def _lengths_s(table: Table, times_s: Ints) -> Ints:
     spacing_s = np.diff(times_s)
     steps_s = _steps_s(spacing_s)
     to_next_s = np.append(spacing_s, min(steps_s[-1], spacing_s[-1]))
-    minutes = " and ".join(str(step // _MINUTE_S) for step in dict.fromkeys(steps_s.tolist()))
+    del spacing_s
+    minutes = " and ".join(
+        str(step // _MINUTE_S)
+        for step in dict.fromkeys(steps_s[np.diff(steps_s, prepend=0) != 0].tolist())
+    )
     table.note(f"{minutes}-minute intervals")
-    return np.where(to_next_s < 1.5 * steps_s, to_next_s, steps_s)
+    np.copyto(to_next_s, steps_s, where=to_next_s >= 1.5 * steps_s)
+    return to_next_s

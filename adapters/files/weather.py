@@ -7,13 +7,13 @@ from datetime import UTC, timedelta, timezone
 
 import numpy as np
 
-from adapters.files import columns
+from adapters.files import columns, stated
 from adapters.files.clock import read_clock
 from adapters.files.hints import TimeLabel, WindUnit
 from adapters.files.names import says, wind_unit, words
 from adapters.files.reading import Reading, reading_of
 from adapters.files.table import Table
-from adapters.files.timeline import intervals
+from adapters.files.timeline import intervals, report_empty_ends
 from service.domain.errors import InputError
 from service.domain.plant import Weather
 from service.domain.series import HOUR_S, Floats, Series
@@ -57,6 +57,8 @@ def read_weather(
     }
     faults = []
     for (what, read), needed in zip(readers.items(), (wind, sun), strict=True):
+        # What is not needed must not leave a question open.
+        questions, table.questions = table.questions, table.questions if needed else None
         try:
             if needed or whatever_else:
                 found[what] = read()
@@ -65,6 +67,7 @@ def read_weather(
             if needed or len(faults) == len(readers):
                 raise
             table.warnings.append(f"no {what} was read from {fault}")
+        table.questions = questions
     wind, sun = "wind" in found, "irradiance" in found
     height_m = _STANDARD_HEIGHT_M
     if wind:
@@ -77,6 +80,7 @@ def read_weather(
         what: Series.of(line.starts_s, line.ends_s, values[line.rows])
         for what, (_, values) in found.items()
     }
+    report_empty_ends(table, line, series.values())
     if sun and is_open_meteo:
         # Its radiation is the mean of the interval before each time.
         earlier_s = 2 * line.starts_s - line.ends_s
@@ -96,7 +100,7 @@ def read_weather(
 def _prepare_knmi(table: Table) -> None:
     table.note("a KNMI download")
     table.names = ["HH" if name.upper() == "H" else name.upper() for name in table.names]
-    table.hints = replace(table.hints, zone=UTC, time_label=None)
+    table.hints = replace(table.hints, zone=UTC, zone_is_given=False, time_label=None)
     stations = sorted(set(table.columns[table.names.index("STN")].tolist()))
     if len(stations) > 1:
         raise table.fault(f"the stations {', '.join(stations[:9])} are mixed: download one alone")
@@ -111,7 +115,7 @@ def _recognise_open_meteo(table: Table) -> bool:
         return False
     table.note("an Open-Meteo download")
     zone = timezone(timedelta(seconds=int(offset_s)))
-    table.hints = replace(table.hints, zone=zone, time_label=TimeLabel.START)
+    table.hints = replace(table.hints, zone=zone, zone_is_given=True, time_label=TimeLabel.START)
     return True
 
 
@@ -135,11 +139,12 @@ def _wind(
     else:
         speeds = columns.saying(table, candidates, _WIND, but=_NOT_SPEED)
         speeds = speeds or [each for each in candidates if wind_unit(table.names[each])]
-        if len(speeds) != 1:
-            raise columns.unclear(table, speeds or candidates, "the wind speed", flag)
-        column = speeds[0]
+        is_clear, what = len(speeds) == 1, "the wind speed"
+        column = speeds[0] if is_clear else columns.unclear(table, speeds or candidates, what, flag)
     speeds_in_unit = table.numbers(column)
-    unit = columns.unit_of(table, column, wind_unit(table.names[column]), given, list(WindUnit))
+    unit = columns.unit_of(
+        table, column, stated.unit(table, column, wind_unit), given, list(WindUnit)
+    )
     table.check_range(column, speeds_in_unit, 0, 100 / _M_PER_S[unit], unit)
     table.note(f"wind in {unit}")
     return column, speeds_in_unit * _M_PER_S[unit]
@@ -165,7 +170,7 @@ def _sun(
     if name:
         found = [columns.named(table, name, flag)]
     if len(found) != 1:
-        raise columns.unclear(table, found or candidates, "global irradiance in W/m²", flag)
+        found = [columns.unclear(table, found or candidates, "global irradiance in W/m²", flag)]
     values = table.numbers(found[0])
     # A pyranometer reads a little below zero at night.
     table.check_range(found[0], values, -20, 1600, "W/m²")

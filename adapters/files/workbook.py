@@ -1,5 +1,6 @@
 """Rows from the sheets of an xlsx workbook."""
 
+import gzip
 import io
 import warnings
 import zipfile
@@ -13,19 +14,25 @@ from adapters.files.rows import Row, Source
 from service.domain.errors import InputError
 
 ZIP = b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
 
 
 def unpacked(data: bytes, path: Path) -> bytes:
-    """The only file of a zip archive, as KNMI packs its own. A workbook stays as it is."""
+    """The only file of an archive, as KNMI packs its own. A workbook stays as it is."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        parts = archive.infolist()
-        if sum(part.file_size for part in parts) <= MAX_BYTES:
-            if len(parts) != 1:
-                return data
-            with archive.open(parts[0]) as file:
-                content = file.read(MAX_BYTES)
-            return data if content.startswith(ZIP) else content
+        if data.startswith(GZIP):
+            content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+            if len(content) <= MAX_BYTES:
+                return content
+        else:
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            parts = archive.infolist()
+            if sum(part.file_size for part in parts) <= MAX_BYTES:
+                if len(parts) != 1:
+                    return data
+                with archive.open(parts[0]) as file:
+                    content = file.read(MAX_BYTES)
+                return data if content.startswith(ZIP) else content
     except Exception:  # Each way of packing has its own errors.
         raise InputError(f"{path}: a damaged workbook or zip archive") from None
     raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES:,} bytes")

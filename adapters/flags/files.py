@@ -1,6 +1,7 @@
 """The flags that name input files, and those that settle what a file leaves open."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +28,10 @@ def _unit(of: str) -> Any:
     return typer.Option(
         case_sensitive=False, help=f"The unit of {of}, if the file does not give it."
     )
+
+
+def _zone(of: str) -> Any:
+    return typer.Option(metavar="ZONE", help=f"The time zone of the file of {of} alone.")
 
 
 ZoneOption = Annotated[
@@ -79,6 +84,8 @@ class ReadFlags(SpellingFlags):
     time_label: Annotated[
         TimeLabel | None, typer.Option(help="Which end of its interval a reading's time names.")
     ] = None
+    demand_timezone: Annotated[str | None, _zone("demand")] = None
+    generation_timezone: Annotated[str | None, _zone("generation")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,9 +100,71 @@ class PriceFlags:
     ] = None
 
 
+class Role(StrEnum):
+    DEMAND = "demand"
+    GENERATION = "generation"
+    PRICES = "prices"
+    WEATHER = "weather"
+    CHARGE = "charge"
+
+
 @dataclass(frozen=True, kw_only=True)
-class InputFlags(SpellingFlags):
-    """For a command that replays history."""
+class ShortFlags:
+    """For `read`, which has one file and so needs no --demand- or --price- in front."""
+
+    column: Annotated[str | None, _column("values")] = None
+    unit: Annotated[
+        str | None, typer.Option("--unit", metavar="UNIT", help="Their unit, if it is not given.")
+    ] = None
+    time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval a time names.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileFlags(SpellingFlags):
+    """How to read each of a study's files."""
+
+    price_column: Annotated[str | None, _column("prices")] = None
+    price_unit: Annotated[PriceUnit | None, _unit("prices")] = None
+    price_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval a price's time names.")
+    ] = None
+    price_timezone: Annotated[str | None, _zone("prices")] = None
+    demand_column: Annotated[str | None, _columns("demand")] = None
+    demand_unit: Annotated[PowerUnit | None, _unit("demand")] = None
+    demand_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="The same, for demand and its forecast.")
+    ] = None
+    demand_timezone: Annotated[str | None, _zone("demand")] = None
+    generation_column: Annotated[str | None, _columns("generation")] = None
+    generation_unit: Annotated[PowerUnit | None, _unit("generation")] = None
+    generation_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="The same, for generation and its forecast.")
+    ] = None
+    generation_timezone: Annotated[str | None, _zone("generation")] = None
+    wind_column: Annotated[str | None, _column("wind speed")] = None
+    wind_unit: Annotated[WindUnit | None, _unit("wind speed")] = None
+    wind_height_m: Annotated[
+        float | None, typer.Option(help="The height at which the wind was measured.")
+    ] = None
+    irradiance_column: Annotated[str | None, _column("global irradiance")] = None
+    weather_time_label: Annotated[
+        TimeLabel | None, typer.Option(help="Which end of its interval the weather's time names.")
+    ] = None
+    weather_timezone: Annotated[str | None, _zone("weather")] = None
+    fill_days: Annotated[
+        int | None,
+        typer.Option(
+            metavar="DAYS",
+            help="Fill outages of demand and generation up to this long from like days.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Inputs:
+    """Which data a study uses."""
 
     prices: Annotated[Path | None, _file("Day-ahead prices.")] = None
     demand: Annotated[Path | None, _file("The community's demand.")] = None
@@ -116,30 +185,11 @@ class InputFlags(SpellingFlags):
     annual_demand_mwh: Annotated[
         float | None, typer.Option(help="With no demand file: scale a standard shape to this.")
     ] = None
-    price_column: Annotated[str | None, _column("prices")] = None
-    price_unit: Annotated[PriceUnit | None, _unit("prices")] = None
-    price_time_label: Annotated[
-        TimeLabel | None, typer.Option(help="Which end of its interval a price's time names.")
-    ] = None
-    demand_column: Annotated[str | None, _columns("demand")] = None
-    demand_unit: Annotated[PowerUnit | None, _unit("demand")] = None
-    demand_time_label: Annotated[
-        TimeLabel | None, typer.Option(help="The same, for demand and its forecast.")
-    ] = None
-    generation_column: Annotated[str | None, _columns("generation")] = None
-    generation_unit: Annotated[PowerUnit | None, _unit("generation")] = None
-    generation_time_label: Annotated[
-        TimeLabel | None, typer.Option(help="The same, for generation and its forecast.")
-    ] = None
-    wind_column: Annotated[str | None, _column("wind speed")] = None
-    wind_unit: Annotated[WindUnit | None, _unit("wind speed")] = None
-    wind_height_m: Annotated[
-        float | None, typer.Option(help="The height at which the wind was measured.")
-    ] = None
-    irradiance_column: Annotated[str | None, _column("global irradiance")] = None
-    weather_time_label: Annotated[
-        TimeLabel | None, typer.Option(help="Which end of its interval the weather's time names.")
-    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFlags(FileFlags, _Inputs):
+    """For a command that replays history."""
 
     @property
     def given(self) -> bool:

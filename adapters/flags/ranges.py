@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from adapters.files.hints import YEARS
+from adapters.files.hints import MAX_FILL_DAYS, YEARS
 from service.domain.errors import InputError
 
 _EFFICIENCY = (0.01, 1)
@@ -43,6 +43,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "speed": (1, math.inf),
     "year": (YEARS[0], YEARS[-1]),
     "days": (1, 3660),
+    "fill_days": (1, MAX_FILL_DAYS),
     "port": (0, 65535),
     "wait_s": (0, 3600),
     "power_kw": (-1e9, 1e9),

@@ -12,14 +12,21 @@ from service.domain.plant import CommunityProfile
 
 _WIND = ("wind_column", "wind_unit", "wind_height_m")
 _DESCRIBES = {
-    ("prices",): ("price_column", "price_unit", "price_time_label"),
-    ("demand", "demand_forecast"): ("demand_column", "demand_unit", "demand_time_label"),
+    ("prices",): ("price_column", "price_unit", "price_time_label", "price_timezone"),
+    ("demand", "demand_forecast"): (
+        "demand_column",
+        "demand_unit",
+        "demand_time_label",
+        "demand_timezone",
+    ),
     ("generation", "generation_forecast"): (
         "generation_column",
         "generation_unit",
         "generation_time_label",
+        "generation_timezone",
     ),
-    ("weather",): (*_WIND, "irradiance_column", "weather_time_label"),
+    ("weather",): (*_WIND, "irradiance_column", "weather_time_label", "weather_timezone"),
+    ("demand", "generation", "demand_forecast", "generation_forecast"): ("fill_days",),
 }
 """The flags that say how to read one of these files."""
 _FORECASTS = ("demand_forecast", "generation_forecast")
@@ -40,6 +47,12 @@ def refuse_charges(flags: GridFlags) -> None:
     )
 
 
+def refuse_without_file(inputs: InputFlags) -> None:
+    for files, names in _DESCRIBES.items():
+        if not _given(inputs, files):
+            refuse(inputs, names, f"there is no {spelled(files[0])} file to read")
+
+
 def checked_inputs(
     inputs: InputFlags,
     profile: CommunityProfile | None,
@@ -52,9 +65,7 @@ def checked_inputs(
 
     `profile` is None for the market alone. `sizes_plant` says that all of the weather is used.
     """
-    for files, names in _DESCRIBES.items():
-        if not _given(inputs, files):
-            refuse(inputs, names, f"there is no {spelled(files[0])} file to read")
+    refuse_without_file(inputs)
     if not (other_file or _given(inputs, ("prices", *_COMMUNITY_FILES))):
         refuse(inputs, ("date_order", "file_timezone"), "no file with times is given")
         if not inputs.power_curve:

@@ -3,15 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from adapters.files.clock import read_clock
 from adapters.files.flows import Flow, flows_named
-from adapters.files.gaps import fill_short_gaps, gaps_in
+from adapters.files.gaps import combined, fill_short_gaps, gaps_in
 from adapters.files.power import read_power
 from adapters.files.reading import span_of
 from adapters.files.table import read_table
 from adapters.flags.files import ReadFlags
+from adapters.inputs.idle_flags import refuse
 from adapters.inputs.support import hints_from, told
 from adapters.notes import warn
 from service.domain.errors import InputError
@@ -40,6 +39,9 @@ def read_meter_history(
     """
     if not (file or demand or generation):
         raise InputError("give a file of readings, or --demand and --generation")
+    for flow, path in ((Flow.DEMAND, demand), (Flow.GENERATION, generation)):
+        if not path:
+            refuse(flags, [f"{flow}_timezone"], f"there is no --{flow} file to read")
     found: dict[Flow, Series] = {}
     if file:
         found |= _read(file, None, flags, calendar)
@@ -66,7 +68,9 @@ def _read(
         Flow.GENERATION: flags.generation_column,
         Flow.NET: flags.net_column,
     }
-    table = read_table(path, hints_from(flags, calendar, time_label=flags.time_label))
+    table = read_table(
+        path, hints_from(flags, calendar, time_label=flags.time_label, of=only or "")
+    )
     clock = read_clock(table)
     flows = [only] if only else [flow for flow in Flow if chosen[flow]] or flows_named(table, clock)
     if not flows:
@@ -77,7 +81,7 @@ def _read(
     found = {}
     for flow in flows:
         hints = replace(table.hints, column=chosen[flow], column_flag=_COLUMN_FLAGS[flow])
-        own = replace(table, hints=hints, notes=[*table.notes], warnings=[])
+        own = replace(table, hints=hints, notes=[*table.notes], warnings=[*table.warnings])
         series = told(read_power(own, clock, flow, flags.unit)).series
         found[flow], filled = fill_short_gaps(series, gaps_in(series))
         if filled:
@@ -89,8 +93,6 @@ def _read(
 
 def _combined(one: Series, other: Series, sign: int) -> Series:
     """Their sum or difference, where both are known."""
-    edges_s = np.unique(np.concatenate([one.starts_s, one.ends_s, other.starts_s, other.ends_s]))
-    values = one.mean_over(edges_s) + sign * other.mean_over(edges_s)
-    if np.isnan(values).all():
+    if not len(both := combined([one, replace(other, values=sign * other.values)])):
         raise InputError(f"the readings do not overlap: {span_of(one)}, and {span_of(other)}")
-    return Series.of(edges_s[:-1], edges_s[1:], values)
+    return both

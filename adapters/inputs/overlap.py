@@ -39,7 +39,9 @@ def whole_slots(sources: Sources, wanted_s: Span, calendar: Calendar) -> Slots:
     used_s = start_s, end_s
     _report_cuts(sources, wanted_s, used_s)
     for key, series in sources.series.items():
-        sources.series[key] = without_gaps(series, sources.names[key], used_s, sources.warn)
+        sources.series[key] = without_gaps(
+            series, sources.names[key], used_s, sources.warn, has_like_days=key.endswith("_kw")
+        )
     if sources.weather:
         sources.weather = _whole_weather(sources.weather, sources, used_s)
     return calendar.slots(start_s, end_s)

@@ -1,6 +1,7 @@
 """Each input of a study from its file or its feed, at the source's own resolution."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from adapters.files.prices import read_prices
@@ -8,12 +9,12 @@ from adapters.files.reading import Reading, span_of
 from adapters.files.table import read_table
 from adapters.files.weather import WeatherHints, read_weather
 from adapters.flags.files import InputFlags
-from adapters.inputs.community import community_readings
+from adapters.inputs.community import Readings, check_apart, community_readers
 from adapters.inputs.support import bidding_zone, hints_from, warned
 from adapters.notes import note, warn
 from adapters.settings.model import Settings
 from adapters.zones import find_zone
-from service.domain.errors import StackwattError
+from service.domain.errors import InputError, StackwattError
 from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import Series, utc
 from service.domain.slots import Calendar
@@ -45,29 +46,46 @@ class Sources:
             self.warn(warning)
 
     def warn(self, message: str) -> None:
-        self.warnings.append(warned(message))
+        # A meter's two directions have the same gaps.
+        if f"{message}." not in self.warnings:
+            self.warnings.append(warned(message))
 
 
 def read_files(
     flags: InputFlags, settings: Settings, calendar: Calendar, *, has_weather: bool
 ) -> Sources:
-    """All but the weather."""
-    sources = Sources()
+    """All but the weather. Each file is tried, so that one refusal asks for every flag."""
+    sources, faults = Sources(), []
+    readers = community_readers(flags, calendar, has_weather=has_weather)
     if flags.prices:
-        hints = hints_from(flags, calendar, flags.price_column, flags.price_time_label, "--price-")
-        zone = bidding_zone(flags.zone, settings)
-        prices = read_prices(flags.prices, hints, zone, flags.price_unit)
-        sources.add("price_eur_per_mwh", prices)
-    for key, reading in community_readings(flags, calendar, has_weather=has_weather):
-        sources.add(key, reading)
+        readers.insert(0, partial(_prices, flags.prices, flags, settings, calendar))
+    for read in readers:
+        try:
+            for key, reading in read():
+                sources.add(key, reading)
+        except InputError as fault:
+            faults.append(str(fault))
+    if faults:
+        raise InputError("\n  ".join(dict.fromkeys(faults)))
+    check_apart(flags, sources.series)
     return sources
+
+
+def _prices(path: Path, flags: InputFlags, settings: Settings, calendar: Calendar) -> Readings:
+    hints = hints_from(
+        flags, calendar, flags.price_column, flags.price_time_label, "--price-", of="price"
+    )
+    zone = bidding_zone(flags.zone, settings)
+    return [("price_eur_per_mwh", read_prices(path, hints, zone, flags.price_unit))]
 
 
 def weather_file(
     path: Path, flags: InputFlags, calendar: Calendar, plant: CommunityProfile, *, whole: bool
 ) -> tuple[Weather, Reading]:
     """What the plant needs of it, or with `whole` all that it has."""
-    hints = hints_from(flags, calendar, flags.wind_column, flags.weather_time_label, "--wind-")
+    hints = hints_from(
+        flags, calendar, flags.wind_column, flags.weather_time_label, "--wind-", of="weather"
+    )
     table = read_table(path, replace(hints, time_label_flag="--weather-time-label"))
     weather_hints = WeatherHints(
         wind_unit=flags.wind_unit,

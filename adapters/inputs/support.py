@@ -19,11 +19,20 @@ def hints_from(
     column: str | None = None,
     time_label: TimeLabel | None = None,
     prefix: str = "--",
+    *,
+    of: str = "",
 ) -> Hints:
-    """The prefix makes the names of this file's flags: `--demand-` for `--demand-unit`."""
-    file_zone = flags.file_timezone
+    """The prefix makes the names of this file's flags: `--demand-` for `--demand-unit`.
+
+    `of` names the file if it has a time zone flag of its own: `demand` for `--demand-timezone`.
+    """
+    file_zone, zone_flag = flags.file_timezone, f"--{of or 'file'}-timezone"
+    own_zone = getattr(flags, f"{of}_timezone") if of else None
     return Hints(
         zone=timezone_from(file_zone, "--file-timezone") if file_zone else calendar.zone,
+        zone_is_given=bool(file_zone),
+        own_zone=timezone_from(own_zone, zone_flag) if own_zone else None,
+        zone_flag=zone_flag,
         date_order=flags.date_order,
         decimal_mark=flags.decimal_mark,
         sheet=flags.sheet,

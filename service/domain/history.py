@@ -30,6 +30,8 @@ class History:
     """From before the first slot, for a price forecast to learn from."""
     demand_kw: Floats | None = None
     generation_kw: Floats | None = None
+    both_ways_kw: Floats | None = None
+    """What a meter counted both in and out within a slot. It is billed, but no plan can use it."""
     demand_forecast_kw: Floats | None = None
     generation_forecast_kw: Floats | None = None
     weather: Weather | None = None

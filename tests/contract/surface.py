@@ -24,6 +24,9 @@ from tests.support.snapshots import snapshot
 FILES = "--prices prices.csv --demand demand.csv --generation generation.csv"
 RUNS = {
     "prices": "prices prices.csv",
+    "read --as demand": "read demand.csv --as demand",
+    "read --as prices": "read prices.csv --as prices",
+    "read --as charge": "read charge.csv --as charge",
     "wear": "wear charge.csv",
     "plan": f"plan {FILES}",
     "backtest community": f"backtest community {FILES} --foresight forecast",

@@ -12,6 +12,7 @@ from adapters.flags.files import PriceFlags, ReadFlags
 from service.domain.errors import InputError
 
 _ABOUT_READINGS = ("demand_column", "generation_column", "net_column", "unit", "time_label")
+_ABOUT_ZONES = ("demand_timezone", "generation_timezone")
 
 
 def statement(
@@ -93,5 +94,9 @@ def import_readings(
             f"{'--community' if community else '--replace'} would do nothing: prices are the "
             "whole site's, and always replace those that are held"
         )
-    refuse(flags, _ABOUT_READINGS, "it is about readings; the flags for prices begin with --price-")
+    refuse(
+        flags,
+        _ABOUT_READINGS + _ABOUT_ZONES,
+        "it is about readings; the flags for prices begin with --price-",
+    )
     import_price_file(config, prices.prices, prices, flags, output=format)

@@ -13,9 +13,14 @@ from adapters.files.hints import Hints
 from adapters.files.power import read_power
 from adapters.files.prices import read_prices
 from adapters.files.table import read_table
+from adapters.flags.files import FileFlags, Role, ShortFlags
+from adapters.inputs.one_file import read_one
+from adapters.settings.model import Settings
 from adapters.zones import find_zone
+from service.domain.slots import Calendar
 
 AMSTERDAM = ZoneInfo("Europe/Amsterdam")
+_SETTINGS = Settings()
 
 
 def write(content, name="file.csv"):
@@ -75,3 +80,10 @@ def assert_same(one, other):
     np.testing.assert_array_equal(one.starts_s, other.starts_s)
     np.testing.assert_array_equal(one.ends_s, other.ends_s)
     np.testing.assert_allclose(one.values, other.values, rtol=1e-12)
+
+
+def as_a_study(content, role="demand", bidding_zone=None, **flags):
+    path = content if isinstance(content, Path) else write(list(content))
+    calendar = Calendar(zone=AMSTERDAM, slot_minutes=15)
+    flags = FileFlags(**flags)
+    return read_one(path, Role(role), ShortFlags(), flags, bidding_zone, _SETTINGS, calendar)

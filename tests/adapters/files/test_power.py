@@ -147,7 +147,7 @@ def test_a_column_that_only_sounds_like_generation_is_summed_with_a_warning():
 
 def test_numbered_imports_beside_exports_are_not_taken_for_demand():
     rows = lines("Import T1 kW,Import T2 kW,Export T1 kW,Export T2 kW", ["5,1,0,0", "0,0,1,2"])
-    with pytest.raises(InputError, match="--column NAME,NAME"):
+    with pytest.raises(InputError, match=r"--column NAME$"):
         kw(rows)
 
 
@@ -166,8 +166,8 @@ def test_imports_taken_for_demand_are_pointed_out():
 
 def test_standby_draw_is_zero_but_an_error_code_is_refused():
     assert kw(lines("pv_kw", [-0.02, 50]), flow=Flow.GENERATION) == [0, 50]
-    with pytest.raises(InputError, match="line 2: '-9999'"):
-        kw(lines("pv_kw", [-9999, 50]), flow=Flow.GENERATION)
+    with pytest.raises(InputError, match="line 2: '-32768'"):
+        kw(lines("pv_kw", [-32768, 50]), flow=Flow.GENERATION)
 
 
 @pytest.mark.long

@@ -56,7 +56,7 @@ def test_the_old_entsoe_export_has_an_empty_row_for_the_skipped_hour():
     ]
     right = Series.regular(unix("2023-03-26T00:00Z"), 3600, [80, -1.5])
     assert_same(prices(rows, "NL", zone=UTC).series, right)
-    with pytest.raises(InputError, match=r"for BZN\|NL, not for BE"):
+    with pytest.raises(InputError, match="for NL, not for BE"):
         prices(rows, "BE")
 
 

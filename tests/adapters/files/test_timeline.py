@@ -105,10 +105,27 @@ def test_a_value_in_the_skipped_hour_points_to_another_time_zone():
     assert_same(power(rows, zone=UTC).series, right(SPRING))
 
 
-def test_a_title_that_mentions_utc_is_not_passed_over_in_silence():
-    rows = ["All times in UTC", *spelled(lambda t: f"{t:%Y-%m-%d %H:%M}", count=3)]
-    assert "--file-timezone UTC" in power(rows).warnings[0]
-    assert not power(rows, zone=UTC).warnings
+def test_a_zone_in_a_title_is_used_unless_a_flag_says_otherwise():
+    rows = ["All times in UTC", "time;demand_kw", "2023-06-01 00:00;1", "2023-06-01 01:00;2"]
+    assert power(rows).series.starts_s[0] == unix("2023-06-01T00:00Z")
+    for flag in ({"zone_is_given": True}, {"own_zone": AMSTERDAM}):
+        reading = power(rows, **flag)
+        assert reading.series.starts_s[0] == unix("2023-05-31T22:00Z")
+        assert "says that its times are in UTC" in reading.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "title", ["Exported 2024-01-05 10:00 UTC", "(UTC+01:00) Amsterdam, Berlin", "UTC or CET"]
+)
+def test_a_zone_that_may_be_about_something_else_moves_nothing(title):
+    rows = [title, "time;demand_kw", "2023-06-01 00:00;1", "2023-06-01 01:00;2"]
+    assert power(rows).series.starts_s[0] == unix("2023-05-31T22:00Z")
+
+
+def test_times_from_just_after_midnight_that_stop_in_mid_day_are_doubted():
+    rows = spelled(lambda t: f"{later(t):%Y-%m-%d %H:%M}", "2023-05-31T22:00Z", 30)
+    assert "give --time-label end" in power(rows).warnings[0]
+    assert_same(power(["Juni 2023", *rows]).series, right("2023-05-31T22:00Z", 30))
 
 
 def test_a_zone_in_the_header_counts_above_a_row_of_units():

@@ -57,5 +57,5 @@ def test_wind_needs_a_unit_and_one_column():
 def test_missing_sun_and_error_codes_are_refused():
     with pytest.raises(InputError, match="--irradiance-column"):
         weather(lines("wind_m_per_s", [1, 2]), sun=True)
-    with pytest.raises(InputError, match="line 3: '-999'"):
-        weather(lines("wind_m_per_s", [1, -999]))
+    with pytest.raises(InputError, match="line 3: '999'"):
+        weather(lines("wind_m_per_s", [1, 999]))

@@ -238,9 +238,9 @@ def test_a_net_meter_is_not_mixed_with_generation_that_may_be_behind_it(load):
 
 
 def test_generation_left_unused_in_the_demand_file_is_pointed_out(load):
-    portal = file("Verbruik (kW),Teruglevering (kW)", ["6,0", "0,2"], minutes=30)
+    portal = file("Verbruik (kW),Opwek (kW)", ["6,0", "0,2"], minutes=30)
     warnings = " ".join(load(needs="demand", demand=portal).warnings)
-    assert "'Teruglevering (kW)' is used only if the file is also --generation" in warnings
+    assert "'Opwek (kW)' is used only if the file is also --generation" in warnings
     assert load(demand=portal, generation=portal).generation_kw.tolist() == [0, 2]
 
 
