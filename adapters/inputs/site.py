@@ -21,6 +21,7 @@ from service.domain.errors import InputError
 from service.domain.history import History
 from service.domain.site import Community, Site
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
+from service.domain.tariff import in_place_of
 from service.forecast.community import GivenForecaster
 from service.ports import Forecaster
 from service.study.forecasts import forecaster_for, given_surplus_kw
@@ -143,7 +144,7 @@ def with_share_flags(site: Site, flags: ShareFlags) -> Site:
     new = replace(
         old,
         capacity_kwh=flags.capacity_kwh or old.capacity_kwh,
-        tariff=parse_tariff(flags.tariff) if flags.tariff else old.tariff,
+        tariff=in_place_of(old.tariff, parse_tariff(flags.tariff)) if flags.tariff else old.tariff,
         strategy=check_strategies([flags.strategy or old.strategy], COMMUNITY_STRATEGIES)[0],
         export_limit_kw=first_given(flags.export_limit_kw, old.export_limit_kw),
     )

@@ -16,6 +16,7 @@ from adapters.inputs.site import (
     with_share_flags,
 )
 from adapters.inputs.study import set_up, with_warnings
+from adapters.inputs.terms import peak_doubts
 from service.domain.errors import InputError
 from service.domain.site import Site
 from service.study.case import Case
@@ -58,6 +59,7 @@ def site_study(
         grid_import_kw=settings.grid.max_import_kw,
     )
     doubts = list(setup.doubts)
+    doubts += dict.fromkeys(x for c in site.communities for x in peak_doubts(history, c.tariff))
     if shares.pooled and not histories:
         doubts.append(NOTHING_TO_POOL)
     cases = {

@@ -11,7 +11,6 @@ from adapters.flags.study import (
     StudyFlags,
     check_strategies,
 )
-from adapters.flags.tariff import parse_tariff
 from adapters.inputs.generators import plant_choices, plant_doubts
 from adapters.inputs.grid import check_contract, market_from
 from adapters.inputs.study import first_given, set_up, with_warnings
@@ -52,7 +51,7 @@ def sizing_study(
     check_strategies([] if asked.strategy is None else [asked.strategy], COMMUNITY_STRATEGIES)
     unrented_kwh = setup.unrented_kwh()
     question = Question(
-        tariffs=list(dict.fromkeys(map(parse_tariff, asked.tariff or []))) or [setup.tariff(None)],
+        tariffs=list(dict.fromkeys(map(setup.tariff, asked.tariff or []))) or [setup.tariff(None)],
         capacities_kwh=_capacities_kwh(
             asked.capacity_kwh, first_given(asked.step_kwh, _STEP_KWH), unrented_kwh
         ),

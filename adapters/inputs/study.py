@@ -14,13 +14,14 @@ from adapters.inputs.grid import with_grid_flags
 from adapters.inputs.history import load_history
 from adapters.inputs.idle_flags import checked_inputs
 from adapters.inputs.support import calendar_from, hints_from, warned, with_zone
+from adapters.inputs.terms import peak_doubts
 from adapters.notes import note
 from adapters.settings.load import load_settings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.plant import CommunityProfile
 from service.domain.site import Battery, Community
-from service.domain.tariff import FlatTariff, Tariff
+from service.domain.tariff import FlatTariff, Tariff, in_place_of
 from service.study.case import Case
 
 T = TypeVar("T")
@@ -58,7 +59,7 @@ class Setup:
 
     def tariff(self, text: str | None) -> Tariff:
         if text is not None:
-            return parse_tariff(text)
+            return in_place_of(self.community.tariff, parse_tariff(text))
         if not self.community.name:
             note(f"No --tariff is given, so the paper's {self.community.tariff.label} is used.")
         return self.community.tariff
@@ -110,7 +111,8 @@ class Setup:
             market_end_ratio=self.settings.market.end_soc_percent / 100,
             grid_import_kw=self.settings.grid.max_import_kw,
         )
-        return with_warnings(case, [*self.doubts, *idle])
+        terms = peak_doubts(history, self.community.tariff) if need_demand else ()
+        return with_warnings(case, [*self.doubts, *idle, *terms])
 
 
 def set_up(

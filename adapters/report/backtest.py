@@ -28,9 +28,14 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
     before, after, saved_eur = outcome.before, outcome.after, outcome.savings_eur
     effect = f"saves {eur(saved_eur)}" if saved_eur >= 0 else f"loses {eur(-saved_eur)}"
     without, with_share = _meter_column(before), _meter_column(after)
+    charges = [
+        ("Of the bill: the months' peaks (EUR)", before.peak_charge_eur, after.peak_charge_eur),
+        ("Of the bill: the share fee (EUR)", before.share_fee_eur, after.share_fee_eur),
+    ]
     meter = Table(
         headers=["At the meter", "Without the share", "With it"],
-        rows=[[label, without[label], with_share[label]] for label in without],
+        rows=[[label, without[label], with_share[label]] for label in without]
+        + [[label, *map(money, parts_eur)] for label, *parts_eur in charges if any(parts_eur)],
     )
     return Report(
         title=titled("what a share saves", name),

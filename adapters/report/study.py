@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from adapters.report import words
 from adapters.report.page import KeyFigure, Section, render_page
-from service.domain.tariff import DynamicTariff, FlatTariff, MarketTariff, Tariff
+from service.domain.tariff import DynamicTariff, FlatTariff, MarketTariff, RetailTariff, Tariff
 from service.study.case import Case
 from service.study.forecasts import learned_quantities
 
@@ -111,7 +111,7 @@ def tariff_in_words(tariff: Tariff) -> str:
             )
         case FlatTariff(buy_eur_per_kwh=buy, sell_eur_per_kwh=sell):
             terms = f"buys at {buy:g} EUR/kWh and sells at {sell:g}"
-        case DynamicTariff(label="dynamic:export" | "dynamic:no-export"):
+        case DynamicTariff() if tariff.label.startswith("dynamic:"):
             paid = f"{tariff.export_fraction:g} times that, up to {tariff.export_cap_eur_per_kwh:g}"
             terms = (
                 f"buys at the day-ahead price plus {tariff.markup_eur_per_kwh:g} EUR/kWh, never "
@@ -119,7 +119,19 @@ def tariff_in_words(tariff: Tariff) -> str:
             )
         case _:
             terms = "buys and sells as its settings say"
-    return f"On the tariff {tariff.label} the community {terms}."
+    extras = _extras_in_words(tariff) if isinstance(tariff, RetailTariff) else []
+    also = f" It also pays {', and '.join(extras)}." if extras else ""
+    return f"On the tariff {tariff.label} the community {terms}.{also}"
+
+
+def _extras_in_words(tariff: RetailTariff) -> list[str]:
+    peak, fee = tariff.peak_eur_per_kw_month, tariff.share_fee_eur_per_kwh
+    extras = {
+        "the surcharges in its settings": tariff.surcharges,
+        f"{peak:g} EUR for each kW of a month's highest import": peak,
+        f"{fee:g} EUR for each kWh that the share delivers": fee,
+    }
+    return [words for words, has in extras.items() if has]
 
 
 def _assumptions(case: Case) -> list[str]:

@@ -25,8 +25,9 @@ from service.domain.grid_charges import GridCharges
 from service.domain.plant import CommunityProfile, Location, SolarArray, WindTurbine
 from service.domain.site import Battery, Community, Market
 from service.domain.strategy_names import COMMUNITY_STRATEGIES, MARKET_STRATEGIES
-from service.domain.tariff import MarketTariff
+from service.domain.tariff import MarketTariff, Tariff, with_share_fee
 
+ShareFee = Annotated[EurPerKwh, Field(ge=0)]
 Pairs = tuple[tuple[float, float], ...]
 
 
@@ -154,6 +155,7 @@ class CommunitySettings(Section):
     rent_eur_per_kwh_year: NotNegative = 0.0
     strategy: Annotated[str, _one_of(COMMUNITY_STRATEGIES)] = Community.strategy
     export_limit_kw: NotNegative | None = None
+    share_fee_eur_per_kwh: ShareFee = 0.0
     annual_demand_mwh: NotNegative = 0.0
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
@@ -178,10 +180,15 @@ class CommunitySettings(Section):
         return Community(
             name=name,
             capacity_kwh=self.capacity_kwh,
-            tariff=self.tariff.to_tariff(),
+            tariff=self._tariff(name, profile.holiday_country),
             rent_eur_per_kwh_year=self.rent_eur_per_kwh_year,
             strategy=self.strategy,
             export_limit_kw=math.inf if self.export_limit_kw is None else self.export_limit_kw,
             meter_includes_battery=self.meter_includes_battery,
             profile=profile,
         )
+
+    def _tariff(self, name: str, country: str | None) -> Tariff:
+        if self.tariff.follows_holidays and not country:
+            raise InputError(f"communities.{name}.holiday_country: missing, for the tariff")
+        return with_share_fee(self.tariff.to_tariff(country), self.share_fee_eur_per_kwh)

@@ -4,6 +4,7 @@ import sqlite3
 from collections import defaultdict
 from dataclasses import replace
 
+from adapters.store.peaks import settle_peaks
 from adapters.store.rows import insert, prices_between, select
 from service.domain.grid_charges import QUARTER_S
 from service.domain.series import Series
@@ -49,7 +50,7 @@ def settle(
         for account in {account for accounts in booked.values() for account in accounts}
         for meter in select(connection, MeterRecord, where, account, *span_s)
     }
-    count = 0
+    count, peaked = 0, set()
     for record in (slot for slot in slots if slot.billable):
         start_s, end_s = record.start_s, record.end_s
         slot, price = site.calendar.slots(start_s, end_s)[:1], prices.mean_between(start_s, end_s)
@@ -65,6 +66,9 @@ def settle(
             if late := adjustment(rows, known, month=month, now_s=int(now_s), replacing=replacing):
                 insert(connection, late)
                 count += 1
+                if late.peak_eur_per_kw_month:
+                    peaked.add((account, record.month, month))
+    settle_peaks(connection, peaked, now_s)
     return count
 
 

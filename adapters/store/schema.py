@@ -82,6 +82,8 @@ MIGRATIONS = (
     ALTER TABLE entries ADD COLUMN borrowed_kwh REAL;
     ALTER TABLE entries ADD COLUMN price_eur_per_mwh REAL;
     ALTER TABLE entries ADD COLUMN fees_eur REAL;
+    ALTER TABLE entries ADD COLUMN share_fee_eur_per_kwh REAL;
+    ALTER TABLE entries ADD COLUMN peak_eur_per_kw_month REAL;
     ALTER TABLE entries ADD COLUMN export_limit_kwh REAL;
     ALTER TABLE entries ADD COLUMN assumed_import_kwh REAL;
 

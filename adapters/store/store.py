@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from adapters.store.database import FILE_NAME, damaged, transaction
 from adapters.store.late import booked_until_s, settle
+from adapters.store.peaks import settle_peaks
 from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, Series
@@ -22,7 +23,7 @@ from service.operation.events import (
     PricesArrived,
     WeatherArrived,
 )
-from service.operation.records import MeterRecord, Record, SlotRecord
+from service.operation.records import Entry, MeterRecord, Record, SlotRecord
 from service.operation.saved import Saved
 from service.operation.sensing.meter import history_of
 from service.operation.status.snapshot import Earnings
@@ -105,6 +106,8 @@ class Store:
             )
             for item in kept:
                 self._put(item)
+            peaked = [e for e in kept if isinstance(e, Entry) and e.peak_eur_per_kw_month]
+            settle_peaks(connection, ((e.account, e.month, e.month) for e in peaked), now_s)
             if closed_s:
                 closing = "UPDATE months SET closed = 1 WHERE month < ? AND NOT closed"
                 connection.execute(closing, (state.ledger.open_month,))

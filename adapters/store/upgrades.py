@@ -93,7 +93,9 @@ def _meter(old: Json) -> Json:
 
 def _open_slot(slot: Json) -> Json:
     rates = slot["rates_eur_per_kwh"].items()
-    quotes = {name: [*each, None] for name, each in rates if name not in ("market", "owner")}
+    quotes = {
+        name: [*each, None, None, None] for name, each in rates if name not in ("market", "owner")
+    }
     return {"quotes": quotes, "planned_kw": slot["planned_kw"]}
 
 

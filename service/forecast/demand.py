@@ -1,10 +1,8 @@
 """A community's demand: a standard shape, which gives way to its own history."""
 
-from datetime import date
-from functools import lru_cache
-
 import numpy as np
 
+from service.domain.holidays import is_holiday
 from service.domain.series import DAY_S, HOUR_S, Floats, Ints
 from service.domain.slots import Slots
 from service.forecast.patterns import Window, group_means, lasting_error
@@ -23,11 +21,7 @@ _DARKEST_DAY = 10
 
 def day_kinds(slots: Slots, holiday_country: str | None) -> Ints:
     """Each slot's weekday, from Monday as 0. A public holiday counts as a Sunday."""
-    if not holiday_country or not len(slots):
-        return slots.weekday
-    years = range(slots.date_of(0).year, slots.date_of(-1).year + 1)
-    days = [day for year in years for day in _holidays(holiday_country, year)]
-    return np.where(np.isin(slots.day, days), _SUNDAY, slots.weekday)
+    return np.where(is_holiday(slots.day, holiday_country), _SUNDAY, slots.weekday)
 
 
 def standard_shape(slots: Slots, kinds: Ints) -> Floats:
@@ -76,15 +70,3 @@ def demand_kw(
 def _through(points: tuple[tuple[float, float], ...], hour: Floats) -> Floats:
     hours, values = zip(*points, strict=True)
     return np.asarray(np.interp(hour, hours, values, period=24))
-
-
-@lru_cache(maxsize=256)
-def _holidays(country: str, year: int) -> tuple[int, ...]:
-    """As days since 1970. A country that is not known has none."""
-    import holidays
-
-    try:
-        dates = holidays.country_holidays(country.upper(), years=year)
-    except NotImplementedError:
-        return ()
-    return tuple((day - date(1970, 1, 1)).days for day in dates)

@@ -56,7 +56,7 @@ class QuarterRecord:
         return (self.charged_kwh or 0.0) - (self.discharged_kwh or 0.0)
 
 
-EntryKind = Literal["slot", "correction", "share_change", "adjustment"]
+EntryKind = Literal["slot", "correction", "share_change", "adjustment", "peak"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +90,9 @@ class Entry:
     """The day-ahead price that these rates follow, if they do."""
     fees_eur: float | None = None
     """The grid fees in the market's or the owner's bill."""
+    share_fee_eur_per_kwh: float | None = None
+    peak_eur_per_kw_month: float | None = None
+    """None where the tariff has none. The peak is billed in entries of its own."""
     export_limit_kwh: float | None = None
     net_import_kwh: float | None = None
     """The community's own, without its share."""

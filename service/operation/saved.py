@@ -97,8 +97,8 @@ class SavedQuarter:
 
 @dataclass(frozen=True, kw_only=True)
 class SavedSlot:
-    quotes: dict[str, tuple[float, float, float | None]]
-    """Each community's buy and sell, and the price that they follow."""
+    quotes: dict[str, tuple[float, float, float | None, float | None, float | None]]
+    """Each community's buy and sell, the price that they follow, its share fee and peak rate."""
     planned_kw: float | None
     forecast_surplus_kw: dict[str, float] = field(default_factory=dict)
 
@@ -117,6 +117,8 @@ class SavedLedger:
     """EUR a year for the contract, and fixed; the peak's rate; the fees in, and out."""
     peak: tuple[str, float, float] = ("", 0.0, 0.0)
     """The month, its highest kW, and the kW charged."""
+    peaks_kw: dict[str, float] = field(default_factory=dict)
+    """The communities' own, in the open month."""
     stored_kwh: dict[str, float] = field(default_factory=dict)
     open_slots: dict[int, SavedSlot] = field(default_factory=dict)
     open_quarters: dict[int, SavedQuarter] = field(default_factory=dict)

@@ -6,12 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.domain.plan import Band, Outlook, Plan
+from service.domain.rates import Rates, months_of
 from service.domain.series import Floats
 from service.domain.storage import Storage
-from service.domain.tariff import Rates
 from service.planning.future_cost import FutureCost, move_cost_eur
 from service.planning.held import target_missed_kwh
-from service.planning.problem import grid_kwh, most_moved_kwh, stored_change_kwh
+from service.planning.peak import peak_limit_kw
+from service.planning.problem import (
+    Penalties,
+    delivery_eur_per_kwh,
+    grid_kwh,
+    most_moved_kwh,
+    net_change_kwh,
+    pose,
+    stored_change_kwh,
+)
+from service.planning.solver import Optimiser
 
 _ACT_NOW = 2e-4
 """Of the dearest flow: enough to outweigh rounding, so that among equals the meter is followed."""
@@ -28,6 +38,8 @@ class _Slot:
     slots_left: int
     expected_kw: float
     export_limit_kw: float
+    peak_kw: float
+    """The import past which the month's peak would rise."""
     chances: Floats
     """Of each forecast error: if the slot imports, if it exports, either way, and if it spills."""
 
@@ -35,18 +47,19 @@ class _Slot:
 class Adaptive:
     """Keeps the future cost for as long as prices and forecast stay the same."""
 
-    def __init__(self) -> None:
+    def __init__(self, optimiser: Optimiser) -> None:
         self._future: FutureCost | None = None
+        self._optimiser = optimiser
 
     def plan(self, storage: Storage, outlook: Outlook, count: int) -> Plan:
         """The first slots' bands, and what following them does if the corrected forecast holds."""
         if self._future is None or not self._future.serves(storage, outlook):
-            self._future = FutureCost(storage, outlook)
+            self._future = FutureCost(storage, outlook, self._peak_kw(storage, outlook))
         needs_kwh = _needs_kwh(storage, outlook)
         stored_kwh = outlook.stored_kwh
         left_kwh = storage.daily_throughput_kwh - outlook.throughput_today_kwh
         day, rows = outlook.slots.day, []
-        for index, slot in enumerate(_first_slots(self._future, outlook, count)):
+        for index, slot in enumerate(slots := _first_slots(self._future, outlook, count)):
             if index and day[index] != day[index - 1]:
                 left_kwh = storage.daily_throughput_kwh
             least_kwh, most_kwh = _change_range_kwh(storage, slot.hours, stored_kwh, left_kwh)
@@ -60,8 +73,10 @@ class Adaptive:
             stored_kwh, left_kwh = stored_kwh + change_kwh, left_kwh - abs(change_kwh)
             if least_kwh <= 0 <= most_kwh and 0 <= outlook.stored_kwh <= storage.capacity_kwh:
                 stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)  # Rounding only.
-            rows.append((power_kw, stored_kwh, band.low_kw, band.high_kw, band.spill_high_kw))
-        powers_kw, stores_kwh, lows_kw, highs_kw, spill_highs_kw = np.array(rows).T
+            edges_kw = (band.low_kw, band.high_kw, band.spill_high_kw, band.peak_low_kw)
+            rows.append((power_kw, stored_kwh, *edges_kw))
+        powers_kw, stores_kwh, lows_kw, highs_kw, spill_highs_kw, peak_lows_kw = np.array(rows).T
+        has_peak = self._future.peak_kw is not None
         limited = outlook.rates.export_limit_kwh is not None
         whole = count == len(outlook.slots)
         return Plan(
@@ -72,8 +87,18 @@ class Adaptive:
             high_kw=highs_kw,
             export_limit_kw=outlook.export_limit_kw[:count] if limited else None,
             spill_high_kw=spill_highs_kw if limited else None,
+            peak_kw=np.array([slot.peak_kw for slot in slots]) if has_peak else None,
+            peak_low_kw=peak_lows_kw if has_peak else None,
             target_missed_kwh=target_missed_kwh(storage, outlook, stored_kwh) if whole else 0.0,
         )
+
+    def _peak_kw(self, storage: Storage, outlook: Outlook) -> Floats | None:
+        """A peak ties all slots together, which a lattice cannot hold. So the LP chooses it."""
+        if outlook.rates.peak_eur_per_kw_month is None:
+            return None
+        flows_kwh = self._optimiser.relaxed(pose(storage, outlook, Penalties()))
+        power_kw = grid_kwh(storage, net_change_kwh(flows_kwh)) / outlook.slots.hours
+        return peak_limit_kw(storage, outlook, power_kw)
 
 
 def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot]:
@@ -88,6 +113,11 @@ def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot
         events.append(limits_kw[:count, None] < surplus_kw[1:].T)
     chances = errors.chances(expected) * (np.array(events) + _UNLIKELY)
     chances /= chances.sum(axis=-1, keepdims=True)
+    peaks_kw = np.full(count, math.inf)
+    if future.peak_kw is not None:
+        peaks_kw = future.peak_kw[-len(slots) :].copy()
+        this_month = months_of(slots)[0]
+        peaks_kw[this_month] = np.maximum(peaks_kw[this_month], outlook.peak_kw)
     return [
         _Slot(
             hours=float(slots.hours[index]),
@@ -95,6 +125,7 @@ def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot
             slots_left=len(slots) - 1 - index,
             expected_kw=float(surplus_kw[0, index]),
             export_limit_kw=float(limits_kw[index]),
+            peak_kw=float(peaks_kw[index]),
             chances=chances[:, index],
         )
         for index in range(count)
@@ -122,13 +153,14 @@ def _band(
         slot.slots_left, slot.chances, stored_kwh + changes_kwh, left_kwh - np.abs(changes_kwh)
     )
     taken_kwh = grid_kwh(storage, changes_kwh)
-    wear_eur = storage.wear_cost_eur_per_kwh * np.maximum(-taken_kwh, 0)
+    delivery_eur = delivery_eur_per_kwh(storage, slot.rates) * np.maximum(-taken_kwh, 0)
     nudge = _ACT_NOW * future.dearest_eur_per_kwh
     # It is 0, unless the store is above its range and must discharge.
     nearest_idle_kwh = min(0.0, float(taken_kwh[0]))
 
     def best_at_kwh(event: int, eur_per_kwh: float) -> float:
-        return float(taken_kwh[(later_eur[event] + wear_eur + eur_per_kwh * taken_kwh).argmin()])
+        cost_eur = later_eur[event] + delivery_eur + eur_per_kwh * taken_kwh
+        return float(taken_kwh[cost_eur.argmin()])
 
     def best_for_expected_kwh() -> float:
         cost_eur = later_eur[_EITHER_WAY] + move_cost_eur(storage, slot.rates, changes_kwh, own_kwh)
@@ -147,11 +179,16 @@ def _band(
     elif limited and sell < 0 and max(best_for_expected_kwh(), 0) < turns_kwh[1]:
         # Storing avoids the cost of exporting only once all the spill is stored too.
         high_kwh = max(low_kwh, min(high_kwh, spill_kwh))
+    peak_kwh = 0.0
+    if (peak_rate := slot.rates.peak_eur_per_kw_month) is not None:
+        peak_kwh = best_at_kwh(_IMPORTS, buy + nudge + float(peak_rate[0]) / slot.hours)
     return Band(
         low_kw=power_kw(low_kwh),
         high_kw=power_kw(high_kwh),
         export_limit_kw=slot.export_limit_kw,
         spill_high_kw=power_kw(spill_kwh),
+        peak_kw=slot.peak_kw,
+        peak_low_kw=power_kw(peak_kwh),
     )
 
 

@@ -18,6 +18,7 @@ from service.domain.tariff import Rates
 from service.planning.problem import (
     FROM_SURPLUS,
     TO_DEFICIT,
+    delivery_eur_per_kwh,
     flow_costs_eur_per_kwh,
     grid_kwh,
     most_moved_kwh,
@@ -34,12 +35,19 @@ _MOST_CYCLES = 4
 """A cap with more than this left is planned as if it had this much, to bound the work."""
 _TARGET_WEIGHT = 3.0
 """A kWh short of the end target costs this many times the dearest flow."""
+_PEAK_WEIGHT_PER_HOUR = 0.1
+"""Of the peak's rate, for a kW over the peak. Only the month's highest excess is charged, so each
+that might come counts for a part. Chosen on the year 2024."""
+_PEAK_SLACK = 1.01
+"""The real peak may pass the one that was solved for by this factor."""
 
 
 class FutureCost:
     """It depends on neither the charge nor the latest error, so it serves until news comes."""
 
-    def __init__(self, storage: Storage, outlook: Outlook) -> None:
+    def __init__(self, storage: Storage, outlook: Outlook, peak_kw: Floats | None = None) -> None:
+        """`peak_kw` is the import in each slot past which the month's peak would rise."""
+        self.peak_kw = peak_kw
         self.uncertainty = Uncertainty.learned_from(outlook)
         self._storage, self._end_target_kwh = storage, outlook.end_target_kwh
         self._inputs = _inputs(outlook)
@@ -63,6 +71,10 @@ class FutureCost:
             (storage, outlook.end_target_kwh) == (self._storage, self._end_target_kwh)
             and np.array_equal(inputs, self._inputs[:, -inputs.shape[1] :])
             and not self.uncertainty.is_outgrown_by(outlook.past)
+            and (
+                self.peak_kw is None
+                or outlook.peak_kw <= self.peak_kw[-inputs.shape[1]] * _PEAK_SLACK
+            )
         )
 
     def eur(self, slots_left: int, chances: Floats, stored_kwh: Floats, left_kwh: Floats) -> Floats:
@@ -119,6 +131,12 @@ class FutureCost:
             cost = move_cost_eur(storage, replace(rates, export_limit_kwh=limit), moves, own)
             least = np.minimum(0, np.round(stored_change_kwh(storage, own - limit)))
             cost[moves < least] = np.inf
+        if self.peak_kw is not None and rates.peak_eur_per_kw_month is not None:
+            over_kw = -surplus_kw - self.peak_kw
+            taken_kw = grid_kwh(storage, moves) * self._step_kwh / slots.hours
+            added_kw = np.maximum(over_kw + taken_kw, 0) - np.maximum(over_kw, 0)
+            eur_per_kw = _PEAK_WEIGHT_PER_HOUR * slots.hours * rates.peak_eur_per_kw_month
+            cost += eur_per_kw * added_kw / self._step_kwh
         return cost.transpose(2, 0, 1).astype(np.float32)
 
     def _in_steps(self, energy_kwh: Floats) -> Floats:
@@ -130,8 +148,8 @@ class FutureCost:
 def move_cost_eur(storage: Storage, rates: Rates, change_kwh: Floats, own_kwh: Floats) -> Floats:
     """What a change of stored energy adds to the bill and the wear, given the surplus energy."""
     taken_kwh = grid_kwh(storage, change_kwh)
-    wear_eur = storage.wear_cost_eur_per_kwh * np.maximum(-taken_kwh, 0)
-    return rates.bill_eur(taken_kwh - own_kwh) - rates.bill_eur(-own_kwh) + wear_eur
+    delivery_eur = delivery_eur_per_kwh(storage, rates) * np.maximum(-taken_kwh, 0)
+    return rates.bill_eur(taken_kwh - own_kwh) - rates.bill_eur(-own_kwh) + delivery_eur
 
 
 def end_value_eur_per_kwh(storage: Storage, outlook: Outlook) -> float:
@@ -172,6 +190,7 @@ def _between(position: Floats, size: int) -> tuple[Ints, Floats]:
 
 def _inputs(outlook: Outlook) -> Floats:
     rates = outlook.rates
+    extras = (rates.share_fee_eur_per_kwh, rates.peak_eur_per_kw_month)
     return np.array(
         [
             outlook.slots.edges_s[1:],
@@ -179,5 +198,6 @@ def _inputs(outlook: Outlook) -> Floats:
             rates.sell_eur_per_kwh,
             outlook.surplus_kw,
             outlook.export_limit_kw.round(6),
+            *(each for each in extras if each is not None),
         ]
     )

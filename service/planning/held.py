@@ -1,12 +1,11 @@
 """Plans that are solved on a forecast and then held to the letter."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from service.domain.plan import Outlook, Plan
+from service.domain.plan import Outlook, Plan, joined
 from service.domain.series import DAY_S, Floats
 from service.domain.storage import Storage
+from service.planning.peak import kept_under_peak
 from service.planning.problem import Penalties, grid_kwh, net_change_kwh, pose
 from service.planning.solver import Optimiser
 
@@ -28,7 +27,8 @@ def plan_whole(
         flows_kwh = optimiser.with_binaries(problem, everywhere=True)
     else:
         flows_kwh = optimiser.solve(problem)
-    return _held_plan(storage, outlook, net_change_kwh(flows_kwh))
+    plan = _held_plan(storage, outlook, net_change_kwh(flows_kwh))
+    return kept_under_peak(storage, outlook, plan)
 
 
 def plan_by_day(
@@ -44,21 +44,13 @@ def plan_by_day(
     if len(days) == 1:
         return plan_whole(optimiser, storage, outlook, penalties, binaries=binaries)
     plans: list[Plan] = []
+    rest = outlook
     for day in days:
-        part = outlook[day]
         if plans:
-            stored_kwh = float(plans[-1].stored_kwh[-1])
-            part = replace(part, stored_kwh=stored_kwh, throughput_today_kwh=0.0)
+            rest = rest.after(plans[-1].power_kw, float(plans[-1].stored_kwh[-1]), 0.0)
+        part = rest[: day.stop - day.start]
         plans.append(plan_whole(optimiser, storage, part, penalties, binaries=binaries))
-    power_kw = np.concatenate([plan.power_kw for plan in plans])
-    return Plan(
-        slots=outlook.slots,
-        power_kw=power_kw,
-        stored_kwh=np.concatenate([plan.stored_kwh for plan in plans]),
-        low_kw=power_kw,
-        high_kw=power_kw,
-        target_missed_kwh=max(plan.target_missed_kwh for plan in plans),
-    )
+    return joined(outlook.slots, plans)
 
 
 def next_24_hours(outlook: Outlook) -> Outlook:

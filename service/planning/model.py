@@ -1,7 +1,8 @@
 """The storage model on OR-Tools: its variables, and one function for each family of constraints.
 
 Building a model costs more than solving it. So this one is a frame of days of equal width whose
-coefficients are all 1 or -1, and a problem is loaded by changing bounds and costs alone.
+coefficients are all 1 or -1, and a problem is loaded by changing bounds and costs alone. Only the
+rows of a charge on the peak have other coefficients.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from service.domain.series import Floats, Ints
-from service.planning.problem import DIRECTION, Problem, in_meter_order
+from service.planning.problem import DIRECTION, PeakCharge, Problem, in_meter_order
 
 # OR-Tools ships no types for these.
 Solver: TypeAlias = Any
@@ -95,9 +96,43 @@ class _Loaded:
         self.values = values
 
 
+class _Peak:
+    """For each day's peak P: P >= each slot's import, and P >= the day before's in its month."""
+
+    def __init__(self, solver: Solver, flows: list[list[Variable]], width: int) -> None:
+        rows = [solver.Constraint(-solver.infinity(), 0) for _ in flows[0]]
+        self._peaks = [solver.NumVar(0, solver.infinity(), "") for _ in rows[::width]]
+        for place, row in enumerate(rows):
+            row.SetCoefficient(self._peaks[place // width], -1)
+        self._chain = [solver.Constraint(0, solver.infinity()) for _ in self._peaks[1:]]
+        for row, (before, peak) in zip(self._chain, pairwise(self._peaks), strict=True):
+            row.SetCoefficient(peak, 1)
+            row.SetCoefficient(before, -1)
+        self._objective, self._room = solver.Objective(), _Loaded([row.SetUb for row in rows])
+        pairs = (pair for flow in flows for pair in zip(rows, flow, strict=True))
+        self._weights = _Loaded([partial(row.SetCoefficient, each) for row, each in pairs])
+
+    def load(self, charge: PeakCharge, places: Ints, unit_kwh: float) -> None:
+        room = np.full(len(self._room.values), np.inf)
+        room[places] = -charge.import_kw / unit_kwh
+        self._room.set(room)
+        weights = self._weights.values.reshape(-1, len(room)).copy()
+        weights[:, places] = charge.kw_per_kwh
+        self._weights.set(weights.ravel())
+        for day, peak in enumerate(self._peaks):
+            used = day < len(charge.free_kw)
+            peak.SetLb(charge.free_kw[day] / unit_kwh if used else 0)
+            self._objective.SetCoefficient(
+                peak, charge.eur_per_kw[day] * _COST_SCALE if used else 0
+            )
+            if day:
+                self._chain[day - 1].SetLb(-np.inf if used and charge.starts_month[day] else 0)
+
+
 class Shape(NamedTuple):
     flow_count: int
     has_reserve: bool
+    has_peak: bool
     days: int
     width: int
     """The slots of the longest day."""
@@ -105,8 +140,8 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> "Shape":
         width = max(day.stop - day.start for day in problem.days)
-        has_reserve = problem.reserve_kwh is not None
-        return cls(len(problem.limit_kwh), has_reserve, len(problem.days), width)
+        has_reserve, has_peak = problem.reserve_kwh is not None, problem.peak is not None
+        return cls(len(problem.limit_kwh), has_reserve, has_peak, len(problem.days), width)
 
 
 class StorageModel:
@@ -114,7 +149,7 @@ class StorageModel:
 
     def __init__(self, backend: str, shape: Shape) -> None:
         self.shape = shape
-        flow_count, has_reserve, days, width = shape
+        flow_count, has_reserve, has_peak, days, width = shape
         self.flow_count, self.days, self.width = flow_count, days, width
         self.solver = solver = pywraplp.Solver.CreateSolver(backend)
         self._flows = [
@@ -125,6 +160,7 @@ class StorageModel:
         self._caps = _add_cycle_cap(solver, self._flows, width)
         if has_reserve:
             self._caps += _add_cycle_reserve(solver, self._flows, stored, width)
+        self._peak = _Peak(solver, self._flows, width) if has_peak else None
         self._end = stored[-1]
         self._objective = solver.Objective()
 
@@ -165,6 +201,8 @@ class StorageModel:
         lower[places] = problem.floor_kwh
         self._lower.set(lower / unit_kwh)
         self._start.SetBounds(problem.start_kwh / unit_kwh, problem.start_kwh / unit_kwh)
+        if self._peak and problem.peak:
+            self._peak.load(problem.peak, places, unit_kwh)
 
     def forbid_overlap(self, *, of_battery: Ints, of_meter: Ints) -> None:
         """Add binaries to these slots of the loaded problem. The model is then of no other use."""

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.domain.plan import Outlook
+from service.domain.rates import Rates, months_of
 from service.domain.series import Floats
 from service.domain.storage import Storage
-from service.domain.tariff import Rates
+from service.planning.peak import free_import_kw
 
 FROM_SURPLUS, FROM_GRID, TO_DEFICIT, TO_GRID, FROM_SPILL, TO_SPILL = range(6)
 """A problem with no export limit has only the first four."""
@@ -44,6 +45,29 @@ class Penalties:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class PeakCharge:
+    """Each day has a peak: the highest import of its month so far. Its rises are charged."""
+
+    import_kw: Floats
+    """By slot, with the share idle. Minus infinity where a slot sets no peak."""
+    kw_per_kwh: Floats
+    """By flow and slot: what a stored kWh adds to the import."""
+    free_kw: Floats
+    """By day, as are the rest: what its peak is at least."""
+    eur_per_kw: Floats
+    """Its rate, less the next day's in the same month."""
+    starts_month: list[bool]
+
+    def cost_eur(self, flows_kwh: Floats, days: list[slice]) -> float:
+        import_kw = self.import_kw + (self.kw_per_kwh * flows_kwh).sum(axis=0)
+        total_eur = peak_kw = 0.0
+        for n, day in enumerate(days):
+            peak_kw = max(peak_kw * (not self.starts_month[n]), self.free_kw[n], *import_kw[day])
+            total_eur += self.eur_per_kw[n] * peak_kw
+        return float(total_eur)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
     """Minimise sum(cost x flow) - end value x last stored energy. A row for each flow."""
 
@@ -59,6 +83,7 @@ class Problem:
     """What each day may move, less the energy that it ends with."""
     end_eur_per_kwh: float
     capacity_kwh: float
+    peak: PeakCharge | None = None
 
     @property
     def size_kwh(self) -> float:
@@ -147,6 +172,25 @@ def pose(
         reserve_kwh=reserve_kwh,
         end_eur_per_kwh=penalties.end_eur_per_kwh,
         capacity_kwh=storage.capacity_kwh,
+        peak=_peak_charge(storage, outlook, days, len(limits_kwh)),
+    )
+
+
+def _peak_charge(
+    storage: Storage, outlook: Outlook, days: list[slice], flow_count: int
+) -> PeakCharge | None:
+    rate, slots = outlook.rates.peak_eur_per_kw_month, outlook.slots
+    if rate is None or not rate.any():
+        return None
+    firsts, months = [day.start for day in days], {month.start for month in months_of(slots)}
+    starts_month = [first in months for first in firsts]
+    next_rate = np.append(np.where(starts_month, 0, rate[firsts])[1:], 0)
+    return PeakCharge(
+        import_kw=np.where(rate > 0, -outlook.surplus_kw, -np.inf),
+        kw_per_kwh=np.outer(grid_kwh(storage, DIRECTION[:flow_count]), 1 / slots.hours),
+        free_kw=free_import_kw(storage, outlook)[firsts],
+        eur_per_kw=rate[firsts] - next_rate,
+        starts_month=starts_month,
     )
 
 
@@ -172,7 +216,7 @@ def most_moved_kwh(storage: Storage, hours: Floats) -> tuple[Floats, Floats]:
 def flow_costs_eur_per_kwh(storage: Storage, rates: Rates, use_eur_per_kwh: float = 0.0) -> Floats:
     """What one stored kWh of each flow adds to the bill."""
     buy, sell = rates.buy_eur_per_kwh, rates.sell_eur_per_kwh
-    out_eur_per_kwh = use_eur_per_kwh + storage.wear_cost_eur_per_kwh
+    out_eur_per_kwh = use_eur_per_kwh + delivery_eur_per_kwh(storage, rates)
     costs = [
         (sell + use_eur_per_kwh) / storage.charge_efficiency,
         (buy + use_eur_per_kwh) / storage.charge_efficiency,
@@ -185,6 +229,12 @@ def flow_costs_eur_per_kwh(storage: Storage, rates: Rates, use_eur_per_kwh: floa
             np.full(len(buy), out_eur_per_kwh * storage.discharge_efficiency),
         ]
     return np.array(costs)
+
+
+def delivery_eur_per_kwh(storage: Storage, rates: Rates) -> Floats | float:
+    """What each kWh that the store delivers costs: wear, and the share fee."""
+    fee = rates.share_fee_eur_per_kwh
+    return storage.wear_cost_eur_per_kwh + (0.0 if fee is None else fee)
 
 
 def grid_kwh(storage: Storage, change_kwh: Floats) -> Floats:

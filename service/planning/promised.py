@@ -8,6 +8,7 @@ from service.domain.plan import Outlook, Past, Plan
 from service.domain.series import Floats, Series
 from service.domain.slots import Slots
 from service.domain.storage import Storage
+from service.planning.peak import kept_under_peak
 from service.planning.strategies import Strategy
 
 
@@ -38,17 +39,14 @@ def plan_after_held(
     if held < len(slots):
         same_day = slots.day[:held] == slots.day[held]
         moved_kwh = np.abs(np.diff(stored_kwh, prepend=outlook.stored_kwh))[same_day].sum()
-        rest = replace(
-            outlook[held:],
-            stored_kwh=float(stored_kwh[-1]),
-            throughput_today_kwh=moved_kwh + outlook.throughput_today_kwh * same_day[0],
-            past=Past(),
-        )
-        after = strategy.plan(storage, rest)
+        used_kwh = moved_kwh + outlook.throughput_today_kwh * same_day[0]
+        rest = outlook.after(powers_kw, float(stored_kwh[-1]), used_kwh)
+        # The errors of the past say nothing about slots that do not follow it.
+        after = strategy.plan(storage, replace(rest, past=Past(surplus_kw=rest.past.surplus_kw)))
         powers_kw = np.concatenate([powers_kw, after.power_kw])
         stored_kwh = np.concatenate([stored_kwh, after.stored_kwh])
         missed_kwh = after.target_missed_kwh
-    return Plan(
+    plan = Plan(
         slots=slots,
         power_kw=powers_kw,
         stored_kwh=stored_kwh,
@@ -56,3 +54,4 @@ def plan_after_held(
         high_kw=powers_kw,
         target_missed_kwh=missed_kwh,
     )
+    return kept_under_peak(storage, outlook, plan)

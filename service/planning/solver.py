@@ -77,7 +77,7 @@ class Optimiser:
         shape = Shape.of(problem)
         if self._warm:
             had = self._warm.shape
-            if (had.flow_count, had.has_reserve) == (shape.flow_count, shape.has_reserve):
+            if had._replace(days=shape.days, width=shape.width) == shape:
                 shape = shape._replace(
                     days=max(shape.days, had.days), width=max(shape.width, had.width)
                 )

@@ -106,7 +106,8 @@ def make_strategy(
                 needs_rates=False,
             )
         case "adaptive":
-            return Strategy(name=name, replan="slot", planner=whole if market else Adaptive().plan)
+            planner = whole if market else Adaptive(optimiser).plan
+            return Strategy(name=name, replan="slot", planner=planner)
         case "rolling":
             return Strategy(name=name, replan="hour", planner=rolling)
         case _:
@@ -130,6 +131,8 @@ def daily_optimum_eur(
         flows_kwh = optimiser.relaxed(problem)
     idle_eur = outlook.rates.bill_eur(-outlook.surplus_kw * outlook.slots.hours).sum()
     flows_eur = np.vdot(problem.cost_eur_per_kwh, flows_kwh)
+    if problem.peak:
+        flows_eur += problem.peak.cost_eur(flows_kwh, problem.days)
     short_kwh = storage.capacity_kwh - outlook.stored_kwh - net_change_kwh(flows_kwh).sum()
     return float(idle_eur + flows_eur + penalties.end_eur_per_kwh * short_kwh)
 

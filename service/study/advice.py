@@ -167,7 +167,9 @@ def _suits_quick_strategy(case: Case, tariff: Tariff) -> bool:
     if math.isfinite(case.export_limit_kw):
         return False
     if isinstance(tariff, FlatTariff):
-        return tariff.sell_eur_per_kwh >= 0
+        return tariff.sell_eur_per_kwh >= 0 and not (
+            tariff.surcharges or tariff.share_fee_eur_per_kwh
+        )
     return tariff in _PAPERS_DYNAMIC_TARIFFS
 
 

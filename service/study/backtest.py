@@ -29,6 +29,9 @@ class Meter:
     """One less imports over demand."""
     self_consumption_ratio: float | None
     """One less exports and spill over generation."""
+    peak_charge_eur: float
+    share_fee_eur: float
+    """These two are part of the bill."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -151,12 +154,16 @@ def metered(case: Case, tariff: Tariff, net_import_kw: Floats) -> tuple[Meter, F
     """The totals, and each slot's bill."""
     hours = case.history.slots.hours
     net_kwh = case.at_meter_kw(net_import_kw) * hours
-    bill_eur = case.rates(tariff).bill_eur(net_kwh)
+    rates, share_kwh = case.rates(tariff), (net_import_kw + case.surplus_kw) * hours
+    peak_eur, fee_eur = rates.peak_eur(case.history.slots, net_kwh), rates.share_fee_eur(share_kwh)
+    bill_eur = rates.bill_eur(net_kwh) + peak_eur + fee_eur
     imported_kwh = float(np.maximum(net_kwh, 0).sum())
     exported_kwh = float(np.maximum(-net_kwh, 0).sum())
     spilled_kwh = float((net_kwh - net_import_kw * hours).sum())
     meter = Meter(
         bill_eur=float(bill_eur.sum()),
+        peak_charge_eur=float(peak_eur.sum()),
+        share_fee_eur=float(fee_eur.sum()),
         imported_kwh=imported_kwh,
         exported_kwh=exported_kwh,
         spilled_kwh=spilled_kwh,

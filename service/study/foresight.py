@@ -7,6 +7,7 @@ import numpy as np
 from service.domain.errors import InputError
 from service.domain.history import History, MeterHistory
 from service.domain.plan import PAST_DAYS, Outlook, Past
+from service.domain.rates import months_of
 from service.domain.series import DAY_S, Floats, Series
 from service.domain.tariff import Rates, Tariff
 from service.ports import Forecaster
@@ -51,10 +52,20 @@ class Foresight:
         """The latest forecast for each slot."""
         self._past_slots = PAST_DAYS * DAY_S // history.calendar.slot_s
         self._forecast_until = len(history.slots)
+        self._month_starts = {month.start for month in months_of(history.slots)}
+        self._peak_kw = 0.0
 
     def index_at(self, unix_s: int) -> int:
         """The first slot from this instant on, or one past the last."""
         return int(self._history.slots.starts_s.searchsorted(unix_s))
+
+    def note_power(self, index: int, power_kw: float) -> None:
+        """What the share did in a slot, from which the month's peak follows."""
+        rate = self._rates.peak_eur_per_kw_month
+        if index + 1 in self._month_starts:
+            self._peak_kw = 0.0
+        elif rate is not None and rate[index]:
+            self._peak_kw = max(self._peak_kw, power_kw - float(self.surplus_kw[index]))
 
     def begin_day(self, first: int) -> None:
         """Ask the forecaster, if there is one, for today and tomorrow."""
@@ -85,6 +96,7 @@ class Foresight:
             stored_kwh=stored_kwh,
             throughput_today_kwh=throughput_today_kwh,
             end_target_kwh=end_target_kwh,
+            peak_kw=self._peak_kw,
             past=Past(
                 surplus_kw=self.surplus_kw[before],
                 forecast_error_kw=self.surplus_kw[before] - self.forecast_kw[before],

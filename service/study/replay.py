@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.domain.history import History
-from service.domain.plan import Outlook
 from service.domain.series import DAY_S, HOUR_S, Floats
 from service.domain.slots import Slots, published_until_s
 from service.domain.storage import Storage
@@ -66,14 +65,16 @@ def replay(
                 end_target_kwh=end_target_kwh,
             )
             plan = planner.plan(storage, outlook, only_first=stop - first)
-            band = plan.band(0)
-            if band.is_held or stop - first > 1:
-                power_kw[first:stop] = plan.power_kw[: stop - first]
-                stored_kwh[first:stop] = plan.stored_kwh[: stop - first]
-            else:
-                wanted_kw = band.power_for(float(known.surplus_kw[first]))
-                power_kw[first], stored_kwh[first] = _deliver(storage, outlook, wanted_kw)
-            for after in stored_kwh[first:stop].tolist():
+            is_held = plan.peak_kw is None and plan.band(0).is_held
+            for place, index in enumerate(range(first, stop)):
+                if is_held:
+                    power, after = float(plan.power_kw[place]), float(plan.stored_kwh[place])
+                else:
+                    wanted_kw = plan.band(place).power_for(float(known.surplus_kw[index]))
+                    hours = float(slots.hours[index])
+                    power, after = _deliver(storage, wanted_kw, hours, stored, moved)
+                known.note_power(index, power)
+                power_kw[index], stored_kwh[index] = power, after
                 stored, moved = after, moved + abs(after - stored)
         if on_day:
             on_day()
@@ -102,14 +103,15 @@ def replans(
     return list(zip(horizons_s, stops, horizons_s.values(), strict=True))
 
 
-def _deliver(storage: Storage, outlook: Outlook, wanted_kw: float) -> tuple[float, float]:
-    """The power that the store can hold through the first slot, and its charge after that."""
-    hours = float(outlook.slots.hours[0])
+def _deliver(
+    storage: Storage, wanted_kw: float, hours: float, stored_kwh: float, moved_kwh: float
+) -> tuple[float, float]:
+    """The power that the store can hold through a slot, and its charge after that."""
     least_kw, most_kw = storage.power_range_kw(
-        stored_kwh=outlook.stored_kwh,
-        throughput_left_kwh=storage.daily_throughput_kwh - outlook.throughput_today_kwh,
+        stored_kwh=stored_kwh,
+        throughput_left_kwh=storage.daily_throughput_kwh - moved_kwh,
         hours=hours,
     )
     power_kw = min(max(wanted_kw, least_kw), most_kw)
-    stored_kwh = outlook.stored_kwh + storage.stored_change_kwh(power_kw, hours)
+    stored_kwh += storage.stored_change_kwh(power_kw, hours)
     return power_kw, min(max(stored_kwh, 0.0), storage.capacity_kwh)

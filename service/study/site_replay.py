@@ -78,6 +78,8 @@ def replay_site(
                 seconds=seconds[index],
             )
             balances = course.after
+            for name, each in communities.items():
+                each.known.note_power(index, course.shares_kw[name])
             powers_kw.append([course.power_kw, *(course.shares_kw[n] for n in partition.storages)])
             stores_kwh.append(
                 [balances.battery_kwh, *(balances.stored_kwh[n] for n in partition.storages)]

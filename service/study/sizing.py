@@ -8,7 +8,7 @@ from itertools import chain, count, product
 import numpy as np
 
 from service.domain.series import Floats
-from service.domain.tariff import FlatTariff, Tariff
+from service.domain.tariff import FlatTariff, RetailTariff, Tariff
 from service.planning.greedy import greedy_power_kw
 from service.study.backtest import metered, outcome_of
 from service.study.case import Case
@@ -120,7 +120,9 @@ class Question:
         # binaries in every slot.
         if tariff in self.thorough_for or resells_at_a_gain(tariff):
             return THOROUGH
-        return "greedy" if isinstance(tariff, FlatTariff) else "lp-l1-l2"
+        if isinstance(tariff, RetailTariff) and tariff.peak_eur_per_kw_month:
+            return THOROUGH
+        return "greedy" if isinstance(tariff, FlatTariff) and not tariff.surcharges else "lp-l1-l2"
 
 
 def resells_at_a_gain(tariff: Tariff) -> bool:
@@ -261,8 +263,8 @@ def _greedy(case: Case, question: Question, case_index: int, steps: Sequence[int
     rates = [case.rates(question.tariffs[t]) for t in indices]
 
     def bills_eur(power_kw: Floats) -> Floats:
-        net_kwh = (power_kw - surplus_kw) * hours
-        return np.array([each.bill_eur(net_kwh).sum() for each in rates])
+        slots, own_kwh, share_kwh = case.history.slots, -surplus_kw * hours, power_kw * hours
+        return np.array([each.whole_bill_eur(slots, own_kwh, share_kwh).sum() for each in rates])
 
     without_eur = bills_eur(np.zeros(len(hours)))
     return {

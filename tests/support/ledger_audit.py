@@ -107,7 +107,7 @@ class Audit:
     def _follow_community(self, entry):
         """A community's stored energy changes by its own flows, or by a row that says why."""
         name = entry["account"]
-        if name in ("market", "owner") or entry["kind"] == "adjustment":
+        if name in ("market", "owner") or entry["kind"] in ("adjustment", "peak"):
             return
         expected_kwh = (
             self._rented_kwh.get(name, 0.0)
@@ -149,9 +149,10 @@ def _check_communitys_bill(line):
     if line["bill_eur"] is None:
         return
     metered = line["net_import_kwh"] is not None
-    own_kwh = line["net_import_kwh"] if metered else line["assumed_import_kwh"]
+    own_kwh = line["net_import_kwh"] if metered else line["assumed_import_kwh"] or 0
     without_eur = bill_eur(own_kwh) if metered else 0
     due_eur = without_eur + bill_eur(own_kwh + _net_kwh(line)) - bill_eur(own_kwh)
+    due_eur += (line["share_fee_eur_per_kwh"] or 0) * (line["discharged_kwh"] or 0)
     assert abs(line["bill_without_battery_eur"] - without_eur) < 1e-9, dict(line)
     assert abs(line["bill_eur"] - due_eur) < 1e-9, dict(line)
 

@@ -90,15 +90,21 @@ class Steering:
             return 0.0
         index, meter = made.index_at(measured.now.wall_s), measured.meters.get(name)
         band, surplus_kw = made.plan.band(index), float(made.surplus_kw[index])
+        if band.peak_kw < (peak_kw := balances.peaks_kw.get(name, 0.0)):
+            band = replace(band, peak_kw=peak_kw)
         if meter and meter.reading and meter.slot_known_s > 0:
             left_s = max(self._left_s(measured.now.wall_s), _SHORTEST_CATCH_UP_S)
             missed_kwh = meter.slot_surplus_kwh - balances.slot_flows.get(name, Flow()).net_kwh
-            surplus_kw = (
-                meter.slot_surplus_kwh * HOUR_S / meter.slot_known_s + missed_kwh * HOUR_S / left_s
-            )
-            # The limit is on the slot's mean, so what was not exported so far may still be.
+            mean_kw = meter.slot_surplus_kwh * HOUR_S / meter.slot_known_s
+            surplus_kw = mean_kw + missed_kwh * HOUR_S / left_s
+            # Both limits are on the slot's mean, so what was not used of them so far may still be.
+            scale = 1 + meter.slot_known_s / left_s
+            # A peak cannot be made up for later, so a rise in demand is taken to last.
+            rise_kw = max(0.0, meter.reading.net_kw + mean_kw)
             band = replace(
-                band, export_limit_kw=band.export_limit_kw * (1 + meter.slot_known_s / left_s)
+                band,
+                export_limit_kw=band.export_limit_kw * scale,
+                peak_kw=band.peak_kw * scale - rise_kw,
             )
         elif meter and meter.reading:
             surplus_kw = -meter.reading.net_kw

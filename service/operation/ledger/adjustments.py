@@ -47,6 +47,8 @@ def adjustment(
     without_eur = due.bill_without_battery_eur - sum(r.bill_without_battery_eur or 0 for r in rows)
     with_eur = due.bill_eur - sum(row.bill_eur or 0 for row in rows)
     same_bill = max(abs(without_eur), abs(with_eur)) < _WORTH_ADJUSTING_EUR
+    if due.peak_eur_per_kw_month and due.net_import_kwh != newest.net_import_kwh:
+        same_bill = False
     if same_bill and newest.bill_eur is not None and due.doubt == newest.doubt:
         return None
     if held is None:
@@ -64,6 +66,8 @@ def adjustment(
         buy_eur_per_kwh=due.buy_eur_per_kwh,
         sell_eur_per_kwh=due.sell_eur_per_kwh,
         price_eur_per_mwh=due.price_eur_per_mwh,
+        share_fee_eur_per_kwh=due.share_fee_eur_per_kwh,
+        peak_eur_per_kw_month=due.peak_eur_per_kw_month,
         net_import_kwh=due.net_import_kwh,
         meter_s=due.meter_s,
         bill_without_battery_eur=without_eur,
@@ -91,9 +95,8 @@ def _due(rows: Sequence[Entry], known: Known, rates: Quote | None) -> Entry:
 
 
 def _held_quote(row: Entry, known: Known) -> Quote | None:
-    if row.buy_eur_per_kwh is None or row.sell_eur_per_kwh is None:
+    if (held := Quote.of(row)) is None:
         return None
-    held = Quote(row.buy_eur_per_kwh, row.sell_eur_per_kwh, row.price_eur_per_mwh)
     if held.price_eur_per_mwh is None and known.tariff and known.tariff.needs_prices:
         # Format 1 did not say what its rates followed, but the tariff may still give them.
         same = quote(known.tariff, known.slot, known.record.price_eur_per_mwh)

@@ -28,6 +28,8 @@ class Balances:
     throughput_today_kwh: Mapping[str, float] = field(default_factory=dict)
     """In stored kWh, in plus out: by share, and for the whole `BATTERY`."""
     slot_flows: Mapping[str, Flow] = field(default_factory=dict)
+    peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    """This month's highest import in a booked slot, of each community that pays for it."""
 
     @property
     def storages(self) -> Mapping[str, Storage]:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from service.domain.series import HOUR_S
 from service.domain.slots import Slots
-from service.domain.tariff import Rates, Tariff
+from service.domain.tariff import Rates, Tariff, tariff_on
 from service.operation.records import Entry, MeterRecord, QuarterRecord
 
 _METER_MUST_COVER = 0.9
@@ -23,14 +23,25 @@ class Quote:
     sell_eur_per_kwh: float
     price_eur_per_mwh: float | None = None
     """The day-ahead price that they follow, if they do."""
+    share_fee_eur_per_kwh: float | None = None
+    peak_eur_per_kw_month: float | None = None
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Quote | None":
+        if entry.buy_eur_per_kwh is None or entry.sell_eur_per_kwh is None:
+            return None
+        return cls(*(getattr(entry, each.name) for each in fields(cls)))
 
 
 def quote(tariff: Tariff, slot: Slots, price_eur_per_mwh: float | None) -> Quote | None:
     """None if the tariff needs a price that is not known."""
+    tariff = tariff_on(tariff, slot.date_of(0))
     rates = tariff.rates(slot, np.array([price_eur_per_mwh], dtype=np.float64))
     buy, sell = float(rates.buy_eur_per_kwh[0]), float(rates.sell_eur_per_kwh[0])
     followed = price_eur_per_mwh if tariff.needs_prices else None
-    return None if math.isnan(buy + sell) else Quote(buy, sell, followed)
+    extras = (rates.share_fee_eur_per_kwh, rates.peak_eur_per_kw_month)
+    fee, peak = (None if each is None else float(each[0]) for each in extras)
+    return None if math.isnan(buy + sell) else Quote(buy, sell, followed, fee, peak)
 
 
 def requoted(
@@ -45,12 +56,13 @@ def requoted(
     if held.price_eur_per_mwh in (None, price_eur_per_mwh):
         return held
     old, new = quote(tariff, slot, held.price_eur_per_mwh), quote(tariff, slot, price_eur_per_mwh)
-    if not (old and new and tariff.needs_prices):
+    if not (old and new) or new.price_eur_per_mwh is None:
         return held
-    return Quote(
-        new.buy_eur_per_kwh + (held.buy_eur_per_kwh - old.buy_eur_per_kwh),
-        new.sell_eur_per_kwh + (held.sell_eur_per_kwh - old.sell_eur_per_kwh),
-        price_eur_per_mwh,
+    return replace(
+        held,
+        buy_eur_per_kwh=new.buy_eur_per_kwh + (held.buy_eur_per_kwh - old.buy_eur_per_kwh),
+        sell_eur_per_kwh=new.sell_eur_per_kwh + (held.sell_eur_per_kwh - old.sell_eur_per_kwh),
+        price_eur_per_mwh=price_eur_per_mwh,
     )
 
 
@@ -77,6 +89,8 @@ def billed_on_net(entry: Entry, rates: Quote | None) -> Entry:
     """
     entry, metered = _quoted(entry, rates), entry.net_import_kwh is not None
     own_kwh = entry.net_import_kwh if metered else entry.assumed_import_kwh
+    if own_kwh is None and rates and rates.share_fee_eur_per_kwh and entry.discharged_kwh:
+        own_kwh = 0.0  # What it gave, it took again in the same slot.
     if rates is None or own_kwh is None:
         return entry
     limit_kwh = entry.export_limit_kwh
@@ -86,6 +100,7 @@ def billed_on_net(entry: Entry, rates: Quote | None) -> Entry:
         export_limit_kwh=None if limit_kwh is None else np.array([limit_kwh]),
     )
     without_eur, with_eur = tariff.bill_eur(np.array([own_kwh, own_kwh + entry.net_kwh])).tolist()
+    with_eur += (rates.share_fee_eur_per_kwh or 0.0) * (entry.discharged_kwh or 0.0)
     if not metered:
         without_eur, with_eur = 0.0, with_eur - without_eur
     return replace(entry, bill_without_battery_eur=without_eur, bill_eur=with_eur)

@@ -15,6 +15,7 @@ from service.operation.ledger.balances import Balances, carried_on
 from service.operation.ledger.booking import SharedSlot, billed, quarter_records
 from service.operation.ledger.connection import ConnectionTerms, Peak, charged
 from service.operation.ledger.open_slot import OpenSlot
+from service.operation.ledger.peaks import raised_kw
 from service.operation.ledger.terms import (
     Terms,
     change_in_words,
@@ -44,7 +45,7 @@ class Ledger:
         self._terms = {name: Terms(*each) for name, each in saved.terms.items()}
         self._export_limits_kw, self._open_month = saved.export_limits_kw, saved.open_month
         self._connection = ConnectionTerms(*saved.connection or astuple(ConnectionTerms.of(site)))
-        self._peak = Peak(*saved.peak)
+        self._peak, self._peaks_kw = Peak(*saved.peak), dict(saved.peaks_kw)
         self._slots = {s: OpenSlot.restored(each) for s, each in saved.open_slots.items()}
         self._stored_kwh = saved.stored_kwh.copy() or {MARKET: 0.0, OWNER: 0.0}
         self._open = {s: OpenQuarter.restored(each) for s, each in saved.open_quarters.items()}
@@ -61,6 +62,7 @@ class Ledger:
             export_limits_kw=self._export_limits_kw,
             connection=astuple(self._connection),
             peak=(self._peak.month, self._peak.import_kw, self._peak.charged_kw),
+            peaks_kw=dict(self._peaks_kw),
             stored_kwh=dict(self._stored_kwh),
             open_slots={start_s: each.saved() for start_s, each in self._slots.items()},
             open_quarters={start_s: each.saved() for start_s, each in self._open.items()},
@@ -79,6 +81,7 @@ class Ledger:
             partition=self._partition(battery.health),
             stored_kwh=self._stored_kwh,
             throughput_today_kwh=self._throughput_kwh.get(today, {}),
+            peaks_kw=self._peaks_kw if today[:7] <= self._open_month else {},
         )
         return carried_on(booked, self._site, self._open, battery, trail, now_s)
 
@@ -205,6 +208,8 @@ class Ledger:
         )
         self._slots = {s: each for s, each in self._slots.items() if s >= end_s}
         self.booked_until_s, self._open_month = end_s, self._month_at(end_s)
+        same_month = self._open_month == record.month
+        self._peaks_kw = raised_kw(self._peaks_kw, entries, record) if same_month else {}
         self._booked_wear = (self.wear.cycles, self.wear.life_used)
         return [*measured.meters, record, *chain(*quarters.values()), *entries]
 

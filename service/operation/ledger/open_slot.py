@@ -1,7 +1,7 @@
 """What is noted about a slot while it runs, so that a restart on other settings leaves it alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 from service.domain.series import Series
 from service.domain.site import Site
@@ -32,10 +32,7 @@ class OpenSlot:
 
     def saved(self) -> SavedSlot:
         return SavedSlot(
-            quotes={
-                name: (each.buy_eur_per_kwh, each.sell_eur_per_kwh, each.price_eur_per_mwh)
-                for name, each in self.quotes.items()
-            },
+            quotes={name: astuple(each) for name, each in self.quotes.items()},
             planned_kw=self.planned_kw,
             forecast_surplus_kw=dict(self.forecast_surplus_kw),
         )

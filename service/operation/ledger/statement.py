@@ -41,6 +41,8 @@ class Line:
     sell_eur_per_kwh: float | None
     bill_without_battery_eur: float | None
     bill_eur: float | None
+    newest: Entry
+    """The entry, or its last adjustment: it has the meter's kWh and the rates as they now are."""
     unknown: tuple[str, ...]
     """What is missing, wholly or in part: `telemetry`, `meter` or `price`; and `doubted`."""
 
@@ -55,6 +57,10 @@ class AccountMonth:
     """For slots of earlier months."""
     bill_without_battery_eur: float
     bill_eur: float
+    peak_without_battery_eur: float
+    peak_eur: float
+    share_fee_eur: float
+    """These three are part of the bills."""
     rent_eur: float
     charged_kwh: float
     discharged_kwh: float
@@ -152,6 +158,11 @@ def account_month(month: Month, account: str) -> AccountMonth:
         if entry.kind == "adjustment":
             late[entry.time_s].append(entry)
     lines = [_line(slots[e.time_s], [e, *late.pop(e.time_s, [])]) for e in own if e.kind == "slot"]
+    first_s = month.slots[0].start_s
+    peaks = [entry for entry in own if entry.kind == "peak" and entry.time_s == first_s]
+    earlier_peaks = [entry for entry in own if entry.kind == "peak" and entry.time_s != first_s]
+    peak_without_eur = _total(entry.bill_without_battery_eur for entry in peaks)
+    peak_eur = _total(entry.bill_eur for entry in peaks)
     moved_kwh: dict[int, float] = defaultdict(float)
     for entry in month.entries:
         if entry.kind == "slot":
@@ -165,9 +176,16 @@ def account_month(month: Month, account: str) -> AccountMonth:
         account=account,
         lines=lines,
         notes=[entry for entry in own if entry.kind in ("correction", "share_change")],
-        adjustments=[entry for entries in late.values() for entry in entries],
-        bill_without_battery_eur=_total(line.bill_without_battery_eur for line in lines),
-        bill_eur=_total(line.bill_eur for line in lines),
+        adjustments=[entry for entries in late.values() for entry in entries] + earlier_peaks,
+        bill_without_battery_eur=peak_without_eur
+        + _total(line.bill_without_battery_eur for line in lines),
+        bill_eur=peak_eur + _total(line.bill_eur for line in lines),
+        peak_without_battery_eur=peak_without_eur,
+        peak_eur=peak_eur,
+        share_fee_eur=_total(
+            (line.newest.share_fee_eur_per_kwh or 0.0) * (line.entry.discharged_kwh or 0.0)
+            for line in lines
+        ),
         rent_eur=_total(line.entry.rent_eur for line in lines),
         charged_kwh=_total(line.entry.charged_kwh for line in lines),
         discharged_kwh=_total(line.entry.discharged_kwh for line in lines),
@@ -215,6 +233,7 @@ def _line(slot: SlotRecord, rows: list[Entry]) -> Line:
     return Line(
         slot=slot,
         entry=entry,
+        newest=newest,
         buy_eur_per_kwh=newest.buy_eur_per_kwh,
         sell_eur_per_kwh=newest.sell_eur_per_kwh,
         bill_without_battery_eur=_total(r.bill_without_battery_eur for r in rows)

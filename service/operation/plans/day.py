@@ -34,7 +34,10 @@ class DayPlan:
     schedule: Schedule
     start_soc_percent: float
     expected_eur: Mapping[str, float]
-    """The market's profit and each community's savings, if the forecast comes true."""
+    """The market's profit and each community's savings, if the forecast comes true.
+
+    A charge on the peak is left out, as one day does not settle it.
+    """
     target_missed_kwh: Mapping[str, float]
 
 
@@ -82,9 +85,8 @@ def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
         rates = share.tariff.rates(slots, price)
         if isinstance(share, Community):
             rates = rates.with_export_limit(share.export_limit_kw, slots)
-        expected_eur[share.name] = float(
-            (rates.bill_eur(own_kwh) - rates.bill_eur(own_kwh + share_kwh)).sum()
-        )
+        saved_eur = rates.bill_eur(own_kwh) - rates.bill_eur(own_kwh + share_kwh)
+        expected_eur[share.name] = float((saved_eur - rates.share_fee_eur(share_kwh)).sum())
     return DayPlan(
         schedule=schedule,
         start_soc_percent=soc_percent,

@@ -37,6 +37,8 @@ class ShareRequest:
     past_forecast_kw: Series = field(default_factory=Series.empty)
     weather: Weather | None = None
     history_version: int = 0
+    peak_kw: float = 0.0
+    """The community's highest import so far this month."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -190,6 +192,7 @@ class Planner:
             surplus_kw=np.zeros(len(whole)),
             stored_kwh=asked.stored_kwh,
             throughput_today_kwh=asked.throughput_today_kwh,
+            peak_kw=asked.peak_kw,
         )
         return outlook, whole
 

@@ -183,4 +183,5 @@ class Plans:
             past_forecast_kw=past_forecast_kw,
             weather=measured.feeds.weather.get(name),
             history_version=self._history_version,
+            peak_kw=balances.peaks_kw.get(name, 0.0),
         )
