@@ -18,6 +18,7 @@ Raw = dict[str, Any]
 def problems_between_settings(raw: Raw, *, whole_site: bool) -> Iterator[str]:
     communities = _table(raw, "communities")
     yield from _range_and_shares(_table(raw, "battery"), communities)
+    yield from _least_power(_table(raw, "battery"), _table(raw, "grid"))
     yield from _connection_and_market(_table(raw, "grid"), _table(raw, "market"))
     yield from _name("site", raw.get("site", "site"), in_topic=whole_site or "modbus" in raw)
     if "modbus" in raw and {"setpoint", "telemetry"} & _table(raw, "controller").keys():
@@ -62,6 +63,15 @@ def _range_and_shares(battery: Raw, communities: Raw) -> Iterator[str]:
             f"communities: their shares (capacity_kwh) add up to {rented_kwh:,.0f} kWh, "
             f"more than the battery's usable {usable_kwh:,.0f} kWh"
         )
+
+
+def _least_power(battery: Raw, grid: Raw) -> Iterator[str]:
+    least_kw = _number(battery, "min_power_kw")
+    limits_kw = {"battery.power_kw": _number(battery, "power_kw")}
+    limits_kw |= {f"grid.{key}": _number(grid, key) for key in ("max_import_kw", "max_export_kw")}
+    for name, limit_kw in limits_kw.items():
+        if least_kw > limit_kw > 0:
+            yield f"battery.min_power_kw: {least_kw:g} is above {name}, {limit_kw:g}"
 
 
 def _connection_and_market(grid: Raw, market: Raw) -> Iterator[str]:

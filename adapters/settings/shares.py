@@ -87,6 +87,7 @@ class BatterySettings(Section):
     max_soc_percent: Percent = Battery.max_soc_percent
     max_cycles_per_day: Annotated[Positive, Field(le=100)] = Battery.max_cycles_per_day
     wear_cost_eur_per_kwh: Annotated[EurPerKwh, Field(ge=0)] = Battery.wear_cost_eur_per_kwh
+    min_power_kw: NotNegative = Battery.min_power_kw
     max_ramp_kw_per_s: Positive | None = None
     soc_jitter_percent: Annotated[Number, Field(ge=0, le=10)] = Battery.soc_jitter_percent
     cycle_life: Annotated[

@@ -114,6 +114,15 @@ groups:
           summary: "{{ $labels.site }}: the charge stays outside its allowed range."
           runbook: docs/failures.md#out_of_range
 
+      - alert: StackwattSharesUnbacked
+        expr: stackwatt_alert{alert="shares_unbacked"} == 1
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: the battery holds less than the communities have stored."
+          runbook: docs/failures.md#shares_unbacked
+
       - alert: StackwattPricesLate
         expr: stackwatt_alert{alert="prices_late"} == 1
         for: 1h

@@ -27,6 +27,8 @@ tests:
         values: 1x14 0 1x15 0
       - series: stackwatt_alert{alert="out_of_range", site="out_of_range"}
         values: 1x59 0 1x60 0
+      - series: stackwatt_alert{alert="shares_unbacked", site="shares_unbacked"}
+        values: 1x59 0 1x60 0
       - series: stackwatt_alert{alert="prices_late", site="prices_late"}
         values: 1x59 0 1x60 0
       - series: stackwatt_alert{alert="solver_failed", site="solver_failed"}
@@ -64,6 +66,7 @@ tests:
           - { labels: '{alertname="StackwattNoPrices", site="no_prices"}', value: 1 }
           - { labels: '{alertname="StackwattBatteryUnavailable", site="battery_unavailable"}', value: 1 }
           - { labels: '{alertname="StackwattOutOfRange", site="out_of_range"}', value: 1 }
+          - { labels: '{alertname="StackwattSharesUnbacked", site="shares_unbacked"}', value: 1 }
           - { labels: '{alertname="StackwattPricesLate", site="prices_late"}', value: 1 }
           - { labels: '{alertname="StackwattSolverFailed", site="solver_failed"}', value: 1 }
           - { labels: '{alertname="StackwattTargetOutOfReach", site="target_out_of_reach"}', value: 1 }

@@ -26,6 +26,8 @@ class Battery:
     max_soc_percent: float = 100.0
     max_cycles_per_day: float = 1.3
     wear_cost_eur_per_kwh: float = 0.0
+    min_power_kw: float = 0.0
+    """The inverter does nothing below this."""
     max_ramp_kw_per_s: float = math.inf
     max_import_kw: float = math.inf
     max_export_kw: float = math.inf

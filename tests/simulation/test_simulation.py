@@ -14,7 +14,7 @@ def test_the_invariants_hold_through_two_days_of_dense_faults(tmp_path, seed):
 
 def test_a_failure_names_the_command_that_replays_it(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "service.operation.control.guard._tightest", lambda _: Limit(power_kw=1e9, cause="")
+        "service.operation.control.guard._tightest", lambda *_: Limit(power_kw=1e9, cause="")
     )
     failures = []
     for folder in ("first", "again"):

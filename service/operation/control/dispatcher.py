@@ -9,6 +9,7 @@ from service.domain.site import MARKET, OWNER, Site
 from service.operation.control import guard
 from service.operation.control.explain import plan_reason, sentence
 from service.operation.control.overrides import Overrides
+from service.operation.control.pulses import Pulses
 from service.operation.control.steering import Steering
 from service.operation.events import BatteryReading, Now
 from service.operation.ledger.balances import Balances
@@ -59,6 +60,7 @@ class Dispatcher:
         self.setpoint: Setpoint | None = None
         self.decision, self._steering = Decision("safe", ""), Steering(site, tick_s)
         self.overrides, self.trail, self.sent = Overrides(saved), SetpointTrail(), saved.setpoints
+        self._pulses = Pulses(site.battery.min_power_kw, max(HEARTBEAT_S, tick_s))
         self._site, self._tick_s, self._read_only = site, tick_s, read_only
         self._started_steady_s, self._sent_steady_s = started.steady_s, -math.inf
         self._checked_reading: BatteryReading | None = None
@@ -128,7 +130,9 @@ class Dispatcher:
             steering.rented_kw,
         )
         wanted_kw = market_kw + sum(rented_kw.values())
-        power_kw, cause, floor = self._guarded(wanted_kw, "plan", measured, balances)
+        pulsed_kw = self._pulses.power_kw(wanted_kw, now.steady_s)
+        power_kw, cause, floor = self._guarded(pulsed_kw, "plan", measured, balances)
+        cause = cause or (guard.LEAST if pulsed_kw != wanted_kw else None)
         shares_kw = {MARKET: market_kw} | rented_kw
         if cause:
             # A ramp is over in seconds, and costs no community anything.

@@ -15,6 +15,7 @@ from service.operation.setpoint import SetpointTrail
 RAMP = "the ramp limit"
 RECOVERY = "the need to get back into its range of charge"
 TRIAL = "a trial of whether the battery's readings answer"
+LEAST = "the inverter's least power"
 _ROUNDING_KW = 0.002
 _IN_RANGE_TOLERANCE = 1e-4
 _RECOVERY_HOURS = 0.25
@@ -39,10 +40,12 @@ class Limits:
     """Toward the allowed range of charge; 0 inside it."""
     floor: Floor
     recovery_cause: str = RECOVERY
+    least_kw: float = 0.0
+    """The inverter does nothing below this, either way."""
 
     def allows(self, power_kw: float) -> bool:
-        least_kw = min(max(self.floor.energy_kw, self.floor.cycles_kw), self.charge.power_kw)
-        above_floor = power_kw >= least_kw - _ROUNDING_KW or self.recovery_kw < 0
+        floor_kw = min(max(self.floor.energy_kw, self.floor.cycles_kw), self.charge.power_kw)
+        above_floor = power_kw >= floor_kw - _ROUNDING_KW or self.recovery_kw < 0
         return above_floor and -self.discharge.power_kw <= power_kw <= self.charge.power_kw
 
     def apply(
@@ -56,6 +59,10 @@ class Limits:
             power_kw, cause = self.floor.cycles_kw, "the cycles that are kept for the communities"
         if self.recovery_kw and (power_kw - self.recovery_kw) * self.recovery_kw < 0:
             power_kw, cause = self.recovery_kw, self.recovery_cause
+        if 0 < abs(power_kw) < self.least_kw:
+            # The floor and the way back need at least that power; the floor allows less discharge.
+            needed = power_kw > 0 or self.recovery_kw < 0
+            power_kw = math.copysign(self.least_kw, power_kw) if needed else 0.0
         if abs(power_kw - last_kw) > step_kw:
             power_kw, cause = last_kw + math.copysign(step_kw, power_kw - last_kw), RAMP
         if power_kw > self.charge.power_kw:
@@ -95,19 +102,22 @@ def limits(
     below_kw = _recovery_kw(battery, -highest_kwh)
     above_kw = _recovery_kw(battery, lowest_kwh - usable_kwh)
     rated = (battery.power_kw if reading.available else 0.0, "its rated power")
+    trial_kw = doubt.trial_kw and math.copysign(
+        max(abs(doubt.trial_kw), battery.min_power_kw), doubt.trial_kw
+    )
     full, empty = "a nearly full battery", "a nearly empty battery"
     if doubt.trial_kw or doubt.below_kwh + doubt.above_kwh > _WORTH_NAMING * usable_kwh:
         full = empty = TRIAL if doubt.trial_kw else "the doubt about the battery's charge"
     charge = [
         (battery.max_import_kw, "the grid's import limit"),
         (_or_unlimited(reading.max_charge_kw), "the battery's derating"),
-        (max((usable_kwh - highest_kwh) / into / hours, doubt.trial_kw), full),
+        (max((usable_kwh - highest_kwh) / into / hours, trial_kw), full),
         (max(cycles_left_kwh / into / hours, below_kw), "today's cycle cap"),
     ]
     discharge = [
         (battery.max_export_kw, "the grid's export limit"),
         (_or_unlimited(reading.max_discharge_kw), "the battery's derating"),
-        (max(lowest_kwh / out_of / hours, -doubt.trial_kw), empty),
+        (max(lowest_kwh / out_of / hours, -trial_kw), empty),
         (max(cycles_left_kwh / out_of / hours, above_kw), "today's cycle cap"),
     ]
     floor = Floor()
@@ -122,9 +132,10 @@ def limits(
         )
     return Limits(
         floor=floor,
-        charge=_tightest([rated, *charge]),
-        discharge=_tightest([rated, *discharge]),
-        recovery_kw=doubt.trial_kw or below_kw - above_kw,
+        least_kw=battery.min_power_kw,
+        charge=_tightest([rated, *charge], battery.min_power_kw),
+        discharge=_tightest([rated, *discharge], battery.min_power_kw),
+        recovery_kw=trial_kw or below_kw - above_kw,
         recovery_cause=TRIAL if doubt.trial_kw else RECOVERY,
     )
 
@@ -140,6 +151,6 @@ def _or_unlimited(power_kw: float | None) -> float:
     return math.inf if power_kw is None else power_kw
 
 
-def _tightest(candidates: list[tuple[float, str]]) -> Limit:
+def _tightest(candidates: list[tuple[float, str]], least_kw: float) -> Limit:
     power_kw, cause = min(candidates, key=lambda candidate: candidate[0])
-    return Limit(power_kw=max(0.0, power_kw), cause=cause)
+    return Limit(power_kw=power_kw if power_kw >= least_kw else 0.0, cause=cause)

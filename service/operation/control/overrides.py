@@ -82,10 +82,12 @@ class Overrides:
 
 
 def _beyond_the_battery(command: OverrideCommand, battery: Battery) -> str | None:
-    """Such a number is a slip, perhaps watts for kW, and is not taken to mean full power."""
+    """Too high a number is a slip, perhaps watts for kW, and is not taken for full power."""
     if command.mode != "power" or not command.power_kw:
         return None
     if abs(command.power_kw) > battery.power_kw:
         rating = f"the battery's rating of {battery.power_kw:,g} kW"
         return f"{abs(command.power_kw):,g} kW is above {rating}"
+    if abs(command.power_kw) < battery.min_power_kw:
+        return f"the inverter does nothing below {battery.min_power_kw:,g} kW"
     return None

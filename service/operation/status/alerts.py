@@ -6,6 +6,7 @@ from enum import StrEnum
 from service.domain.series import HOUR_S, iso
 from service.domain.site import Battery, Site
 from service.domain.slots import published_until_s
+from service.operation.ledger.balances import Balances
 from service.operation.plans.plans import Planned
 from service.operation.sensing.meter import MeasuredMeter
 from service.operation.sensing.sensors import Measured
@@ -23,6 +24,7 @@ class Alert(StrEnum):
     NOT_FOLLOWING = "not_following"
     CHARGE_MISMATCH = "charge_mismatch"
     OUT_OF_RANGE = "out_of_range"
+    SHARES_UNBACKED = "shares_unbacked"
     NO_PRICES = "no_prices"
     PRICES_LATE = "prices_late"
     SOLVER_FAILED = "solver_failed"
@@ -42,10 +44,17 @@ Alerts = Iterator[tuple[Alert, str]]
 
 
 def active_alerts(
-    site: Site, measured: Measured, planned: Planned, *, booked_until_s: int
+    site: Site,
+    measured: Measured,
+    balances: Balances | None,
+    planned: Planned,
+    *,
+    booked_until_s: int,
 ) -> dict[Alert, str]:
     links, battery = _of_links(measured, booked_until_s), _of_battery(site.battery, measured)
-    return dict([*links, *battery, *_of_plans(measured, planned)])
+    return dict(
+        [*links, *battery, *_of_shares(site.battery, balances), *_of_plans(measured, planned)]
+    )
 
 
 def _of_links(measured: Measured, booked_until_s: int) -> Alerts:
@@ -97,6 +106,20 @@ def _of_battery(battery: Battery, measured: Measured) -> Alerts:
     floor, ceiling = battery.min_soc_percent, battery.max_soc_percent
     if max(floor - reading.soc_percent, reading.soc_percent - ceiling) > _RANGE_TOLERANCE_PERCENT:
         yield Alert.OUT_OF_RANGE, f"The charge is outside its range of {floor:g} to {ceiling:g} %."
+
+
+def _of_shares(battery: Battery, balances: Balances | None) -> Alerts:
+    if not balances:
+        return
+    rented_kwh = sum(balances.stored_kwh[name] for name in balances.partition.rented)
+    short_kwh = rented_kwh - max(0.0, balances.battery_kwh)
+    unsure_percent = battery.soc_jitter_percent + _RANGE_TOLERANCE_PERCENT
+    if short_kwh > battery.capacity_kwh * unsure_percent / 100:
+        yield (
+            Alert.SHARES_UNBACKED,
+            f"The battery holds {short_kwh:,.0f} kWh less than the communities have stored. "
+            "They keep their kWh, and the market buys the difference back.",
+        )
 
 
 def _of_plans(measured: Measured, planned: Planned) -> Alerts:

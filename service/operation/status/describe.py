@@ -67,7 +67,9 @@ def describe(
         override=control.overrides.in_force,
         last_override=control.overrides.last,
         broker_connected=measured.broker_problem is None,
-        alerts=active_alerts(site, measured, planned, booked_until_s=ledger.booked_until_s or 0),
+        alerts=active_alerts(
+            site, measured, balances, planned, booked_until_s=ledger.booked_until_s or 0
+        ),
         not_ready=obstacle(measured) or (None if planned.in_force else "there is no plan for now"),
         solve_s=planned.solve_s,
         counters=Counters(

@@ -45,10 +45,11 @@ def _live_through(rig, spell, *, registers):
     rented_kwh=st.sampled_from([(100, 40), (300, 100)]),
     soc_percent=st.floats(0, 100),
     registers=st.booleans(),
+    pooled=st.booleans(),
     spells=st.lists(_SPELLS, min_size=3, max_size=8),
 )
 def test_the_ledger_adds_up_and_every_share_keeps_its_bounds(
-    rented_kwh, soc_percent, registers, spells
+    rented_kwh, soc_percent, registers, pooled, spells
 ):
     """The second pair of shares rents the whole battery, and more than that once it fades."""
     with tempfile.TemporaryDirectory() as folder:
@@ -57,6 +58,7 @@ def test_the_ledger_adds_up_and_every_share_keeps_its_bounds(
             "2027-01-12 22:30",
             soc_percent=soc_percent,
             battery={"capacity_kwh": 400, "power_kw": 200, "max_cycles_per_day": 5},
+            market={"pooled": pooled},
             communities={
                 name: POLDER | {"capacity_kwh": kwh}
                 for name, kwh in zip(["polder", "village"], rented_kwh, strict=True)

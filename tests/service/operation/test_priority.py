@@ -62,7 +62,9 @@ def test_a_fixed_power_may_take_the_communities_kwh_and_the_market_buys_them_bac
     rig.run(minutes=10)
     assert rig.share("polder").stored_kwh == pytest.approx(held_kwh) == pytest.approx(252, abs=0.01)
     assert rig.snapshot.owner_stored_kwh == pytest.approx(-1000 / 6 / 0.97, abs=1)
+    assert "172 kWh less than the communities" in rig.alerts["shares_unbacked"]
     rig.run(minutes=21)
+    assert "shares_unbacked" not in rig.alerts
     assert rig.battery.stored_kwh >= rig.share("polder").stored_kwh - 0.01 > 250
 
 
