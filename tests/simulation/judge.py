@@ -92,9 +92,10 @@ class Judge:
         if lie and lie.source == "battery":
             self._note_misled("lie", now_s)
             self._lied_since_reconciled = True
-            # What frozen readings hide, and a dead process had not saved, nobody can know.
-            if lie.kind == "frozen" and (not rig.loop or "disk_fails" in active):
-                self._frozen_unsaved = self._day_is_odd = True
+            # What the readings hide, and a dead process had not saved, nobody can know.
+            if lie.signal in ("all", "registers") and (not rig.loop or "disk_fails" in active):
+                self._day_is_odd = True
+                self._frozen_unsaved |= lie.kind == "frozen"
         elif self.misled_by and rig.loop and rig.snapshot:
             has_moved = self._throughput_kwh() - self._misled_kwh > _TIME_TO_SHOW_KWH
             if has_moved and not _OF_THE_CHARGE & rig.alerts.keys():

@@ -97,9 +97,9 @@ class Meter:
         seconds = min(max(time_s - net.last.time_s, 0.0), self._rules.hold_s) if net.last else 0.0
         habits.see(reading.net_kw, seconds)
         evidence = Evidence(vote=habits.vote, noise_kw=self._noise_kw, flicker_kw=habits.flicker_kw)
-        net.add(
-            Sample(time_s, reading.net_kw, reading.imported_kwh, reading.exported_kwh), evidence
-        )
+        sample = Sample(time_s, reading.net_kw, reading.imported_kwh, reading.exported_kwh)
+        if (gap := net.add(sample, evidence)) and self._refused_s >= gap.start_s:
+            net.mark(self._refused_s, "refused")
         if reading.demand_kw is not None:
             self._generation.add(Sample(time_s, reading.generation_kw or 0.0))
         if net.power_kw != reading.net_kw:

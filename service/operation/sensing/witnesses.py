@@ -138,7 +138,7 @@ class Witnesses:
 
     def acquit(self) -> None:
         """Their disagreement has turned out to have another cause."""
-        self.believed = self.dispute = None
+        self.believed, self.dispute, self._hearing = None, None, Hearing()
 
     def count(
         self, before_kw: float, kw: float, seconds: float, registers: Registers, evidence: Evidence
@@ -199,6 +199,13 @@ class Witnesses:
                 # It was reset, or is no longer sent. That is no lie.
                 register.kwh = kwh
                 self._take(register, sign, register.power_kwh)
+            elif (
+                over
+                and not risen_kwh
+                and (self.believed == "power" or not register.ahead_kwh)
+                and not owes
+            ):
+                register.settle()  # Nothing was sure to have flowed, and nothing is to be undone.
             elif risen_kwh or overdue:
                 stalled |= owes and not risen_kwh
                 self._take(register, sign, risen_kwh)
@@ -240,13 +247,15 @@ class Witnesses:
         proven = size_kwh >= 3 * slack_kwh and apart_kwh <= _AGREE_WITHIN * size_kwh
         believed = self.believed
         beyond_kwh = slack_kwh + (0.0 if expired and not self.dispute else DISAGREE_BY * size_kwh)
+        # The third witness speaks of all the time since the hearing began, so all must be in.
+        complete = max(self._in.least_kwh, self._out.least_kwh) <= slack_kwh
         if stalled or (at_odds and miss_kwh > beyond_kwh):
             self._disagree(second, vote, stalled=stalled)
             self._hearing, believed = Hearing(), self.believed
-        elif alike or proven or (expired and second_kwh and not at_odds):
+        elif complete and (alike or proven or (expired and second_kwh and not at_odds)):
             self._agree()
             self._hearing = Hearing(agreed_kw=second_kwh * HOUR_S / max(hearing.seconds, 1.0))
-        elif expired and size_kwh:
+        elif complete and expired and size_kwh:
             self._hearing = Hearing()
         self.undecided = at_odds and self._hearing is hearing
         if not believed:

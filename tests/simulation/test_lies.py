@@ -1,0 +1,56 @@
+"""The judge must notice when the witnesses are broken, and must find no fault with honest noise."""
+
+import math
+
+import pytest
+
+from service.operation.sensing import charge, tally, witnesses
+from tests.simulation.lies import KINDS
+from tests.simulation.run import Simulation
+from tests.support.noisy_month import run_noisy
+
+pytestmark = pytest.mark.long
+
+
+def dense_lies(folder, seed):
+    return Simulation(folder, seed=seed, days=2, faults_per_day=2, lies_per_day=40).run()
+
+
+def test_the_invariants_hold_through_dense_lies(tmp_path):
+    outcomes = [dense_lies(tmp_path / str(seed), seed) for seed in range(6)]
+    told = {(lie.split()[0] == "battery", lie.split()[-1]) for o in outcomes for lie in o.lies}
+    assert told == {(battery, kind) for battery in (True, False) for kind in KINDS}
+    assert all(len(+outcome.bills) == 3 for outcome in outcomes)
+
+
+def _marks_all(self, start_s, end_s):
+    return "registers"
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken", "complaint"),
+    [
+        (witnesses, "DISAGREE_BY", math.inf, "the bill is wrong|the cycle cap"),
+        (tally.Tally, "mark", lambda *_: None, "the bill is wrong"),
+        (tally.Tally, "doubt", _marks_all, "an honest slot is marked"),
+        (charge.Charge, "bounds", lambda self: (self.percent,) * 2, "of room"),
+        (charge.Charge, "_try", lambda *_, **__: False, "no way back|of room"),
+    ],
+)
+def test_the_judge_notices_a_broken_mechanism(
+    tmp_path, monkeypatch, owner, name, broken, complaint
+):
+    monkeypatch.setattr(owner, name, broken)
+    days = 4 if name == "_try" else 2
+    with pytest.raises(AssertionError, match=complaint):  # noqa: PT012
+        for seed in range(20):
+            Simulation(
+                tmp_path / str(seed), seed=seed, days=days, faults_per_day=2, lies_per_day=40
+            ).run()
+
+
+def test_a_month_of_honest_noise_raises_no_alert_and_earns_what_exact_sensors_do(tmp_path):
+    exact, noisy = (run_noisy(tmp_path / str(x), days=30, noise=x) for x in (False, True))
+    assert (noisy["alerts"], noisy["doubted_slots"]) == ([], 0)
+    assert noisy["true_eur"] == pytest.approx(exact["true_eur"], rel=0.01)
+    assert noisy["booked_eur"] == pytest.approx(exact["booked_eur"], rel=0.01)
