@@ -75,11 +75,11 @@ class Sensors:
     def saved(self) -> SavedSensing:
         return SavedSensing(
             tally=self.battery.tally.saved(),
-            charge=self.battery.charge.saved(),
-            standstill=self.battery.obedience.saved(),
+            charge=self.battery.signals.charge.saved(),
+            standstill=self.battery.signals.obedience.saved(),
             level_kwh=dict(self.battery.level_kwh),
             last_level_kwh=self.battery.last_level_kwh,
-            health=self.battery.health,
+            health=self.battery.signals.health,
             meters={name: meter.saved() for name, meter in self.meters.items()},
             rejected_messages=self._rejected,
             fetch_failures=dict(self.feeds.failures),
@@ -175,7 +175,7 @@ class Sensors:
             end_s=end_s,
             counted=counted,
             level_kwh=level_kwh,
-            health=self.battery.health,
+            health=self.battery.signals.health,
             doubt=doubt,
             meters=[record for meter in meters for record in meter.take(start_s, end_s)],
         )

@@ -1,0 +1,257 @@
+"""The battery's four witnesses together: what is believed, how far, and what is wrong."""
+
+from dataclasses import dataclass, replace
+
+from service.domain.series import HOUR_S, iso
+from service.domain.site import Site
+from service.operation.events import BatteryReading
+from service.operation.flow import Flow
+from service.operation.saved import SavedSensing
+from service.operation.sensing.charge import Charge, Move
+from service.operation.sensing.doubt import Doubt, Trouble
+from service.operation.sensing.obedience import NOISE_OF_STANDBY, Obedience, standby_kw
+from service.operation.sensing.stream import believable_health
+from service.operation.sensing.tally import Gap, Sample, Tally
+from service.operation.sensing.witnesses import Evidence, Hearing
+from service.operation.setpoint import SetpointTrail
+
+_NEARER, _EXACTLY = 0.25, 0.02
+"""Of the distance between two witnesses: how near a third must be to side with one."""
+_ROUNDING = 2e-6
+"""Of the capacity."""
+_LONGEST_COUNT_S = 600.0
+"""Across a longer gap, only registers can say where the charge should be."""
+_NO_ROOM_PERCENT, _WORTH_MARKING_PERCENT, _WORTH_MARKING_S = 0.25, 0.01, 120.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heard:
+    reading: BatteryReading
+    """With the charge and the power that are believed."""
+    gap: Gap | None
+    worn_percent: tuple[float, ...]
+    outdates_plans: bool
+
+
+class BatterySignals:
+    def __init__(self, site: Site, tally: Tally, saved: SavedSensing) -> None:
+        self.tally, self.health = tally, saved.health
+        self.charge = Charge(site.battery, saved.charge)
+        self.obedience = Obedience(site, saved.standstill)
+        self.doubt, self.troubles = Doubt(), dict[Trouble, str]()
+        self.halt: str | None = None
+        self._battery, self._calendar = site.battery, site.calendar
+        self._standby_kw, self._unheard_percent = standby_kw(site.battery), 0.0
+
+    def hear(self, reading: BatteryReading, trail: SetpointTrail) -> Heard | None:
+        """Count its energy, hold its charge against that, and both against the setpoints.
+
+        None if the reading must wait for a second that agrees.
+        """
+        tally, charge, obedience, time_s = self.tally, self.charge, self.obedience, reading.time_s
+        since_s = min(tally.last.time_s, time_s) if tally.last else time_s
+        told = trail.commanded(since_s, time_s) if trail.began_s <= since_s else None
+        sample = Sample(time_s, reading.power_kw, reading.charged_kwh, reading.discharged_kwh)
+        if tally.last and tally.held_kwh is not None:
+            move, counted = self._move_in_gap(reading, sample, since_s, told), Flow()
+            if charge.waits_after_gap(reading, move.counted):
+                return None
+            gap = tally.add(sample)
+        else:
+            gap, (move, counted) = None, self._count(reading, sample, since_s, told)
+        self.health = believable_health(reading.soh_percent, self.health)
+        first_percent, had_halt = None if charge.confirmed else charge.percent, self.halt
+        move.unseen, was_frozen = self._unseen_percent(told), obedience.frozen
+        still = obedience.stands_still(reading, trail, told, counted, time_s - since_s)
+        if was_frozen and not still:
+            tally.witnesses.acquit()
+        jumped = charge.see(reading, move, self._calendar.slot_start_s(time_s))
+        believed = self._believed(reading)
+        obedience.follow(believed, trail, excused=tally.witnesses.doubts_power)
+        self._weigh(reading, still=still)
+        proven = charge.proven_percent
+        worn = () if proven is None else (first_percent, proven)
+        return Heard(
+            reading=believed,
+            gap=gap,
+            worn_percent=tuple(percent for percent in worn if percent is not None),
+            outdates_plans=jumped or bool(had_halt and not self.halt),
+        )
+
+    @property
+    def _point_kwh(self) -> float:
+        return self._battery.capacity_kwh * self.health / 100
+
+    def _points(self, flow: Flow) -> float:
+        return flow.stored_change_kwh(self._battery) / self._point_kwh
+
+    def _count(
+        self, reading: BatteryReading, sample: Sample, since_s: float, told: Flow | None
+    ) -> tuple[Move, Flow]:
+        tally, charge, hours = self.tally, self.charge, (sample.time_s - since_s) / HOUR_S
+        powers_kw = (tally.last or sample).power_kw, sample.power_kw
+        moves = [self._points(Flow.of(kw * hours)) for kw in powers_kw]
+        moves += [] if told is None else [self._points(told)]
+        leapt = charge.has_leapt(reading.soc_percent, min(moves), max(moves))
+        resting = told is None or not (told.in_kwh or told.out_kwh)
+        # The tally passes over a reading from just before the last, as after a clock step.
+        seen = reading.soc_percent - charge.read + self._unheard_percent
+        evidence = Evidence(
+            vote=self._vote,
+            noise_kw=self._standby_kw * (1.0 if resting else NOISE_OF_STANDBY),
+            told=told,
+            charge_kwh=None if leapt else seen * self._point_kwh,
+            charge_step_kwh=charge.step * self._point_kwh,
+        )
+        doubted_power = tally.witnesses.doubts_power and abs(powers_kw[0]) > self._standby_kw
+        tally.add(sample, evidence)
+        self._unheard_percent = 0.0 if tally.last is sample or leapt else seen
+        flow, witnesses = tally.latest, tally.witnesses
+        beyond = abs(self._points(flow)) - max(map(abs, moves))
+        if witnesses.just_disputed and witnesses.believed != "registers":
+            tally.mark(since_s, "power" if witnesses.doubts_power else "registers")
+        elif flow.net_kwh and self._catches_up(reading, beyond, doubted_power=doubted_power):
+            tally.mark(since_s, "frozen")
+        # Standby use never reaches the cells. A register may show it a whole kWh at a time.
+        standby = resting and max(map(abs, powers_kw)) <= self._standby_kw
+        standby = standby and 0 < flow.net_kwh <= self._standby_kw * hours + 1
+        counted = 0.0 if standby else self._points(flow)
+        least, most = min(counted, *moves), max(counted, *moves)
+        return Move(counted, least, most, resting and told is not None, witnesses.undecided), flow
+
+    def _catches_up(self, reading: BatteryReading, beyond: float, *, doubted_power: bool) -> bool:
+        """Whether readings that stood still have now brought the energy of an earlier time."""
+        obedience = self.obedience
+        if doubted_power and obedience.still_s >= _WORTH_MARKING_S:
+            return obedience.changes(reading)
+        owed = obedience.uncounted_kwh / self._point_kwh
+        return owed > 0 and beyond > max(owed / 4, _WORTH_MARKING_PERCENT)
+
+    def _move_in_gap(
+        self, reading: BatteryReading, sample: Sample, since_s: float, told: Flow | None
+    ) -> Move:
+        """By the registers, unless the charge has moved and sides with the setpoints."""
+        charge, seconds, soc = self.charge, sample.time_s - since_s, reading.soc_percent
+        flow = self.tally.witnesses.across_gap((sample.in_kwh, sample.out_kwh), seconds)
+        by_told = self._points(Flow.of(self.tally.held_kwh or 0.0) if told is None else told)
+        counted = by_told if flow is None else self._points(flow)
+        fits_told = soc != charge.read and charge.fits(soc, by_told, by_told)
+        if fits_told and not charge.problem and not charge.fits(soc, counted, counted):
+            counted = by_told
+        countable = flow is not None or seconds <= _LONGEST_COUNT_S
+        return Move(counted, counted, counted, countable=countable)
+
+    def _vote(self, hearing: Hearing) -> bool | None:
+        """The charge breaks a tie if it has moved, then the setpoints, then a charge at rest."""
+        battery, charge_kwh = self._battery, hearing.charge_kwh
+        power_kwh, second_kwh, told_kwh = (
+            flow.stored_change_kwh(battery)
+            for flow in (hearing.power, hearing.second, hearing.told)
+        )
+        apart_kwh = abs(power_kwh - second_kwh)
+        telling = apart_kwh >= 2 * self.charge.step * self._point_kwh
+        near_kwh = apart_kwh * (_NEARER if telling else _EXACTLY) + _ROUNDING * battery.capacity_kwh
+        thirds = [(charge_kwh, near_kwh)] if charge_kwh else []
+        if self.tally.witnesses.has_registers and hearing.was_told:
+            thirds.append((told_kwh, apart_kwh * _NEARER))
+        for third_kwh, within_kwh in [*thirds, *[(charge_kwh, near_kwh)] * telling]:
+            if min(abs(third_kwh - power_kwh), abs(third_kwh - second_kwh)) <= within_kwh:
+                return abs(third_kwh - second_kwh) < abs(third_kwh - power_kwh)
+        return None
+
+    def _believed(self, reading: BatteryReading) -> BatteryReading:
+        percent, power_kw = self.charge.percent or 0.0, self.tally.power_kw
+        if (percent, power_kw) == (reading.soc_percent, reading.power_kw):
+            return reading
+        return replace(reading, soc_percent=min(max(percent, 0.0), 100.0), power_kw=power_kw)
+
+    def _unseen_percent(self, more: Flow | None = None) -> tuple[float, float] | None:
+        """Where the setpoints may have taken the charge since the readings last changed."""
+        told = self.obedience.told
+        if not (told.in_kwh or told.out_kwh):
+            return None
+        told, from_percent = told + (more or Flow()), self.obedience.from_percent
+        return (
+            from_percent + self._points(Flow(0.0, told.out_kwh)),
+            from_percent + self._points(Flow(told.in_kwh, 0.0)),
+        )
+
+    def _weigh(self, reading: BatteryReading, *, still: bool) -> None:
+        """Work out the doubt, the troubles and whether to halt, as they stand after a reading."""
+        battery, charge, obedience, time_s = (
+            self._battery,
+            self.charge,
+            self.obedience,
+            reading.time_s,
+        )
+        percent, (low, high) = charge.percent or 0.0, charge.bounds()
+        floor, ceiling, self.halt = battery.min_soc_percent, battery.max_soc_percent, None
+        if charge.is_resting(time_s):
+            self.halt = "the charge that the battery reports is not believed"
+        if not still:
+            obedience.from_percent = percent
+        elif unseen := self._unseen_percent():
+            low, high = min(low, unseen[0]), max(high, unseen[1])
+            if self._has_frozen(reading, unseen):
+                obedience.try_now_and_then(time_s, -1 if sum(unseen) > floor + ceiling else 1)
+                low, high = min(low, floor), max(high, ceiling)
+                self.halt = None if obedience.trial_kw else "the battery's readings have frozen"
+        uncounted_kwh = self.tally.witnesses.uncounted_kwh / battery.discharge_efficiency
+        self.doubt = Doubt(
+            below_kwh=(percent - low) * self._point_kwh,
+            above_kwh=(high - percent) * self._point_kwh,
+            jitter_kwh=(charge.below * self._point_kwh, charge.above * self._point_kwh),
+            throughput_kwh=uncounted_kwh + obedience.uncounted_kwh,
+            trial_kw=obedience.trial_kw,
+        )
+        self.troubles = self._in_words(time_s)
+
+    def _has_frozen(self, reading: BatteryReading, unseen: tuple[float, float]) -> bool:
+        """A battery that gets no setpoints looks the same, unless it says which it has had."""
+        battery, charge, obedience = self._battery, self.charge, self.obedience
+        if obedience.tapering and not obedience.frozen and not charge.problem:
+            return False
+        (low, high), from_percent = unseen, obedience.from_percent
+        unanswered = obedience.uncounted_kwh / self._point_kwh
+        at_rest = (
+            obedience.ignored_s >= _WORTH_MARKING_S and abs(reading.power_kw) <= self._standby_kw
+        )
+        no_room = (
+            high >= max(battery.max_soc_percent - _NO_ROOM_PERCENT, from_percent + charge.step)
+        ) or low <= min(battery.min_soc_percent + _NO_ROOM_PERCENT, from_percent - charge.step)
+        frozen = obedience.frozen or (no_room and unanswered >= charge.step)
+        frozen = frozen or (at_rest and high - low >= charge.telling)
+        frozen = frozen or (bool(charge.problem) and high - low >= 2 * charge.step)
+        if frozen and charge.problem:
+            self.tally.mark(reading.time_s - obedience.still_s, "frozen")
+        elif obedience.ignored_s >= _WORTH_MARKING_S:
+            self.tally.mark(reading.time_s - obedience.ignored_s, "frozen")
+        return frozen
+
+    def _in_words(self, time_s: float) -> dict[Trouble, str]:
+        charge, obedience, dispute = self.charge, self.obedience, self.tally.witnesses.dispute
+        troubles = {Trouble.NOT_FOLLOWING: obedience.problem} if obedience.problem else {}
+        if obedience.frozen:
+            troubles[Trouble.TELEMETRY_FROZEN] = (
+                f"The battery's readings have not changed since {iso(time_s - obedience.still_s)}, "
+                "though it was told to move. It idles, with a brief trial every ten minutes."
+            )
+        elif dispute and dispute.believed == "power":
+            troubles[Trouble.REGISTERS_MISMATCH] = (
+                f"The battery's registers say {dispute.second_kwh:+,.1f} kWh where its power says "
+                f"{dispute.power_kwh:+,.1f}: counting from the power."
+            )
+        elif dispute:
+            troubles[Trouble.POWER_MISMATCH] = (
+                f"The battery's power says {dispute.power_kwh:+,.1f} kWh where the "
+                f"{dispute.believed} say {dispute.second_kwh:+,.1f}: counting from those."
+            )
+            troubles[Trouble.CHARGE_MISMATCH] = (
+                "The charge does not move as the power says: check the units and the sign of power."
+            )
+        if charge.problem:
+            troubles[Trouble.CHARGE_MISMATCH] = (
+                f"{charge.problem}: check the units, the sign and the capacity. It reads "
+                f"{charge.read:.0f} % and is taken to be {charge.percent:.0f} %."
+            )
+        return troubles
