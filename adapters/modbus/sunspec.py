@@ -57,6 +57,10 @@ class SunSpecDevice:
         encode(self._controls.register("WSet"), self._raw(power_kw))
 
     def take_over(self) -> None:
+        self._write("WSet", 0)
+        # Turning the function on may start a timer that another has set, with a power at its end.
+        if not self._lack(CONTROLS, ("WSetRvrt",)):
+            self._ensure("WSetRvrt", 0)
         self.command(0.0)
 
     def arm(self, seconds: int) -> None:

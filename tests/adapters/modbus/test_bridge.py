@@ -84,6 +84,15 @@ def test_a_stop_that_cannot_write_zero_says_so(sunspec):
         bench.bridge.stop()
 
 
+def test_a_timer_left_by_another_does_not_end_in_its_power(sunspec):
+    device, bench = sunspec({704: {"WSetRvrt": 3_000_000, "WSetEnaRvrt": 1, "WSetRvrtTms": 9}})
+    device.timer_starts_on = "WSetEna"
+    bench.run(1)
+    bench.bridge.stop()
+    bench.clock.advance(60)
+    assert device.power_kw == 0
+
+
 def test_a_power_left_by_another_never_comes_to_life(sunspec, caplog):
     device, bench = sunspec({704: {"WSet": 3_000_000}})
     device.fault = lambda function, at: "ignore" if at == device.address("WSet") else None
