@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from adapters.mqtt.outgoing import instant
 from tests.support.cli import stackwatt
 from tests.support.daemon import FakedClock, Process, seconds, topic, write_settings
 from tests.support.environment import free_port
@@ -32,6 +33,22 @@ def config(tmp_path, broker, feeds, device):
     return write_settings(tmp_path, broker, feeds, more=modbus(device.port))[0]
 
 
+def test_the_bridge_passes_on_a_live_setpoint_and_leaves_zero(config, bystander, device):
+    def setpoint(sequence, power_kw):
+        life = {"valid_until": instant(time.time() + 60), "valid_for_s": 60}
+        return {"sequence": sequence, "power_kw": power_kw} | life
+
+    bystander.publish(topic("setpoint"), setpoint(9, 999), retain=True)
+    with Process("bridge") as bridge:
+        bridge.wait_for_log("it is retained")
+        bystander.publish(topic("setpoint"), setpoint(1, -250))
+        reading = bystander.wait_for(topic("battery"), lambda each: each["power_kw"])
+        assert (reading["power_kw"], reading["setpoint_sequence"]) == (-250, 1)
+        assert bridge.terminate() == 0
+    assert (device.power_kw, device.charged_kwh) == (0, 0)
+
+
+@pytest.mark.long
 def test_the_ledger_books_what_the_device_did_across_a_slot_boundary(
     tmp_path, broker, feeds, device
 ):
@@ -45,14 +62,18 @@ def test_the_ledger_books_what_the_device_did_across_a_slot_boundary(
         more=modbus(device.port),
     )
     clock = FakedClock(tmp_path, BOUNDARY_S - 80)
+    device.set("St", 0, 701)
     with (
         Process("run", "--config", config, url=url, environment=clock.environment) as daemon,
         Process("bridge", "--config", config, environment=clock.environment) as bridge,
     ):
-        wait_until(lambda: device.power_kw > 3000 and device.charged_kwh > 0.5, "a charge")
-        clock.set(BOUNDARY_S - 40)
-        wait_until(lambda: device.power_kw > 3000 and device.charged_kwh > 1.5, "more charge")
-        clock.set(BOUNDARY_S - 2)
+        # The clock may jump only while nothing flows, or the registers would rightly be doubted.
+        daemon.wait_for_log("Prices from")
+        daemon.wait_for_log("unavailable")
+        clock.set(BOUNDARY_S - 15)
+        daemon.wait_for_log("The clock stepped")
+        device.set("St", 1, 701)
+        wait_until(lambda: device.power_kw > 3000, "a charge")
         wait_until(lambda: device.power_kw < -3000, "the next slot's discharge")
         wait_until(lambda: daemon.metric("stackwatt_market_profit_euros"), "the slot's booking")
         assert bridge.terminate() == 0
@@ -61,7 +82,7 @@ def test_the_ledger_books_what_the_device_did_across_a_slot_boundary(
     assert "ERROR" not in bridge.log
     booked = stackwatt("statement", "--config", config, "--format", "json").json
     # The turn comes a moment after the boundary, and a second at this power is 1 kWh.
-    assert device.charged_kwh - 1 < booked["charged_kwh"] <= device.charged_kwh
+    assert 3 < device.charged_kwh - 1 < booked["charged_kwh"] <= device.charged_kwh
     assert (booked["booked_slots"], booked["discharged_kwh"]) == (1, 0)
 
 
