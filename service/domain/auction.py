@@ -61,6 +61,11 @@ class Bid:
     def end_s(self) -> int:
         return self.start_s + QUARTER_S * len(self.forecast_eur_per_mwh)
 
+    @property
+    def forecast_income_eur(self) -> float:
+        """Of the first plan."""
+        return income_eur(np.array(self.plans[0].power_kw), np.array(self.forecast_eur_per_mwh))
+
     def taken_at(self, price_eur_per_mwh: Floats) -> int | None:
         """The index of the plan that earns most at these prices, or None if none earns."""
         if not self.exclusive:

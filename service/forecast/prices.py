@@ -23,8 +23,6 @@ _QUARTERS, _HOUR = 96, 4
 _RIDGE = 0.002
 _SPIKE = 2.0
 """In spreads of a usual day. A spike says little about the next day, so it is cut off here."""
-_ERROR_WEIGHT = 0.7
-"""A plan for a whole past error would suit that one day and no other."""
 
 
 class TooFewPricesError(StackwattError):
@@ -38,11 +36,6 @@ class PriceForecast:
     """For each of the day's 92, 96 or 100 quarter-hours."""
     errors_eur_per_mwh: Floats
     """A row for each of the latest days, the newest first."""
-
-    def scenarios(self, count: int) -> Floats:
-        """The forecast, and then the forecast as if it erred as on each of the latest days."""
-        errors = _ERROR_WEIGHT * self.errors_eur_per_mwh[: count - 1]
-        return np.vstack([self.eur_per_mwh, self.eur_per_mwh + errors])
 
     def after(self, prices: Series) -> Series:
         """The prices before its day, and then the forecast."""

@@ -1,10 +1,11 @@
 """A delivery day's bid: the market's plan for each way that its prices might go."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from service.domain.auction import Bid, BidPlan
+from service.domain.auction import QUARTER_H, Bid, BidPlan
 from service.domain.grid_charges import QUARTER_S
 from service.domain.plan import Outlook
 from service.domain.series import Floats, Series
@@ -13,6 +14,10 @@ from service.domain.slots import Calendar, Slots
 from service.domain.storage import Storage
 from service.planning.market import Rented, plan_market
 from service.planning.strategies import Strategy
+
+_NOT_HELD = Series.empty()
+_SEED_WEIGHT = 0.7
+"""A plan for a whole past error would suit that one day and no other."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,11 +41,12 @@ def make_bid(
     calendar: Calendar,
     slots: Slots,
     start_s: int,
-    scenarios_eur_per_mwh: Floats,
+    forecast_eur_per_mwh: Floats,
+    errors_eur_per_mwh: Floats,
 ) -> Bid:
-    """`slots` and `rented` run from now to the day's end, and the scenarios from `start_s`.
+    """`slots` and `rented` run from now to the day's end, and the prices from `start_s`.
 
-    A scenario is a row with a price for each quarter-hour. Plans that come out the same count once.
+    The forecast has a price for each quarter-hour. Its errors have a row a day, newest first.
     """
     first = int(slots.starts_s.searchsorted(start_s))
     day, rented_kw = slots[first:], rented.power_kw[first:]
@@ -50,14 +56,13 @@ def make_bid(
         slots.series(rented.power_kw),
     )
     quarters = calendar.slot_s // QUARTER_S
-    scenarios = scenarios_eur_per_mwh[:, : len(day) * quarters]
     around = replace(rented, power_kw=rented_kw, stored_kwh=rented.stored_kwh[first:])
     fees = market.tariff.rates(day, np.zeros(len(day)))
-    plans: dict[tuple[float, ...], BidPlan] = {}
-    for price in scenarios.reshape(len(scenarios), len(day), quarters).mean(axis=2):
+
+    def solved(price_eur_per_mwh: Floats) -> BidPlan:
         outlook = Outlook(
             slots=day,
-            rates=market.tariff.rates(day, price),
+            rates=market.tariff.rates(day, price_eur_per_mwh.reshape(-1, quarters).mean(axis=1)),
             surplus_kw=np.zeros(len(day)),
             stored_kwh=stored_kwh,
             throughput_today_kwh=used_kwh,
@@ -67,19 +72,38 @@ def make_bid(
         fees_eur = (fees.bill_eur(own_kwh + others_kwh) - fees.bill_eur(others_kwh)).sum()
         wear_eur = bidder.own.wear_cost_eur_per_kwh * np.maximum(-own_kwh, 0).sum()
         power_kw = tuple((plan.power_kw.round(6) + 0.0).repeat(quarters).tolist())
-        plans[power_kw] = BidPlan(power_kw=power_kw, min_income_eur=float(fees_eur + wear_eur))
+        return BidPlan(power_kw=power_kw, min_income_eur=float(fees_eur + wear_eur))
+
+    forecast = forecast_eur_per_mwh[: len(day) * quarters]
+    plans = _group(solved, forecast, errors_eur_per_mwh[:, : len(forecast)], market.bidding.plans)
     return Bid(
         start_s=start_s,
         made_s=float(slots.edges_s[0]),
-        plans=tuple(plans.values()),
+        plans=plans,
         exclusive=market.bidding.plans > 1,
         lot_kw=market.bidding.lot_kw,
         start_kwh=stored_kwh,
-        forecast_eur_per_mwh=tuple(scenarios[0].round(2).tolist()),
+        forecast_eur_per_mwh=tuple(forecast.round(2).tolist()),
     )
 
 
-_NOT_HELD = Series.empty()
+def _group(
+    solved: Callable[[Floats], BidPlan], forecast: Floats, errors: Floats, count: int
+) -> tuple[BidPlan, ...]:
+    """Plans that suit different days. Those that come out the same count once.
+
+    Each starts as the best for one recent error. Every past error is then tried both ways, and
+    each plan is solved again for the mean of those in which it would have been taken.
+    """
+    seeds = forecast + _SEED_WEIGHT * errors
+    plans = [solved(forecast), *map(solved, seeds[: count - 1])]
+    scenarios = forecast + np.vstack([errors, -errors])
+    incomes_eur = np.array([plan.power_kw for plan in plans]) @ scenarios.T * -QUARTER_H / 1000
+    taken = (incomes_eur - [[plan.min_income_eur] for plan in plans]).argmax(axis=0)
+    for index in range(1, len(plans)):
+        won = scenarios[taken == index]
+        plans[index] = solved(won.mean(axis=0) if len(won) else seeds[(index + count) % len(seeds)])
+    return tuple(dict.fromkeys(plans))
 
 
 def _left_at(bidder: Bidder, quarters: Slots, rented_kw: Series) -> tuple[float, float]:

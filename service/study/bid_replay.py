@@ -61,7 +61,7 @@ class BiddingMarket:
             held_kw=slots.series(power_kw[index:stop]),
         )
         believed = forecast.after(self._prices.between(slots.edges_s[0], np.inf))
-        scenarios = forecast.scenarios(site.market.bidding.plans)
+        skipped = (start_s - forecast.start_s) // AUCTION.slot_s
         bid = make_bid(
             site.market,
             self._strategy,
@@ -70,7 +70,8 @@ class BiddingMarket:
             calendar=site.calendar,
             slots=slots,
             start_s=start_s,
-            scenarios_eur_per_mwh=scenarios[:, (start_s - forecast.start_s) // AUCTION.slot_s :],
+            forecast_eur_per_mwh=forecast.eur_per_mwh[skipped:],
+            errors_eur_per_mwh=forecast.errors_eur_per_mwh[:, skipped:],
         )
         taken = bid.taken_at(by_quarter(self._prices, bid.start_s, bid.end_s))
         if taken is not None:
