@@ -25,7 +25,7 @@ from adapters.store.database import FILE_NAME, FolderInUseError, back_up, lock_f
 from adapters.store.store import Store
 from adapters.web.server import WebServer
 from service.domain.series import utc
-from service.operation.events import Now
+from service.operation.events import Now, price_history_days
 from service.operation.plans.planner import Planner
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,9 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
         )
         web.start()
         stack.callback(web.stop)
-        prices = PricePoller(sources, site.calendar, loop.prices, mailbox.post)
+        prices = PricePoller(
+            sources, site.calendar, loop.prices, mailbox.post, price_history_days(site)
+        )
         weather = WeatherPoller(
             site.communities,
             lambda profile, now: fetch_forecast(settings.open_meteo, profile, now=utc(now.wall_s)),

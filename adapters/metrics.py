@@ -55,6 +55,7 @@ class _Scrape:
         # A stuck loop leaves an old snapshot behind, which says nothing about now.
         if self.turning:
             families += [*_of_battery(snapshot), *_of_shares(snapshot), *_of_plan(snapshot)]
+            families += _of_position(snapshot)
         metrics = (family.metric(snapshot.site.name) for family in families)
         return (metric for metric in metrics if metric.samples)
 
@@ -182,6 +183,34 @@ def _of_plan(snapshot: Snapshot) -> Iterator[_Family]:
     )
 
 
+def _of_position(snapshot: Snapshot) -> Iterator[_Family]:
+    bid, off_kwh = snapshot.traded.bid, snapshot.deviation_today_kwh
+    yield _Family(
+        "bid_timestamp_seconds", "When the newest bid was made.", bid.made_s if bid else None
+    )
+    yield _Family(
+        "bid_plans", "How many plans the newest bid has.", len(bid.plans) if bid else None
+    )
+    yield _Family(
+        "bid_forecast_income_euros",
+        "What its first plan earns at the forecast prices.",
+        bid.forecast_income_eur if bid else None,
+    )
+    yield _Family(
+        "position_watts", "The position now; positive buys.", _watts(snapshot.position_kw)
+    )
+    yield _Family(
+        "deviation_watts",
+        "Measured power, less the communities' parts and the position.",
+        _watts(snapshot.deviation_kw),
+    )
+    yield _Family(
+        "deviation_today_joules",
+        "Today's booked deviation from the position, counted whichever way it went.",
+        off_kwh and off_kwh * 1000 * HOUR_S,
+    )
+
+
 def _of_ledger(snapshot: Snapshot) -> Iterator[_Family]:
     earnings = snapshot.earnings
     renters = {each.name: earnings[each.name] for each in snapshot.site.communities}
@@ -229,6 +258,7 @@ def _of_ledger(snapshot: Snapshot) -> Iterator[_Family]:
 def _of_inputs(snapshot: Snapshot) -> Iterator[_Family]:
     counters = snapshot.counters
     meters = [f"community/{each.name}/meter" for each in snapshot.site.communities]
+    trades = ["position"] * (snapshot.traded.promises is not None)
     yield _Family(
         "telemetry_timestamp_seconds", "When the battery last reported.", snapshot.telemetry_time_s
     )
@@ -253,7 +283,7 @@ def _of_inputs(snapshot: Snapshot) -> Iterator[_Family]:
     )
     rejected: dict[tuple[str, ...], float] = {
         (source, reason): counters.rejected_messages.get(source, {}).get(reason, 0)
-        for source in ["battery", "override", *meters, *counters.rejected_messages]
+        for source in ["battery", "override", *trades, *meters, *counters.rejected_messages]
         for reason in get_args(Rejection)
     }
     yield _Family(

@@ -21,6 +21,7 @@ from adapters.settings.base import Section, reveal
 from adapters.settings.load import load_settings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
+from service.domain.strategy_names import POSITION_STRATEGIES
 
 # Mosquitto's own figures for its PBKDF2 hash. It refuses a salt of another length.
 _SALT_BYTES = 12
@@ -52,12 +53,14 @@ def site_logins(settings: Settings) -> list[Login]:
     plans = {name: topic(topics.schedule_of(name)) for name in meters}
     published = {*setpoints, *status, *plans.values()}
     published |= {topic(topics.SCHEDULE), topic(topics.OVERRIDE_STATE), *_discovery(settings)}
-    if clashes := users.keys() & (published | overrides) | published & overrides:
+    trades, positions = {topic(topics.BID), topic(topics.POSITION_STATE)}, {topic(topics.POSITION)}
+    published, commands = published | trades, overrides | positions
+    if clashes := users.keys() & (published | commands) | published & commands:
         raise InputError(f"{min(clashes)} would have two writers: map another topic")
     logins = [
         Login(
             name="daemon",
-            reads={*users, *overrides, *status, topic(topics.SETPOINT)},
+            reads={*users, *commands, *status, topic(topics.SETPOINT), topic(topics.BID)},
             writes=published,
         ),
         Login(name="controller", reads=setpoints | status, writes=telemetry | shared),
@@ -67,6 +70,8 @@ def site_logins(settings: Settings) -> list[Login]:
         # The bridge is the controller. The other login stays only for a topic that meters share.
         bridge = Login(name="bridge", reads=setpoints, writes=telemetry)
         logins[1:2] = [bridge, *([replace(logins[1], writes=shared)] if shared else [])]
+    if settings.market.strategy in POSITION_STRATEGIES:
+        logins.append(Login(name="trader", reads=trades | status, writes=positions))
     for name, meter in meters.items():
         # A colon ends the name in the password file.
         login = "community-" + name.replace("%", "%25").replace(":", "%3A")

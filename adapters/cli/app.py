@@ -15,6 +15,7 @@ from adapters.cli.site.ledger import import_readings, statement
 from adapters.cli.site.override import override
 from adapters.cli.site.plan import plan
 from adapters.cli.site.run import backup, check, init, run
+from adapters.cli.site.trading import bid, position
 from adapters.cli.study.backtest import backtest
 from adapters.cli.study.compare import compare
 from adapters.cli.study.size import size
@@ -64,6 +65,8 @@ app.command("wear")(wear)
 app.command("statement")(statement)
 app.command("import")(import_readings)
 app.command("override")(override)
+app.command("bid")(bid)
+app.command("position")(position)
 app.command("backup")(backup)
 app.command("simulate")(simulate)
 

@@ -11,7 +11,7 @@ from adapters.flags.ranges import spelled
 from adapters.notes import note
 from service.domain.errors import InputError, StackwattError
 
-_OUTPUTS = ("report", "slots_out", "quarters_out")
+_OUTPUTS = ("report", "slots_out", "quarters_out", "deviations_out")
 
 
 def check_outputs(flags: Mapping[str, object]) -> None:

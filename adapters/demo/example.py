@@ -15,6 +15,7 @@ from service.domain.series import DAY_S, HOUR_S, Floats, Ints, Series
 from service.domain.slots import Calendar, Slots
 from service.forecast.demand import day_kinds, mean_demand_kw, standard_shape
 from service.forecast.generation import modelled_kw
+from service.forecast.prices import PRICE_HISTORY_DAYS
 
 EXAMPLE_YEAR = 2025
 EXAMPLE_START = date(EXAMPLE_YEAR, 4, 14)
@@ -56,6 +57,7 @@ def example_history(
         calendar=calendar,
         slots=slots,
         price_eur_per_mwh=_prices(calendar, hours).mean_over(slots.edges_s),
+        earlier_prices=_earlier_prices(calendar, int(hours.edges_s[0])),
         demand_kw=usual_kw * (1 + slow + quick),
         generation_kw=modelled_kw(profile, weather, slots),
         demand_forecast_kw=usual_kw * (1 + slow / 2),
@@ -67,6 +69,12 @@ def example_history(
         ),
         generated=True,
     )
+
+
+def _earlier_prices(calendar: Calendar, first_hour_s: int) -> Series:
+    """For a market share that bids to learn from."""
+    since_s = first_hour_s - (PRICE_HISTORY_DAYS + 1) * DAY_S
+    return _prices(calendar, _UTC_HOURS.slots(since_s, first_hour_s))
 
 
 def _noise(name: str, times_s: Ints, *, periods_h: tuple[float, float]) -> Floats:

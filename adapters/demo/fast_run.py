@@ -30,6 +30,7 @@ from service.operation.events import (
     MessageRejected,
     MeterReading,
     PricesArrived,
+    prices_held_s,
 )
 from service.operation.operator import Event
 from service.operation.plans.planner import Planner
@@ -62,7 +63,7 @@ class FastRun:
         self._step_s = max(step_s for step_s in _STEPS_S if step_s <= longest_s)
         self._clock, self._mailbox = ManualClock(scenario.start_s), Mailbox()
         self._heard, self._connected = threading.Semaphore(0), threading.Event()
-        self._published_s = scenario.start_s
+        self._published_s = scenario.start_s - prices_held_s(site)
         self._stack = stack = ExitStack()
         stack.enter_context(lock_folder(data_dir))
         connection = stack.enter_context(closing(open_database(data_dir, create=True)))

@@ -13,6 +13,7 @@ from service.domain.plant import CommunityProfile, Weather
 from service.domain.series import DAY_S, HOUR_S, Series, iso, utc
 from service.domain.site import Community
 from service.domain.slots import Calendar, published_until_s
+from service.forecast.prices import FEWEST_DAYS
 from service.operation.events import (
     PRICES_BACK_DAYS,
     FeedFailed,
@@ -66,8 +67,14 @@ class PricePoller:
         calendar: Calendar,
         held: Callable[[], Series],
         post: Callable[[Event], None],
+        history_days: int = 0,
     ) -> None:
-        """`held` gives the operator's prices, wherever they came from."""
+        """`held` gives the operator's prices, wherever they came from.
+
+        `history_days` is how many days before today a price forecast needs.
+        """
+        self._history_days, self._history_tries = history_days, 0
+        self._history_steady_s = -math.inf
         self._sources, self._calendar, self._post = sources, calendar, post
         self._operators_prices, self._held = held, Series.empty()
         self._from_fallback = Series.empty()
@@ -87,10 +94,29 @@ class PricePoller:
             self._recheck_steady_s = now.steady_s + _FIRST_RECHECK_S
         if not self._is_complete(now):
             self._fetch_missing(now)
-            return
-        self._tries = 0
-        if now.steady_s >= self._recheck_steady_s:
-            self._recheck(now)
+        else:
+            self._tries = 0
+            if now.steady_s >= self._recheck_steady_s:
+                self._recheck(now)
+        if self._history_days and now.steady_s >= self._history_steady_s:
+            self._fetch_history(now)
+
+    def _fetch_history(self, now: Now) -> None:
+        """Until there is enough to forecast from. After that, gaps are asked for once a day."""
+        today = self._calendar.date_at(now.wall_s)
+        from_s = self._calendar.day_start_s(today - timedelta(self._history_days))
+        until_s, answered = self._calendar.day_start_s(today), False
+        for source in self._sources:
+            if (gap_s := self._held.known_until_s(from_s) or from_s) < until_s:
+                answered |= self._ask(source, gap_s, now, until_s)
+        held = self._held.between(from_s, until_s)
+        held_s = (held.ends_s - held.starts_s).sum()
+        if held_s >= until_s - from_s or (answered and held_s >= FEWEST_DAYS * DAY_S):
+            self._history_tries, wait_s = 0, float(DAY_S)
+        else:
+            self._history_tries += 1
+            wait_s = _backoff_s(self._history_tries, _LONGEST_WAIT_S)
+        self._history_steady_s = now.steady_s + wait_s
 
     def _fetch_missing(self, now: Now) -> None:
         has_now = self._reach_s(now) > now.wall_s
@@ -126,16 +152,15 @@ class PricePoller:
             if len(self._from_fallback.between(from_s, math.inf)):
                 self._ask(source, from_s, now)
 
-    def _ask(self, source: PriceSource, from_s: int, now: Now) -> bool:
+    def _ask(self, source: PriceSource, from_s: int, now: Now, until_s: int | None = None) -> bool:
         """Whether the source is in working order, even if it has nothing new."""
         if now.steady_s < self._not_before_s[source.name]:
             return False
         self._not_before_s[source.name] = now.steady_s + _SPACING_S.get(source.name, 0.0)
+        until_s = until_s or published_until_s(now.wall_s + DAY_S / 2 + HOUR_S)
         try:
             with _only_feed_errors():
-                prices = source.fetch(
-                    utc(from_s), utc(published_until_s(now.wall_s + DAY_S / 2 + HOUR_S))
-                )
+                prices = source.fetch(utc(from_s), utc(until_s))
         except FeedError as error:
             if isinstance(error, NotPublishedError) and self._reach_s(now) > now.wall_s:
                 log.info("%s.", error)

@@ -24,8 +24,8 @@ from adapters.zones import Zone
 from service.domain.errors import InputError, StackwattError
 from service.domain.series import Series
 
-_EUR_PER_MWH = {PriceUnit.EUR_PER_MWH: 1, PriceUnit.EUR_PER_KWH: 1000, PriceUnit.CT_PER_KWH: 10}
-_OTHER_CURRENCY = r"(gbp|usd|pln|sek|nok|dkk|chf|czk|huf|ron|bgn|uah|ore)\b"
+EUR_PER_MWH = {PriceUnit.EUR_PER_MWH: 1, PriceUnit.EUR_PER_KWH: 1000, PriceUnit.CT_PER_KWH: 10}
+OTHER_CURRENCY = r"(gbp|usd|pln|sek|nok|dkk|chf|czk|huf|ron|bgn|uah|ore)\b"
 _MOST_AREAS = 200
 _SMARD_TIMES = {("datum von", "datum bis"), ("start date", "end date"), ("date", "time of day")}
 _SMARD_TIMES |= {("datum", "uhrzeit"), ("datum", "anfang"), ("date", "start")}
@@ -46,7 +46,7 @@ def read_prices(path: Path, hints: Hints, zone: Zone | None, unit: PriceUnit | N
         _check_titles(table, zone)
     prices = table.numbers(column)
     unit = _unit(table, column, unit)
-    scale = _EUR_PER_MWH[unit]
+    scale = EUR_PER_MWH[unit]
     table.check_range(column, prices, -10_000 / scale, 20_000 / scale, spelled(unit))
     if scale != 1:
         # Rounding takes off the noise that scaling adds: 0.0823 EUR/kWh is 82.3 EUR/MWh.
@@ -140,7 +140,7 @@ def _price_column(table: Table, candidates: list[int], zone: Zone | None) -> int
     flag = table.hints.column_flag
     if table.hints.column:
         return columns.named(table, table.hints.column, flag)
-    others = columns.saying(table, candidates, _OTHER_CURRENCY)
+    others = columns.saying(table, candidates, OTHER_CURRENCY)
     candidates = [column for column in candidates if column not in others] or candidates
     areas = {c: found for c in candidates if (found := areas_of_column(table.names[c]))}
     held = frozenset().union(*areas.values())
@@ -170,12 +170,12 @@ def _unit(table: Table, column: int, given: PriceUnit | None) -> PriceUnit:
     name = table.names[column]
     for other in columns.saying(table, range(len(table.names)), "currency$"):
         name += " " + " ".join(set(table.sample(other)))
-    if power_unit(name) and not (given or says(name, f"{PRICE}|{_OTHER_CURRENCY}|eur")):
+    if power_unit(name) and not (given or says(name, f"{PRICE}|{OTHER_CURRENCY}|eur")):
         raise table.fault(f"the column {name!r} holds power or energy, not prices")
     own = stated.unit(table, column, price_unit)
     if not (own or says(name, "eur")):
         said = [*stated.labels(table), *(cell for row in table.titles for cell in row)]
-        name += "".join(f" ({text})" for text in said if says(text, _OTHER_CURRENCY))
-    if says(name, _OTHER_CURRENCY):
+        name += "".join(f" ({text})" for text in said if says(text, OTHER_CURRENCY))
+    if says(name, OTHER_CURRENCY):
         raise table.fault(f"the prices in {name.strip()!r} are not in euros")
     return columns.unit_of(table, column, own, given, list(PriceUnit))

@@ -12,9 +12,9 @@ from adapters.flags.grid import GridFlags, PooledOption
 from adapters.flags.ranges import spelled
 from adapters.flags.tariff import TARIFF_FORMS
 from service.domain.errors import InputError
-from service.domain.strategy_names import COMMUNITY_STRATEGIES
+from service.domain.strategy_names import BID, COMMUNITY_STRATEGIES
 
-TRADING_STRATEGIES = tuple(name for name in COMMUNITY_STRATEGIES if name != "greedy")
+TRADING_STRATEGIES = (*(name for name in COMMUNITY_STRATEGIES if name != "greedy"), BID)
 """Those with which a study can trade the market's share alone."""
 
 
@@ -83,6 +83,7 @@ class SizeFlags:
         float | None, flag("For the lowest rent by the paper's method.", "0.87")
     ] = None
     pooled: PooledOption = None
+    market_strategy: Annotated[str | None, flag("The market share's.", "adaptive", "NAME")] = None
 
     def __post_init__(self) -> None:
         if self.capacity_kwh and self.step_kwh is not None:

@@ -20,9 +20,11 @@ from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.history import History
 from service.domain.plant import CommunityProfile
-from service.domain.series import Floats
+from service.domain.series import DAY_S, Floats, Series
 from service.domain.slots import Calendar, Slots
+from service.domain.strategy_names import BID
 from service.forecast.generation import modelled_kw
+from service.forecast.prices import PRICE_HISTORY_DAYS
 from service.study.resolution import averaged_prices
 
 _OR_ELSE = "or --example for generated data"
@@ -73,17 +75,22 @@ def load_history(
         )
     wanted_s = span_s(first, last, calendar)
     open_s = overlap_s(sources, wanted_s)
+    learn_s = (PRICE_HISTORY_DAYS + 1) * DAY_S if settings.market.strategy == BID else 0
     if need_prices and not flags.prices:
-        sources.add("price_eur_per_mwh", fetched_prices(settings, flags.zone, open_s))
+        priced_s = open_s[0] - learn_s, open_s[1]
+        sources.add("price_eur_per_mwh", fetched_prices(settings, flags.zone, priced_s))
     if has_weather and not flags.weather:
         sources.add_weather(*fetched_weather(settings, plant, open_s, whole=keep_weather))
 
+    all_prices = sources.series.get("price_eur_per_mwh", Series.empty())
     slots = whole_slots(sources, wanted_s, calendar)
     if need_prices:
         _check_slot_length(sources, slots, calendar)
     values: dict[str, Any] = {
         name: series.mean_over(slots.edges_s) for name, series in sources.series.items()
     }
+    before = calendar.slots(int(slots.edges_s[0]) - learn_s, int(slots.edges_s[0]))
+    values["earlier_prices"] = before.series(all_prices.mean_over(before.edges_s))
     if need_demand and not flags.demand:
         values["demand_kw"] = _standard_demand_kw(profile, slots, sources)
     if sources.weather and from_weather:

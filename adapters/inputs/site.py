@@ -78,6 +78,8 @@ def scenario_from(
 ) -> Scenario:
     """With no files, every community gets generated data."""
     settings, site = settings_and_site(flags, inputs)
+    market = settings.market.model_copy(update={"strategy": site.market.strategy})
+    settings = settings.model_copy(update={"market": market})
     if inputs.given and not inputs.example:
         history, histories = histories_from_files(site, flags, inputs, flags.foresight, settings)
     elif inputs.year is not None:
@@ -94,13 +96,12 @@ def scenario_from(
         for each in site.communities
         if each.name in histories
     )
-    assert history.price_eur_per_mwh is not None
     return Scenario(
         settings=_kept_apart(settings, communities),
         site=replace(site, communities=communities),
         start_s=int(history.slots.edges_s[0]),
         end_s=int(history.slots.edges_s[-1]),
-        prices=history.slots.series(history.price_eur_per_mwh),
+        prices=history.all_prices(),
         histories=histories,
         forecasters={
             name: _forecaster(each, flags.foresight or foresight)

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+from adapters.flags.bids import BidFlags
 from adapters.flags.files import InputFlags
 from adapters.flags.site import ShareFlags
 from adapters.flags.study import Foresight, StudyFlags
+from adapters.inputs.bids import with_bid_flags, with_bid_inputs
 from adapters.inputs.choice import chosen_community
 from adapters.inputs.communities import MARKET_ALONE, generated_histories, histories_from_files
 from adapters.inputs.grid import check_contract, market_from
@@ -24,11 +26,16 @@ from service.study.site import SiteCase
 
 
 def site_study(
-    shares: ShareFlags, rent_eur_per_kwh_year: float | None, flags: StudyFlags, inputs: InputFlags
+    shares: ShareFlags,
+    rent_eur_per_kwh_year: float | None,
+    bids: BidFlags,
+    flags: StudyFlags,
+    inputs: InputFlags,
 ) -> SiteCase:
     """The communities are the settings' or, if nothing describes a site, the demo's."""
     setup = set_up(flags, inputs, None, None)
-    settings = setup.settings
+    strategy = market_from(setup.settings, shares.market_strategy, shares.pooled).strategy
+    settings = with_bid_flags(setup, strategy, bids).settings
     check_contract(settings)
     described = bool(settings.model_fields_set & {"battery", "communities"})
     site = Site(
@@ -58,6 +65,7 @@ def site_study(
         on_forecasts=bool(histories) and flags.foresight is not Foresight.PERFECT,
         grid_import_kw=settings.grid.max_import_kw,
     )
+    case = with_bid_inputs(case, strategy, bids, inputs)
     doubts = list(setup.doubts)
     doubts += dict.fromkeys(x for c in site.communities for x in peak_doubts(history, c.tariff))
     if shares.pooled and not histories:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from adapters.flags.bids import BidFlags
 from adapters.flags.files import InputFlags
 from adapters.flags.study import (
     CommunityFlags,
@@ -11,6 +12,7 @@ from adapters.flags.study import (
     StudyFlags,
     check_strategies,
 )
+from adapters.inputs.bids import with_bid_flags, with_bid_inputs
 from adapters.inputs.generators import plant_choices, plant_doubts
 from adapters.inputs.grid import check_contract, market_from
 from adapters.inputs.study import first_given, set_up, with_warnings
@@ -25,8 +27,12 @@ from service.study.sizing import Question
 _STEP_KWH = 20.0
 _MAX_STEPS = 1_000_000
 _OWN_EFFICIENCIES = (
-    "--market-round-trip-efficiency changes nothing here: with a limit or a fee, the site is "
-    "replayed with the battery's own efficiencies"
+    "--market-round-trip-efficiency changes nothing here: with a limit, a fee or bids, the site "
+    "is replayed with the battery's own efficiencies"
+)
+_BY_THE_PAPER = (
+    "--market-strategy changes nothing here: with no limit, no fee and no bids, the lowest rent "
+    "is found by the paper's method"
 )
 
 
@@ -42,11 +48,18 @@ class SizingStudy:
 
 
 def sizing_study(
-    asked: SizeFlags, plant: CoSizeFlags, who: CommunityFlags, flags: StudyFlags, inputs: InputFlags
+    asked: SizeFlags,
+    plant: CoSizeFlags,
+    who: CommunityFlags,
+    bids: BidFlags,
+    flags: StudyFlags,
+    inputs: InputFlags,
 ) -> SizingStudy:
     flags = replace(flags, foresight=flags.foresight or Foresight.FORECAST)
     setup = set_up(flags, inputs, who, max(asked.capacity_kwh or [0.0]))
     check_contract(setup.settings)
+    strategy = market_from(setup.settings, asked.market_strategy, asked.pooled).strategy
+    setup = with_bid_flags(setup, strategy, bids)
     market = market_from(setup.settings, None, asked.pooled)
     check_strategies([] if asked.strategy is None else [asked.strategy], COMMUNITY_STRATEGIES)
     unrented_kwh = setup.unrented_kwh()
@@ -60,6 +73,7 @@ def sizing_study(
         live_strategy=setup.community.strategy,
     )
     case = setup.load(need_prices=True, keep_weather=plant.co_size is not None)
+    case = with_bid_inputs(case, strategy, bids, inputs)
     measured = inputs.generation is not None
     plant_is_known = bool(setup.community.profile.generates or inputs.power_curve or inputs.example)
     choices = plant_choices(plant, case.history, measured=measured, plant_is_known=plant_is_known)
@@ -68,6 +82,8 @@ def sizing_study(
     round_trip = asked.market_round_trip_efficiency
     if round_trip is not None and not shares_are_apart(case, market):
         case = with_warnings(case, [_OWN_EFFICIENCIES])
+    if asked.market_strategy and shares_are_apart(case, market) and not market.pooled:
+        case = with_warnings(case, [_BY_THE_PAPER])
     return SizingStudy(
         community=setup.community.name,
         case=case,

@@ -110,6 +110,7 @@ class Setup:
             export_limit_kw=self.export_limit_kw,
             market_end_ratio=self.settings.market.end_soc_percent / 100,
             grid_import_kw=self.settings.grid.max_import_kw,
+            bidding=self.settings.market.to_market().bidding,
         )
         terms = peak_doubts(history, self.community.tariff) if need_demand else ()
         return with_warnings(case, [*self.doubts, *idle, *terms])

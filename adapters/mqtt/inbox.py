@@ -9,6 +9,7 @@ from adapters.mqtt import incoming, topics
 from adapters.mqtt.connection import Message
 from adapters.mqtt.incoming import PayloadError, read_json
 from adapters.mqtt.mapped import Assembler
+from adapters.mqtt.trading import position_command
 from adapters.settings.model import Settings
 from service.forecast.solar import is_dark_for
 from service.operation.events import (
@@ -17,14 +18,19 @@ from service.operation.events import (
     MeterReading,
     Now,
     OverrideCommand,
+    PositionCommand,
 )
 
 MAX_PAYLOAD_BYTES = 16 * 1024
 MAX_MESSAGES_PER_S = 20
 MAX_BURST = 200
 
-Arrival = BatteryReading | MeterReading | OverrideCommand | MessageRejected
+Arrival = BatteryReading | MeterReading | OverrideCommand | PositionCommand | MessageRejected
 Reader = Callable[[Message, Now], Arrival | None]
+_COMMANDS: dict[str, Callable[[object], Arrival]] = {
+    topics.OVERRIDE: incoming.override_command,
+    topics.POSITION: position_command,
+}
 
 
 @dataclass
@@ -71,7 +77,8 @@ class Inbox:
             else:
                 self._listen(topics.meter_of(name), build)
         if take_overrides:
-            self._readers[self._topic(topics.OVERRIDE)].append((topics.OVERRIDE, _override))
+            for leaf, read in _COMMANDS.items():
+                self._readers[self._topic(leaf)].append((leaf, partial(_command, leaf, read)))
 
     @property
     def subscriptions(self) -> list[str]:
@@ -123,15 +130,17 @@ def _read(source: str, reader: Reader, message: Message, now: Now) -> Arrival | 
         return MessageRejected(source=source, reason=error.reason, detail=str(error))
 
 
-def _override(message: Message, _now: Now) -> Arrival | None:
+def _command(
+    leaf: str, read: Callable[[object], Arrival], message: Message, _now: Now
+) -> Arrival | None:
     if not message.payload:
         return None  # Someone has cleared a retained command.
     fields = read_json(message.payload)
     try:
-        return incoming.override_command(fields)
+        return read(fields)
     except PayloadError as error:
         named = fields.get("id") if isinstance(fields, dict) else None
         command_id = named[:128] if isinstance(named, str) and named.isprintable() else None
         return MessageRejected(
-            source=topics.OVERRIDE, reason="malformed", detail=str(error), override_id=command_id
+            source=leaf, reason="malformed", detail=str(error), command_id=command_id
         )

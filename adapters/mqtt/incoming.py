@@ -44,11 +44,11 @@ class PayloadError(InputError):
         self.reason = reason
 
 
-class _Payload(BaseModel):
+class Payload(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-P = TypeVar("P", bound=_Payload)
+P = TypeVar("P", bound=Payload)
 
 
 def _without_overshoot(soc_percent: Any) -> Any:
@@ -59,7 +59,7 @@ def _without_overshoot(soc_percent: Any) -> Any:
     return nearest if abs(soc_percent - nearest) <= _OVERSHOOT_PERCENT else soc_percent
 
 
-class _Reading(_Payload):
+class _Reading(Payload):
     time: Time
 
     @model_validator(mode="before")
@@ -92,7 +92,7 @@ class _Meter(_Reading):
     exported_kwh: Unsigned | None = None
 
 
-class _Override(_Payload):
+class _Override(Payload):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     id: Annotated[str, Field(min_length=1, max_length=128)]
@@ -102,7 +102,7 @@ class _Override(_Payload):
     until: Time | None = None
 
 
-class _Setpoint(_Payload):
+class _Setpoint(Payload):
     sequence: Sequence
 
 
@@ -116,7 +116,7 @@ def read_json(payload: bytes) -> Any:
 
 
 def battery_reading(fields: Any, *, oldest_value_s: float | None = None) -> BatteryReading:
-    sent = _validated(_Battery, fields)
+    sent = validated(_Battery, fields)
     return BatteryReading(
         time_s=sent.time.timestamp(),
         oldest_value_s=oldest_value_s,
@@ -132,7 +132,7 @@ def meter_reading(
     cannot_generate: Callable[[float], bool] = lambda _: False,
 ) -> MeterReading:
     """An inverter that sleeps sends nothing, which is 0 at a time when it `cannot_generate`."""
-    sent = _validated(_Meter, fields)
+    sent = validated(_Meter, fields)
     if (
         sent.generation_kw is None
         and sent.net_kw is None
@@ -152,7 +152,7 @@ def meter_reading(
 
 
 def override_command(fields: Any) -> OverrideCommand:
-    sent = _validated(_Override, fields)
+    sent = validated(_Override, fields)
     return OverrideCommand(
         id=sent.id,
         issued_s=sent.issued_at.timestamp(),
@@ -163,10 +163,10 @@ def override_command(fields: Any) -> OverrideCommand:
 
 
 def setpoint_sequence(fields: Any) -> int:
-    return _validated(_Setpoint, fields).sequence
+    return validated(_Setpoint, fields).sequence
 
 
-def _validated(model: type[P], fields: Any) -> P:
+def validated(model: type[P], fields: Any) -> P:
     if not isinstance(fields, dict):
         raise PayloadError("it is not a JSON object")
     try:

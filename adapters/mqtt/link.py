@@ -11,10 +11,14 @@ from adapters.mqtt.connection import Connection, Message
 from adapters.mqtt.inbox import MAX_PAYLOAD_BYTES, Inbox
 from adapters.mqtt.incoming import PayloadError, read_json, setpoint_sequence
 from adapters.mqtt.mapped import bare_setpoint
+from adapters.mqtt.trading import bid_fields, position_fields
 from adapters.settings.model import Settings
-from service.operation.events import BrokerChanged, Now, OverrideCommand, RivalSeen
+from service.domain.auction import Bid
+from service.domain.strategy_names import BID
+from service.operation.events import BidSeen, BrokerChanged, Now, OverrideCommand, RivalSeen
 from service.operation.operator import Event
 from service.operation.plans.schedule import Schedule
+from service.operation.plans.trading import Traded
 from service.operation.records import OverrideRecord
 from service.operation.setpoint import VALID_FOR_S, Setpoint
 from service.operation.status.snapshot import Snapshot
@@ -71,6 +75,7 @@ class Link:
         self._retained = {topic(topics.STATUS): topics.ONLINE}
         self._own: deque[bytes] = deque(maxlen=_OWN_SETPOINTS_REMEMBERED)
         self._rival_steady_s = float("-inf")
+        self._bid: tuple[bytes, BidSeen] | None = None
         self._problems: dict[str, str | None] = {"main": "it has not connected yet"}
         if settings.home_assistant.discovery:
             self._retained |= home_assistant.discovery_messages(
@@ -85,6 +90,7 @@ class Link:
                 *self._inbox.subscriptions,
                 topic(topics.SETPOINT),
                 topic(topics.STATUS),
+                *[topic(topics.BID)] * (settings.market.strategy == BID),
             ],
             on_message=self._received,
             on_change=self._main_changed,
@@ -134,6 +140,16 @@ class Link:
     ) -> None:
         self._retain(topics.OVERRIDE_STATE, outgoing.override_state_payload(in_force, last))
 
+    def send_bid(self, bid: Bid | None) -> None:
+        """None withdraws the last one."""
+        payload = outgoing.payload(bid_fields(bid)) if bid else ""
+        self._bid = (payload.encode(), BidSeen(bid.day)) if bid else None
+        self._retain(topics.BID, payload)
+
+    def send_position_state(self, traded: Traded) -> None:
+        fields = position_fields(traded, self._settings.market.strategy)
+        self._retain(topics.POSITION_STATE, outgoing.payload(fields))
+
     def send_state(self, snapshot: Snapshot) -> None:
         if self._settings.home_assistant.discovery:
             self._main.publish(self._topic(topics.STATE), home_assistant.state_payload(snapshot))
@@ -159,6 +175,10 @@ class Link:
         now = self._clock()
         if message.topic == self._topic(topics.SETPOINT):
             self._watch_for_rival(message, now)
+        elif message.topic == self._topic(topics.BID):
+            # Access rules can drop a message in silence, so only its echo shows that it is out.
+            if (sent := self._bid) and message.payload == sent[0]:
+                self._post(sent[1])
         elif message.topic == self._topic(topics.STATUS):
             # Another daemon has left, and has said `offline` for both of us.
             contradicted = message.payload == topics.OFFLINE.encode() and not message.retained

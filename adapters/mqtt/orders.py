@@ -1,4 +1,4 @@
-"""The operator's side of an override: send it, and wait for the daemon's answer."""
+"""The sender's side of an override or a position: send it, and wait for the daemon's answer."""
 
 import json
 import queue
@@ -11,6 +11,7 @@ from adapters.mqtt import topics
 from adapters.mqtt.connection import Connection, Message
 from adapters.mqtt.link import passing_client_id
 from adapters.mqtt.outgoing import instant
+from adapters.mqtt.trading import slot_fields
 from adapters.settings.model import Settings
 from service.domain.errors import StackwattError
 
@@ -21,13 +22,28 @@ def override_state(
     settings: Settings, mode: str | None, *, power_kw: float | None, until_s: float | None
 ) -> dict[str, Any]:
     """The daemon's `override/state` once it has judged the command; with no mode, as it stands."""
+    order = {"mode": mode, "power_kw": power_kw, "until": instant(until_s) if until_s else None}
+    return _exchange(settings, topics.OVERRIDE, topics.OVERRIDE_STATE, order if mode else None)
+
+
+def position_answer(
+    settings: Settings, start_s: int, power_kw: tuple[float, ...]
+) -> dict[str, Any]:
+    """What the daemon makes of a delivery day's position."""
+    order = {"slots": slot_fields(start_s, power_kw)}
+    return dict(_exchange(settings, topics.POSITION, topics.POSITION_STATE, order)["last_command"])
+
+
+def _exchange(
+    settings: Settings, leaf: str, state_leaf: str, order: dict[str, Any] | None
+) -> dict[str, Any]:
     topic, command_id = topics.Topics(settings.site), str(uuid.uuid4())
     heard: queue.SimpleQueue[Message | str | None] = queue.SimpleQueue()
     connection = Connection(
         settings.mqtt,
-        passing_client_id("override"),
+        passing_client_id(leaf),
         # The status first: a retained state is worth nothing once its daemon has gone.
-        subscriptions=[*([] if mode else [topic(topics.STATUS)]), topic(topics.OVERRIDE_STATE)],
+        subscriptions=[*([] if order else [topic(topics.STATUS)]), topic(state_leaf)],
         on_message=heard.put,
         on_change=heard.put,
     )
@@ -42,26 +58,24 @@ def override_state(
                 raise StackwattError(
                     f"the daemon of site {settings.site} is offline, so no setpoints are sent"
                 )
-            if news is None and mode:
-                command = {"id": command_id, "issued_at": instant(time.time()), "mode": mode}
-                more = {"power_kw": power_kw, "until": instant(until_s) if until_s else None}
+            if news is None and order:
+                command = {"id": command_id, "issued_at": instant(time.time())}
                 connection.publish(
-                    topic(topics.OVERRIDE),
-                    json.dumps(command | more),
+                    topic(leaf),
+                    json.dumps(command | order),
                     expiry_s=int(_ANSWER_WITHIN_S),
                 )
-            elif news and (state := _answer(news, command_id if mode else None)):
+            elif news and (state := _answer(news, command_id if order else None)):
                 return state
     raise StackwattError(
         f"no daemon of site {settings.site} answered within {_ANSWER_WITHIN_S:g} s, so do not "
-        "count on "
-        f"any override. Is it running, and may this login write {topic(topics.OVERRIDE)}?"
+        f"count on any {leaf}. Is it running, and may this login write {topic(leaf)}?"
     )
 
 
 def _answer(message: Message, command_id: str | None) -> dict[str, Any] | None:
     with suppress(ValueError, TypeError, KeyError):
         state: dict[str, Any] = json.loads(message.payload)
-        if state["mode"] and (command_id is None or state["last_command"]["id"] == command_id):
+        if state["last_command"]["id"] == command_id if command_id else state["mode"]:
             return state
     return None

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 BATTERY = "battery"
+BID = "bid"
 OVERRIDE = "override"
 OVERRIDE_STATE = "override/state"
+POSITION = "position"
+POSITION_STATE = "position/state"
 SCHEDULE = "schedule"
 SETPOINT = "setpoint"
 STATE = "state"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from adapters.report.bids import bids_in_words
 from adapters.report.connection import (
     before_charges,
     charge_rows,
@@ -22,6 +23,7 @@ from adapters.report.study import (
 )
 from adapters.report.words import POOLED_CONTRACT, days, eur, kwh, money, number, size
 from service.domain.site import MARKET, OWNER
+from service.domain.strategy_names import BID
 from service.study.site import SiteBacktest, SiteCase
 
 
@@ -32,6 +34,7 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
     bases = {name: foresight(each) for name, each in asked.cases.items()}
     if len(set(bases.values())) > 1:
         bases = {name: f"{name}: {basis}" for name, basis in bases.items()}
+    bidding = [bids_in_words(site.market.bidding)] * (site.market.strategy == BID)
     lease = f"{'Pooled' if pooled else 'Walled'}, the" if site.communities else "The"
     return Report(
         title="What the whole battery earns",
@@ -39,7 +42,7 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
         lead=f"{lease} battery nets its owner {eur(done.owner_net_eur)} in {days(case.days)}: "
         f"{eur(market.earned_eur + owner.earned_eur)} from trading and {eur(owner.rent_eur)} of "
         f"rent, less {eur(done.connection_cost_eur)} for the connection.",
-        basis=" ".join(dict.fromkeys(bases.values())) or MARKET_BASIS,
+        basis=" ".join([*dict.fromkeys(bases.values()), *bidding]) or MARKET_BASIS,
         notes=[
             *[POOLED_CONTRACT] * pooled,
             *before_charges(case),
@@ -55,7 +58,7 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
             KeyFigure(
                 label="The owner nets",
                 value=eur(done.owner_net_eur),
-                note="before wear and imbalance",
+                note="before wear" if case.imbalance else "before wear and imbalance",
             ),
             KeyFigure(label="The connection costs", value=eur(done.connection_cost_eur)),
             KeyFigure(
@@ -81,10 +84,12 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
 
 
 def _cautions(done: SiteBacktest) -> Iterator[str]:
-    if off_kwh := round(done.off_position_kwh or 0):
+    off_kwh = round(done.off_position_kwh or 0)
+    if off_kwh and done.imbalance_cost_eur is None:
         yield (
             f"The market's share made way for the communities by {kwh(off_kwh)} "
-            "of its position. That is valued at day-ahead prices here, and not as imbalance."
+            "of its position. That is valued at day-ahead prices here, and not as imbalance: "
+            "see --imbalance-prices."
         )
 
 
@@ -133,6 +138,11 @@ def _battery_table(done: SiteBacktest, *, pooled: bool) -> Table:
         ["Equivalent full cycles", number(outcome.cycles, 1)],
         ["The communities' energy, for their supplier (EUR)", money(done.communities_energy_eur)],
     ]
+    if done.imbalance_cost_eur is not None:
+        rows += [
+            ["Deviation from the position (kWh)", number(done.off_position_kwh)],
+            ["Its cost as imbalance, taken off trading (EUR)", money(done.imbalance_cost_eur)],
+        ]
     if pooled:
         rows.append(["Most that the market borrowed (kWh)", number(done.replay.borrowed_kwh.max())])
     return Table(headers=["At the connection", ""], rows=rows)

@@ -1,6 +1,7 @@
 """A month's statement as data, and as the tables that people read."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -9,6 +10,7 @@ from adapters.report.page import Section, Table
 from adapters.report.words import number, percent
 from service.domain.site import MARKET, OWNER
 from service.operation.ledger.accounts import BATTERY
+from service.operation.ledger.imbalance import PositionMonth, costs_eur, lacks
 from service.operation.ledger.statement import (
     AccountMonth,
     Line,
@@ -32,6 +34,7 @@ _LABELS = {
     "savings_eur": "Savings before rent (EUR)",
     "market_profit_eur": "Market profit (EUR)",
     "reconciliation_eur": "Reconciliation account (EUR)",
+    "imbalance_cost_eur": "Cost of imbalance (EUR)",
     "adjustments_eur": "Adjustments to earlier months (EUR)",
     "rent_eur": "Rent (EUR)",
     "connection_cost_eur": "Cost of the grid connection (EUR)",
@@ -58,6 +61,17 @@ _COST_LABELS = {
     "fixed_eur": "Fixed charge",
     "connection_cost_eur": "Cost of the grid connection",
 }
+_POSITION_LABELS = {
+    "position_bought_kwh": "Position, bought (kWh)",
+    "position_sold_kwh": "Position, sold (kWh)",
+    "position_eur": "Position at day-ahead prices, sold less bought (EUR)",
+    "deviation_long_kwh": "Deviation, long: less was taken than the position (kWh)",
+    "deviation_short_kwh": "Deviation, short: more was taken than the position (kWh)",
+    "deviation_eur": "Deviation at imbalance prices, long less short (EUR)",
+    "imbalance_cost_eur": "What the deviation cost beyond day-ahead prices (EUR)",
+    "provisional_quarters": "Provisional quarter-hours: telemetry or a price is missing",
+    "assumed_quarters": "Quarter-hours whose position is only assumed",
+}
 
 
 def statement_fields(month: Month, account: str) -> Fields:
@@ -70,7 +84,9 @@ def statement_fields(month: Month, account: str) -> Fields:
         parts, connection = [own, owner], costs | _energy(month, own, owner)
     else:
         figures, parts, connection = _communitys_figures(own), [own], {}
-    zone = ZoneInfo(month.timezone)
+    zone, held_kwh = ZoneInfo(month.timezone), defaultdict[int, float](float)
+    for quarter in month.deviations if account == OWNER else ():
+        held_kwh[quarter.slot_start_s] += quarter.position_kwh
     return (
         head
         | figures
@@ -84,12 +100,13 @@ def statement_fields(month: Month, account: str) -> Fields:
                 _adjustment(entry, zone) for part in parts for entry in part.adjustments
             ],
             "notes": [_note(entry, zone) for entry in parts[-1].notes],
-            "slots": [_slot(line, zone) for line in own.lines],
+            "slots": [_slot(line, held_kwh, zone) for line in own.lines],
             "quarters": _quarters(month, account, zone),
         }
         # What is newer comes last, so that each column of the CSV keeps its place.
         | connection
         | _borrowed(month)
+        | (_position(month, own, zone) if account == OWNER else {})
     )
 
 
@@ -138,6 +155,7 @@ def sections(fields: Fields) -> list[Section]:
     }
     return [
         Section(heading="The month", tables=[Table(headers=["", fields["month"]], rows=figures)]),
+        *_position_section(fields),
         *_sum_section("Energy at day-ahead prices, sold less bought", _ENERGY_LABELS, fields),
         *_sum_section("What the grid connection cost", _COST_LABELS, fields),
         *(
@@ -177,10 +195,20 @@ def slots_section(fields: Fields) -> Section:
     rows = _cells([{key: slot[key] for key in keys} for slot in fields["slots"]])
     table = Table(title="Every slot", headers=headers, rows=rows, text_columns=2, folded=True)
     valued = (
-        "Money is valued at day-ahead prices and tariffs, before imbalance. What is unknown is "
+        "Bills are valued at day-ahead prices and tariffs, before imbalance. What is unknown is "
         "left out, except that a share's flow is still billed while its meter is silent."
     )
     return Section(heading="Detail", paragraphs=[valued], tables=[table])
+
+
+def _position_section(fields: Fields) -> list[Section]:
+    if not fields.get("deviations"):
+        return []
+    rows = [
+        [label, number(fields[key], 0 if key.endswith("quarters") else 2)]
+        for key, label in _POSITION_LABELS.items()
+    ]
+    return [Section(heading="Position and deviation", tables=[Table(headers=["", ""], rows=rows)])]
 
 
 def _sum_section(heading: str, labels: dict[str, str], fields: Fields) -> list[Section]:
@@ -222,7 +250,9 @@ def _owners_figures(
         "rent_eur": _cents(sum(figures["rent_eur"] for figures in tenants.values())),
     }
     return money | {
-        "net_gain_eur": _cents(sum(money.values()) - connection_cost_eur),
+        "net_gain_eur": _cents(
+            sum(money.values()) - connection_cost_eur - _cents(market.imbalance_cost_eur)
+        ),
         "charged_kwh": round(sum(slot.charged_kwh or 0.0 for slot in slots), 3),
         "discharged_kwh": round(sum(slot.discharged_kwh or 0.0 for slot in slots), 3),
         "deviation_kwh": _rounded(market.deviation_kwh, 3),
@@ -265,6 +295,37 @@ def _energy(month: Month, market: AccountMonth, owner: AccountMonth) -> Fields:
     }
 
 
+def _position(month: Month, market: AccountMonth, zone: ZoneInfo) -> Fields:
+    if not (quarters := month.deviations):
+        return dict.fromkeys(_POSITION_LABELS) | {"deviations": []}
+    held, cost_eur = PositionMonth.of(quarters), _cents(market.imbalance_cost_eur)
+    return {
+        "position_bought_kwh": round(held.bought_kwh, 3),
+        "position_sold_kwh": round(held.sold_kwh, 3),
+        "position_eur": _cents(held.position_eur),
+        "deviation_long_kwh": round(held.long_kwh, 3),
+        "deviation_short_kwh": round(held.short_kwh, 3),
+        "deviation_eur": _cents(_cents(held.deviation_day_ahead_eur) - cost_eur),
+        "imbalance_cost_eur": cost_eur,
+        "provisional_quarters": held.provisional_quarters,
+        "assumed_quarters": held.assumed_quarters,
+        "deviations": [
+            {
+                "start": _local(each.start_s, zone),
+                "position_kwh": _rounded(each.position_kwh, 4),
+                "source": each.source,
+                "deviation_kwh": _rounded(each.deviation_kwh, 4),
+                "price_eur_per_mwh": _rounded(each.price_eur_per_mwh, 4),
+                "long_eur_per_mwh": each.long_eur_per_mwh,
+                "short_eur_per_mwh": each.short_eur_per_mwh,
+                "imbalance_cost_eur": _rounded(eur, 4),
+                "provisional": ", ".join(lacks(each)),
+            }
+            for each, eur in zip(quarters, costs_eur(quarters).tolist(), strict=True)
+        ],
+    }
+
+
 def _borrowed(month: Month) -> Fields:
     mean_kwh, most_kwh = borrowed_kwh(month) or (None, None)
     return {"mean_borrowed_kwh": _rounded(mean_kwh, 3), "max_borrowed_kwh": _rounded(most_kwh, 3)}
@@ -289,14 +350,15 @@ def _quarter(quarter: QuarterRecord, zone: ZoneInfo) -> Fields:
     }
 
 
-def _slot(line: Line, zone: ZoneInfo) -> Fields:
+def _slot(line: Line, held_kwh: Mapping[int, float], zone: ZoneInfo) -> Fields:
+    """`held_kwh` has the slots' positions, which a trader can change after they are booked."""
     entry = line.entry
     return {
         "start": _local(line.slot.start_s, zone),
         "charged_kwh": _rounded(entry.charged_kwh, 4),
         "discharged_kwh": _rounded(entry.discharged_kwh, 4),
         "stored_kwh": _rounded(entry.stored_kwh, 4),
-        "position_kwh": _rounded(entry.position_kwh, 4),
+        "position_kwh": _rounded(held_kwh.get(entry.time_s, entry.position_kwh), 4),
         "buy_eur_per_kwh": _rounded(line.buy_eur_per_kwh, 6),
         "sell_eur_per_kwh": _rounded(line.sell_eur_per_kwh, 6),
         "bill_without_battery_eur": _rounded(line.bill_without_battery_eur, 4),

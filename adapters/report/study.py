@@ -14,6 +14,8 @@ GENERATED = "These figures come from generated example data, not from measuremen
 MARKET_BASIS = "The market's share knows day-ahead prices and needs no other forecast."
 _STRATEGIES = {
     "adaptive": "plans anew in every slot as prices and readings come in",
+    "bid": "bids each morning for the next day, on a forecast of its prices, and holds what the "
+    "auction takes",
     "greedy": "stores any surplus and covers any shortfall, whatever the price",
     "lp": "holds one cheapest plan a day",
     "lp-l1": "holds one cheapest plan a day, with no needless cycling",
@@ -142,6 +144,7 @@ def _assumptions(case: Case) -> list[str]:
         "The battery discharges at": battery.max_export_kw,
         "The community exports": case.export_limit_kw,
     }
+    left_out = "wear" if case.imbalance else "imbalance and wear"
     wear_eur = battery.wear_cost_eur_per_kwh
     wear_cost = (
         f" Plans count {wear_eur:g} EUR for each kWh discharged, but no sum here includes that."
@@ -152,8 +155,8 @@ def _assumptions(case: Case) -> list[str]:
         f"at {words.percent(battery.discharge_efficiency)}. All strategies but greedy keep to "
         f"{battery.max_cycles_per_day:g} cycles a day.",
         *(f"{who} {words.size(kw)} kW at most." for who, kw in limits.items() if math.isfinite(kw)),
-        "Money is valued at the tariff and at published day-ahead prices, before imbalance and "
-        "wear. The battery moves no price and misses no bid. A community is billed as if its share "
+        f"Money is valued at the tariff and at published day-ahead prices, before {left_out}. "
+        "The battery moves no price and misses no bid. A community is billed as if its share "
         "sat behind its own meter, which takes a contract with its supplier.",
         f"Wear is from rainflow counting on {curve}. Calendar ageing is not included."
         + (wear_cost if wear_eur else ""),

@@ -36,6 +36,11 @@ class Journal:
                     rejected.source,
                     rejected.detail,
                 )
+        for news in effects.news:
+            if not news.unwanted:
+                log.info("%s", news.text)
+            elif self._throttle.allows(news.text[:8]):
+                log.warning("%s", news.text)
         for record in effects.records:
             if isinstance(record, OverrideRecord):
                 until = (

@@ -33,7 +33,7 @@ class Keeper:
         try:
             # The new range of sequence numbers must be on disk before one of them goes out.
             store.save(state(), [], now.wall_s)
-            self.earnings, self.recent_slots = store.earnings(), store.recent_slots(now.wall_s)
+            self._read_totals(now)
         except sqlite3.Error as error:
             raise StackwattError(f"cannot write the ledger: {error}") from None
 
@@ -70,11 +70,16 @@ class Keeper:
         self._urgent = self._failing = False
         self._retry_steady_s = None
 
+    def _read_totals(self, now: Now) -> None:
+        store = self._store
+        self.earnings, self.recent_slots = store.earnings(), store.recent_slots(now.wall_s)
+        self.recent_deviations = store.recent_deviations(now.wall_s)
+
     def _read_back(self, now: Now) -> None:
         store = self._store
         imported = store.changed_by_another()
         if self._urgent or imported:
-            self.earnings, self.recent_slots = store.earnings(), store.recent_slots(now.wall_s)
+            self._read_totals(now)
         if imported:
             for history in store.histories(now.wall_s):
                 self._post(history)

@@ -8,11 +8,13 @@ from adapters.runtime.journal import Journal
 from adapters.runtime.keeper import Keeper
 from adapters.runtime.solving import Solver
 from adapters.store.store import Store
+from service.domain.auction import Bid
 from service.domain.series import Series
 from service.domain.site import Site
 from service.operation.events import Now, OverrideCommand, PricesArrived, WeatherArrived
 from service.operation.operator import Event, Operator
 from service.operation.plans.schedule import Schedule
+from service.operation.plans.trading import Traded
 from service.operation.records import OverrideRecord
 from service.operation.setpoint import HEARTBEAT_S, Setpoint
 from service.operation.status.snapshot import Snapshot
@@ -26,6 +28,8 @@ class Outlet(Protocol):
     def send_override_state(
         self, in_force: OverrideCommand | None, last: OverrideRecord | None
     ) -> None: ...
+    def send_bid(self, bid: Bid | None) -> None: ...
+    def send_position_state(self, traded: Traded) -> None: ...
     def send_state(self, snapshot: Snapshot) -> None: ...
 
 
@@ -62,6 +66,8 @@ class Loop:
         self._tick_s = tick_s
         self._journal = Journal(clock, read_only=outlet is None)
         self._override_state: object = None
+        self._bid: Bid | None = None
+        self._position_state: object = None
         self._mid_turn = False
         now = clock()
         self._turned_steady_s = now.steady_s
@@ -95,12 +101,14 @@ class Loop:
         if self._outlet and effects.setpoint:
             self._outlet.send_setpoint(effects.setpoint)
         self._keeper.keep(effects.records)
-        # A schedule can hold a market position, which must outlive a crash once it is shown.
-        self._keeper.save_if_due(now, urgent=effects.schedule is not None)
+        # A position or a bid must outlive a crash once it is shown.
+        has_traded = any(not each.unwanted for each in effects.news)
+        self._keeper.save_if_due(now, urgent=has_traded or effects.schedule is not None)
         if self._outlet and effects.schedule:
             self._outlet.send_schedule(effects.schedule)
         self.snapshot = self._take_snapshot(now)
         self._acknowledge_overrides(self.snapshot)
+        self._show_trading(self.snapshot.traded)
         if self._outlet and effects.setpoint:
             self._outlet.send_state(self.snapshot)
         self._journal.note(effects, self.snapshot.alerts)
@@ -120,7 +128,10 @@ class Loop:
         self.snapshot = self._take_snapshot(now)
 
     def _take_snapshot(self, now: Now) -> Snapshot:
-        return self._operator.snapshot(now, self._keeper.earnings, self._keeper.recent_slots)
+        kept = self._keeper
+        return self._operator.snapshot(
+            now, kept.earnings, kept.recent_slots, kept.recent_deviations
+        )
 
     def _handle(self, events: list[Event], now: Now) -> None:
         for event in events:
@@ -133,3 +144,14 @@ class Loop:
         if self._outlet and state != self._override_state:
             self._override_state = state
             self._outlet.send_override_state(*state)
+
+    def _show_trading(self, traded: Traded) -> None:
+        if not self._outlet:
+            return
+        if traded.bid is not self._bid:
+            self._bid = traded.bid
+            self._outlet.send_bid(traded.bid)
+        state = (traded.days, traded.promises, traded.answer)
+        if (traded.days or traded.answer) and state != self._position_state:
+            self._position_state = state
+            self._outlet.send_position_state(traded)

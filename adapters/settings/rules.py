@@ -7,7 +7,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from service.domain.auction import Bidding
 from service.domain.site import MARKET, OWNER
+from service.domain.strategy_names import BID
 
 _MAX_NAME_LENGTH = 64
 _MAX_COMMUNITIES = 100
@@ -20,6 +22,7 @@ def problems_between_settings(raw: Raw, *, whole_site: bool) -> Iterator[str]:
     yield from _range_and_shares(_table(raw, "battery"), communities)
     yield from _least_power(_table(raw, "battery"), _table(raw, "grid"))
     yield from _connection_and_market(_table(raw, "grid"), _table(raw, "market"))
+    yield from _lots(_table(raw, "market"), _table(raw, "battery"), _table(raw, "grid"))
     yield from _name("site", raw.get("site", "site"), in_topic=whole_site or "modbus" in raw)
     if "modbus" in raw and {"setpoint", "telemetry"} & _table(raw, "controller").keys():
         yield "controller: the bridge of [modbus] speaks the standard topics, so map no others"
@@ -81,6 +84,19 @@ def _connection_and_market(grid: Raw, market: Raw) -> Iterator[str]:
         yield (
             'market.pooled: needs strategy = "adaptive", because a market share that holds a '
             "position cannot make way for the communities"
+        )
+
+
+def _lots(market: Raw, battery: Raw, grid: Raw) -> Iterator[str]:
+    lot_kw = _number(market, "lot_kw", Bidding.lot_kw)
+    limits_kw = (
+        _number(battery, "power_kw"),
+        *(_number(grid, f"max_{way}_kw") for way in ("import", "export")),
+    )
+    if market.get("strategy") == BID and (less_kw := [kw for kw in limits_kw if kw < lot_kw]):
+        yield (
+            f"market.lot_kw: a lot of {lot_kw:g} kW is more than the battery's {min(less_kw):g} "
+            "kW, so it could bid nothing: write a smaller one, or 0 for no lots"
         )
 
 

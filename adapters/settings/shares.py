@@ -1,11 +1,13 @@
 """The battery, and the market's and the communities' shares of it."""
 
 import math
+import re
 from dataclasses import fields
+from datetime import time
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from adapters.settings.base import (
     EurPerKwh,
@@ -15,10 +17,12 @@ from adapters.settings.base import (
     Percent,
     Positive,
     Section,
+    not_a_switch,
 )
 from adapters.settings.connections import MeterSources
 from adapters.settings.tariffs import TariffSettings
 from adapters.zones import find_zone
+from service.domain.auction import MOST_PLANS, Bidding
 from service.domain.cycle_life import CycleLife
 from service.domain.errors import InputError
 from service.domain.grid_charges import GridCharges
@@ -60,6 +64,15 @@ def _zone(name: str) -> str:
         return find_zone(name).name
     except InputError as error:
         raise ValueError(str(error)) from None
+
+
+def _bid_time(value: Any) -> time:
+    written = re.fullmatch(r"(\d?\d):([0-5]\d)(:00)?", str(value))
+    if not written or (int(written[1]), int(written[2])) > (11, 30):
+        raise ValueError(
+            'should be from "00:00" to "11:30", Central European time: the auction closes at noon'
+        )
+    return time(int(written[1]), int(written[2]))
 
 
 def _country(code: str) -> str:
@@ -112,6 +125,10 @@ class MarketSettings(Section):
     export_fee_eur_per_mwh: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
     end_soc_percent: Percent = Market.end_soc_percent
     pooled: bool = Market.pooled
+    bid_plans: Annotated[int, not_a_switch, Field(ge=1, le=MOST_PLANS)] = Bidding.plans
+    lot_kw: NotNegative = Bidding.lot_kw
+    bid_time: Annotated[time, BeforeValidator(_bid_time)] = Bidding.at
+    confirm_positions: bool = Market.confirm_positions
 
     def to_market(self) -> Market:
         fees = MarketTariff(
@@ -123,6 +140,8 @@ class MarketSettings(Section):
             tariff=fees,
             end_soc_percent=self.end_soc_percent,
             pooled=self.pooled,
+            bidding=Bidding(plans=self.bid_plans, lot_kw=self.lot_kw, at=self.bid_time),
+            confirm_positions=self.confirm_positions,
         )
 
 

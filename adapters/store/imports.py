@@ -1,4 +1,4 @@
-"""Loading a community's past meter readings, and day-ahead prices."""
+"""Loading a community's past meter readings, and day-ahead and imbalance prices."""
 
 import math
 import sqlite3
@@ -9,10 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from adapters.store.database import transaction
+from adapters.store.imbalance import put_imbalance_prices, settle_imbalance
 from adapters.store.late import settle, slots_touching
 from adapters.store.rows import prices_between, put_meter_slots, put_prices, select
 from service.domain.grid_charges import QUARTER_S
 from service.domain.history import MeterHistory
+from service.domain.imbalance import ImbalancePrices
 from service.domain.series import DAY_S, HOUR_S, Ints, Series
 from service.domain.site import Site
 from service.domain.slots import Calendar
@@ -84,6 +86,21 @@ def import_prices(
                 held = prices_between(connection, zone, int(week.starts_s[0]), int(week.ends_s[-1]))
                 put_prices(connection, zone, _in_quarters(held).updated_with(week))
                 done.adjustments += settle(connection, site, zone, span_s, now_s)
+    return done
+
+
+def import_imbalance_prices(
+    connection: sqlite3.Connection, prices: ImbalancePrices, *, zone: str, now_s: float
+) -> ImportedPrices:
+    """They replace those that are held, and every slot with a deviation is settled anew."""
+    done, long = ImportedPrices(), prices.long_eur_per_mwh
+    for span_s in _weeks(long.starts_s[0], long.ends_s[-1]):
+        with transaction(connection):
+            quarters, new, changed = put_imbalance_prices(connection, zone, prices, span_s)
+            done.adjustments += settle_imbalance(connection, zone, span_s, now_s)
+        done.quarters += quarters
+        done.new_quarters += new
+        done.changed_quarters += changed
     return done
 
 

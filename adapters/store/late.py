@@ -4,8 +4,9 @@ import sqlite3
 from collections import defaultdict
 from dataclasses import replace
 
+from adapters.store.imbalance import settle_imbalance
 from adapters.store.peaks import settle_peaks
-from adapters.store.rows import insert, prices_between, select
+from adapters.store.rows import insert, open_month, prices_between, select
 from service.domain.grid_charges import QUARTER_S
 from service.domain.series import Series
 from service.domain.site import OWNER, Site
@@ -35,7 +36,7 @@ def settle(
     slots = slots_touching(connection, *span_s)
     if not slots:
         return 0
-    span_s, month = (slots[0].start_s, slots[-1].end_s), _open_month(connection)
+    span_s, month = (slots[0].start_s, slots[-1].end_s), open_month(connection)
     prices = prices_between(connection, zone, *span_s)
     quarters = _repriced_quarters(connection, slots, prices, month)
     tariffs: dict[str, Tariff] = {share.name: share.tariff for share in site.shares}
@@ -50,7 +51,7 @@ def settle(
         for account in {account for accounts in booked.values() for account in accounts}
         for meter in select(connection, MeterRecord, where, account, *span_s)
     }
-    count, peaked = 0, set()
+    count, peaked = settle_imbalance(connection, zone, span_s, now_s), set()
     for record in (slot for slot in slots if slot.billable):
         start_s, end_s = record.start_s, record.end_s
         slot, price = site.calendar.slots(start_s, end_s)[:1], prices.mean_between(start_s, end_s)
@@ -77,17 +78,8 @@ def slots_touching(connection: sqlite3.Connection, start_s: int, end_s: int) -> 
     return select(connection, SlotRecord, where, start_s, end_s)
 
 
-def _open_month(connection: sqlite3.Connection) -> str:
-    """By the ledger's own months, which a change of time zone does not move."""
-    last = connection.execute("SELECT * FROM months ORDER BY month DESC LIMIT 1").fetchone()
-    if not last["closed"]:
-        return str(last["month"])
-    year, month = map(int, last["month"].split("-"))
-    return f"{year + month // 12}-{month % 12 + 1:02}"
-
-
 def _repriced_quarters(
-    connection: sqlite3.Connection, slots: list[SlotRecord], prices: Series, open_month: str
+    connection: sqlite3.Connection, slots: list[SlotRecord], prices: Series, month: str
 ) -> dict[tuple[int, str], list[QuarterRecord]]:
     """By slot and account, at the prices known now. Those of the open month are stored so."""
     slot_of = {s: slot for slot in slots for s in range(slot.start_s, slot.end_s, QUARTER_S)}
@@ -96,7 +88,7 @@ def _repriced_quarters(
     where = "start_s >= ? AND start_s < ? ORDER BY start_s"
     for quarter in select(connection, QuarterRecord, where, slots[0].start_s, slots[-1].end_s):
         slot, price = slot_of[quarter.start_s], price_of[quarter.start_s]
-        if slot.month == open_month and price not in (None, quarter.price_eur_per_mwh):
+        if slot.month == month and price not in (None, quarter.price_eur_per_mwh):
             connection.execute(
                 "UPDATE quarters SET price_eur_per_mwh = ? WHERE start_s = ? AND account = ?",
                 (price, quarter.start_s, quarter.account),

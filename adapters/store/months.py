@@ -6,7 +6,7 @@ from adapters.store.database import transaction
 from adapters.store.rows import select
 from service.domain.errors import InputError
 from service.operation.ledger.statement import Month
-from service.operation.records import Entry, QuarterRecord, SlotRecord
+from service.operation.records import DeviationRecord, Entry, QuarterRecord, SlotRecord
 
 
 def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
@@ -32,5 +32,8 @@ def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
             closed=month in closed,
             slots=slots,
             quarters=select(connection, QuarterRecord, within, slots[0].start_s, slots[-1].end_s),
+            deviations=select(
+                connection, DeviationRecord, within, slots[0].start_s, slots[-1].end_s
+            ),
             entries=select(connection, Entry, "month = ? ORDER BY number", month),
         )

@@ -6,9 +6,16 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from service.domain.series import Series
-from service.operation.records import Entry, MeterRecord, OverrideRecord, QuarterRecord, SlotRecord
+from service.operation.records import (
+    DeviationRecord,
+    Entry,
+    MeterRecord,
+    OverrideRecord,
+    QuarterRecord,
+    SlotRecord,
+)
 
-Row = TypeVar("Row", Entry, SlotRecord, QuarterRecord, MeterRecord, OverrideRecord)
+Row = TypeVar("Row", Entry, SlotRecord, QuarterRecord, MeterRecord, OverrideRecord, DeviationRecord)
 
 _TABLES = {
     Entry: "entries",
@@ -16,18 +23,23 @@ _TABLES = {
     QuarterRecord: "quarters",
     MeterRecord: "meter_slots",
     OverrideRecord: "overrides",
+    DeviationRecord: "deviations",
 }
 _FLAGS = {"billable", "accepted", "provisional", "pooled"}
 
 
 def insert(
-    connection: sqlite3.Connection, record: Entry | SlotRecord | QuarterRecord | OverrideRecord
+    connection: sqlite3.Connection,
+    record: Entry | SlotRecord | QuarterRecord | OverrideRecord | DeviationRecord,
+    *,
+    replace: bool = False,
 ) -> None:
     """A slot that is there already stays as it is, should a commit have failed only in name."""
     fields = vars(record)
     connection.execute(
-        f"INSERT INTO {_TABLES[type(record)]} ({', '.join(fields)}) "
-        f"VALUES ({', '.join(':' + name for name in fields)}) ON CONFLICT DO NOTHING",
+        f"{'REPLACE' if replace else 'INSERT'} INTO {_TABLES[type(record)]} ({', '.join(fields)}) "
+        f"VALUES ({', '.join(':' + name for name in fields)})"
+        + ("" if replace else " ON CONFLICT DO NOTHING"),
         fields,
     )
 
@@ -79,6 +91,15 @@ def put_meter_slots(
         (vars(record) | {"imported": imported, "replace": replace} for record in records),
     )
     return connection.total_changes - before
+
+
+def open_month(connection: sqlite3.Connection) -> str:
+    """By the ledger's own months, which a change of time zone does not move."""
+    last = connection.execute("SELECT * FROM months ORDER BY month DESC LIMIT 1").fetchone()
+    if not last["closed"]:
+        return str(last["month"])
+    year, month = map(int, last["month"].split("-"))
+    return f"{year + month // 12}-{month % 12 + 1:02}"
 
 
 def prices_between(

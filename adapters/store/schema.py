@@ -93,6 +93,20 @@ MIGRATIONS = (
         PRIMARY KEY (start_s, account)
     ) WITHOUT ROWID;
 
+    CREATE TABLE positions (
+        start_s INTEGER PRIMARY KEY, position_kwh REAL NOT NULL, source TEXT NOT NULL
+    );
+    CREATE TABLE imbalance_prices (
+        zone TEXT NOT NULL, start_s INTEGER NOT NULL,
+        long_eur_per_mwh REAL NOT NULL, short_eur_per_mwh REAL NOT NULL,
+        PRIMARY KEY (zone, start_s)
+    ) WITHOUT ROWID;
+    CREATE TABLE deviations (
+        start_s INTEGER PRIMARY KEY, slot_start_s INTEGER NOT NULL, position_kwh REAL NOT NULL,
+        source TEXT NOT NULL, deviation_kwh REAL NOT NULL, telemetry_s REAL NOT NULL,
+        price_eur_per_mwh REAL, long_eur_per_mwh REAL, short_eur_per_mwh REAL
+    );
+
     CREATE TABLE connection_total (cost_eur REAL NOT NULL);
     INSERT INTO connection_total VALUES (0);
     CREATE TRIGGER keep_connection_total AFTER INSERT ON slots BEGIN

@@ -8,22 +8,32 @@ from dataclasses import replace
 from pydantic import TypeAdapter, ValidationError
 
 from adapters.store.database import FILE_NAME, damaged, transaction
+from adapters.store.imbalance import put_position, settle_imbalance
 from adapters.store.late import booked_until_s, settle
 from adapters.store.peaks import settle_peaks
 from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
+from service.domain.grid_charges import QUARTER_S
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, Series
 from service.domain.site import OWNER, Site
 from service.forecast.community import HISTORY_DAYS
 from service.forecast.weather import merge_weather
 from service.operation.events import (
-    PRICES_HELD_S,
+    PRICES_BACK_DAYS,
     BatteryReading,
     HistoryLoaded,
     PricesArrived,
     WeatherArrived,
+    prices_held_s,
 )
-from service.operation.records import Entry, MeterRecord, Record, SlotRecord
+from service.operation.records import (
+    DeviationRecord,
+    Entry,
+    MeterRecord,
+    PositionRecord,
+    Record,
+    SlotRecord,
+)
 from service.operation.saved import Saved
 from service.operation.sensing.meter import history_of
 from service.operation.status.snapshot import Earnings
@@ -50,16 +60,10 @@ class Store:
         return str(self._connection.execute("SELECT id FROM instance").fetchone()[0])
 
     def load_state(self) -> Saved:
-        row = self._connection.execute("SELECT json FROM state").fetchone()
-        if not row and booked_until_s(self._connection):
-            raise damaged(FILE_NAME, "it has booked slots but no state")
-        try:
-            return _STATE.validate_json(row[0]) if row else Saved()
-        except ValidationError as error:
-            raise damaged(FILE_NAME, f"its state: {error.errors()[0]['msg']}") from None
+        return load_state(self._connection)
 
     def prices(self, now_s: float) -> Series:
-        since_s = now_s - PRICES_HELD_S
+        since_s = now_s - prices_held_s(self._site)
         return prices_between(self._connection, self._zone, since_s, float("inf"))
 
     def weathers(self) -> Iterator[WeatherArrived]:
@@ -92,6 +96,10 @@ class Store:
         where = "start_s BETWEEN ? AND ? ORDER BY start_s"
         return tuple(select(self._connection, SlotRecord, where, now_s - _RECENT_S, now_s))
 
+    def recent_deviations(self, now_s: float) -> tuple[DeviationRecord, ...]:
+        where = "start_s BETWEEN ? AND ? ORDER BY start_s"
+        return tuple(select(self._connection, DeviationRecord, where, now_s - _RECENT_S, now_s))
+
     def changed_by_another(self) -> bool:
         """Whether another process, such as `import`, has written since the last call."""
         before, self._data_version = self._data_version, self._current_data_version()
@@ -108,12 +116,16 @@ class Store:
                 self._put(item)
             peaked = [e for e in kept if isinstance(e, Entry) and e.peak_eur_per_kw_month]
             settle_peaks(connection, ((e.account, e.month, e.month) for e in peaked), now_s)
+            # Before a month closes, so that it holds the deviations of its last slots.
+            if held_s := [item.start_s for item in kept if isinstance(item, PositionRecord)]:
+                span_s = min(held_s), max(held_s) + QUARTER_S
+                settle_imbalance(connection, self._zone, span_s, now_s)
             if closed_s:
                 closing = "UPDATE months SET closed = 1 WHERE month < ? AND NOT closed"
                 connection.execute(closing, (state.ledger.open_month,))
             for item in kept:
-                if span_s := _late_span_s(item, closed_s):
-                    settle(connection, self._site, self._zone, span_s, now_s)
+                if late_s := _late_span_s(item, closed_s, now_s):
+                    settle(connection, self._site, self._zone, late_s, now_s)
             if closed_s:
                 self._prune(max(closed_s) - self._keep_readings_s)
 
@@ -130,6 +142,8 @@ class Store:
                     ":setpoint_sequence, :charged_kwh, :discharged_kwh)",
                     vars(item) | {"second": int(item.time_s)},
                 )
+            case PositionRecord():
+                put_position(connection, item)
             case MeterRecord():
                 put_meter_slots(connection, [item], imported=False)
             case PricesArrived():
@@ -162,9 +176,21 @@ class Store:
         return int(self._connection.execute("PRAGMA data_version").fetchone()[0])
 
 
-def _late_span_s(item: Kept, closed_s: set[int]) -> tuple[int, int] | None:
+def load_state(connection: sqlite3.Connection) -> Saved:
+    row = connection.execute("SELECT json FROM state").fetchone()
+    if not row and booked_until_s(connection):
+        raise damaged(FILE_NAME, "it has booked slots but no state")
+    try:
+        return _STATE.validate_json(row[0]) if row else Saved()
+    except ValidationError as error:
+        raise damaged(FILE_NAME, f"its state: {error.errors()[0]['msg']}") from None
+
+
+def _late_span_s(item: Kept, closed_s: set[int], now_s: float) -> tuple[int, int] | None:
     if isinstance(item, PricesArrived):
-        return int(item.eur_per_mwh.starts_s[0]), int(item.eur_per_mwh.ends_s[-1])
+        # An import has settled all that it brought. Only what was booked since can lack it.
+        since_s = 0 if item.feed else int(now_s) - (PRICES_BACK_DAYS + 1) * DAY_S
+        return max(since_s, int(item.eur_per_mwh.starts_s[0])), int(item.eur_per_mwh.ends_s[-1])
     if isinstance(item, MeterRecord) and {item.end_s} != closed_s:
         return item.start_s, item.end_s
     return None

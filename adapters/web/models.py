@@ -4,7 +4,7 @@ from datetime import date
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from service.operation.events import OverrideMode
+from service.operation.events import OverrideMode, PositionSource
 from service.operation.setpoint import Mode
 from service.operation.status.alerts import Alert
 
@@ -73,6 +73,41 @@ class Community(_Share):
     """The mean absolute error of the surplus forecast over 24 hours."""
 
 
+class Bid(_Model):
+    """The newest. The energy and the income are those of its first plan."""
+
+    delivery_day: date
+    made_at: AwareDatetime
+    closes_at: AwareDatetime
+    out: bool
+    """Whether it has reached the broker."""
+    plans: int
+    bought_kwh: float
+    sold_kwh: float
+    forecast_income_eur: float
+
+
+class PositionDay(_Model):
+    delivery_day: date
+    source: PositionSource
+    reason: str
+    bought_kwh: float
+    sold_kwh: float
+    income_eur: float | None
+    """At day-ahead prices. Null until they are known."""
+
+
+class Trading(_Model):
+    bid: Bid | None
+    days: list[PositionDay]
+    position_kw: float | None
+    """Positive buys."""
+    deviation_kw: float | None
+    """Measured power, less the communities' parts and the position."""
+    deviation_today_kwh: float | None
+    """Over the booked quarter-hours, each counted whichever way it went."""
+
+
 class Wear(_Model):
     """By cycling. Calendar ageing is not counted."""
 
@@ -115,6 +150,8 @@ class Status(_Model):
     price_eur_per_mwh: float | None
     prices_until: AwareDatetime | None
     market: Market
+    trading: Trading | None
+    """Null unless the market share holds a position."""
     communities: list[Community]
     reconciliation_eur: float
     """The owner's gain from flows that cancel and from drift."""
@@ -141,6 +178,10 @@ class Slot(_Model):
     """The mean over the time for which there was telemetry."""
     measured_soc_percent: float | None
     """At the slot's end."""
+    position_power_kw: float | None = None
+    """The mean, where a bid or a trader has set the position."""
+    bid_power_kw: float | None = None
+    """The mean of the bid's first plan, until its day has a position."""
 
 
 class Day(_Model):

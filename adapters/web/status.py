@@ -4,8 +4,10 @@ from datetime import datetime
 from typing import overload
 
 from adapters.web import models
+from service.domain.auction import closes_s
 from service.domain.series import DAY_S
 from service.domain.site import MARKET, OWNER
+from service.operation.plans.trades import Worth
 from service.operation.status.alerts import Alert
 from service.operation.status.snapshot import ShareView, Snapshot
 
@@ -57,6 +59,7 @@ def status(snapshot: Snapshot, *, turning: bool, demo: bool) -> models.Status:
             pooled=snapshot.site.market.pooled,
             borrowed_kwh=snapshot.borrowed_kwh,
         ),
+        trading=_trading(snapshot),
         communities=[_community(snapshot, share) for share in communities],
         reconciliation_eur=snapshot.earnings[OWNER].earned_eur,
         connection_cost_eur=snapshot.connection_cost_eur,
@@ -112,6 +115,43 @@ def _community(snapshot: Snapshot, share: ShareView) -> models.Community:
         surplus_kw=share.surplus_kw,
         meter_at=local(snapshot, share.meter_time_s),
         forecast_error_mean_absolute_kw=share.forecast_error_kw,
+    )
+
+
+def _trading(snapshot: Snapshot) -> models.Trading | None:
+    traded, bid = snapshot.traded, None
+    if traded.promises is None:
+        return None
+    if made := traded.bid:
+        first = Worth.of(made.start_s, made.plans[0].power_kw, snapshot.prices)
+        bid = models.Bid(
+            delivery_day=made.day,
+            made_at=local(snapshot, made.made_s),
+            closes_at=local(snapshot, closes_s(made.day)),
+            out=traded.bid_is_out,
+            plans=len(made.plans),
+            bought_kwh=first.bought_kwh,
+            sold_kwh=first.sold_kwh,
+            forecast_income_eur=made.forecast_income_eur,
+        )
+    days = [
+        models.PositionDay(
+            delivery_day=each.day,
+            source=each.source,
+            reason=each.reason,
+            bought_kwh=worth.bought_kwh,
+            sold_kwh=worth.sold_kwh,
+            income_eur=worth.income_eur,
+        )
+        for each in traded.days
+        for worth in [Worth.of(each.start_s, each.power_kw, snapshot.prices)]
+    ]
+    return models.Trading(
+        bid=bid,
+        days=days,
+        position_kw=snapshot.position_kw,
+        deviation_kw=snapshot.deviation_kw,
+        deviation_today_kwh=snapshot.deviation_today_kwh,
     )
 
 

@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 
 from adapters.web import models
 from adapters.web.status import local
-from service.domain.series import HOUR_S
+from service.domain.grid_charges import QUARTER_S
+from service.domain.series import HOUR_S, Ints, Series
 from service.operation.records import SlotRecord
 from service.operation.status.snapshot import Snapshot
 
@@ -26,6 +27,7 @@ def _day(snapshot: Snapshot, day: date) -> models.Day:
     # By their ends, as a plan's first slot starts when the plan was made.
     plans = {slot.end_s: slot for slot in snapshot.planned_slots}
     records = {slot.end_s: slot for slot in snapshot.recent_slots}
+    position_kw, bid_kw = _traded_kw(snapshot, edges_s)
     slots = []
     for index, label in enumerate(_labels(edges[:-1])):
         record = records.get(int(edges_s[index + 1]))
@@ -41,9 +43,24 @@ def _day(snapshot: Snapshot, day: date) -> models.Day:
                 planned_soc_percent=plan.soc_percent if plan else None,
                 measured_power_kw=_mean_power_kw(record) if record else None,
                 measured_soc_percent=record.soc_percent if record else None,
+                position_power_kw=position_kw[index],
+                bid_power_kw=bid_kw[index] if position_kw[index] is None else None,
             )
         )
     return models.Day(date=day, slots=slots)
+
+
+def _traded_kw(snapshot: Snapshot, edges_s: Ints) -> list[list[float | None]]:
+    """The position, and the bid's first plan."""
+    held_kw, bid_kw, bid = Series.empty(), Series.empty(), snapshot.traded.bid
+    for each in (each for each in snapshot.traded.days if each.source != "none"):
+        held_kw = held_kw.updated_with(Series.regular(each.start_s, QUARTER_S, each.power_kw))
+    if bid:
+        bid_kw = Series.regular(bid.start_s, QUARTER_S, bid.plans[0].power_kw)
+    return [
+        [None if math.isnan(kw) else kw for kw in series.mean_over(edges_s).tolist()]
+        for series in (held_kw, bid_kw)
+    ]
 
 
 def _labels(starts: list[datetime]) -> list[str]:

@@ -58,6 +58,7 @@ def render() -> str:
         "Fleet": [_fleet()],
         "Battery": _battery(),
         "Money": _money(),
+        "Bid and position": _position(),
         "Wear": _wear(),
         "Feeds and solver": _health(),
     }
@@ -141,6 +142,22 @@ def _money() -> list[timeseries.Panel]:
     return [
         _lines("The owner's income since the ledger began", owner, _EUROS),
         _lines("Communities' savings since the ledger began", communities, _EUROS),
+    ]
+
+
+def _position() -> list[stat.Panel | timeseries.Panel]:
+    powers = {"Position": _of("position_watts"), "Deviation": _of("deviation_watts")}
+    today = {"Deviation": f"{_of('deviation_today_joules')} / 3600"}
+    stats = [
+        _stat("Since the last bid", _age("bid_timestamp_seconds"), "s", width=6),
+        _stat("Plans in it", _of("bid_plans"), width=6),
+        _stat("Its income at the forecast", _of("bid_forecast_income_euros"), _EUROS, width=6),
+        _stat("Position", _of("position_watts"), "watt", width=6),
+    ]
+    return [
+        *(each.no_value("None") for each in stats),
+        _steps("Position and deviation (positive buys)", powers, "watt"),
+        _lines("Deviation so far today", today, "watth").min(0),
     ]
 
 

@@ -94,6 +94,24 @@ groups:
           summary: "{{ $labels.site }}: there are no prices for now, so the market share idles."
           runbook: docs/failures.md#no_prices
 
+      - alert: StackwattNoBid
+        expr: stackwatt_alert{alert="no_bid"} == 1
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.site }}: tomorrow's bid is not out, and the auction closes at noon."
+          runbook: docs/failures.md#no_bid
+
+      - alert: StackwattPositionOutOfReach
+        expr: stackwatt_alert{alert="position_out_of_reach"} == 1
+        for: 15m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.site }}: the battery cannot deliver its position."
+          runbook: docs/failures.md#position_out_of_reach
+
   - name: stackwatt-warning
     rules:
       - alert: StackwattBatteryUnavailable
@@ -131,6 +149,24 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: tomorrow's prices have not come."
           runbook: docs/failures.md#prices_late
+
+      - alert: StackwattNoPosition
+        expr: stackwatt_alert{alert="no_position"} == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: the position is 0 for want of a bid or of prices."
+          runbook: docs/failures.md#no_position
+
+      - alert: StackwattPositionUnconfirmed
+        expr: stackwatt_alert{alert="position_unconfirmed"} == 1
+        for: 2h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}: nobody has confirmed the position."
+          runbook: docs/failures.md#position_unconfirmed
 
       - alert: StackwattSolverFailed
         expr: stackwatt_alert{alert="solver_failed"} == 1

@@ -31,6 +31,14 @@ tests:
         values: 1x59 0 1x60 0
       - series: stackwatt_alert{alert="prices_late", site="prices_late"}
         values: 1x59 0 1x60 0
+      - series: stackwatt_alert{alert="no_bid", site="no_bid"}
+        values: 1x9 0 1x10 0
+      - series: stackwatt_alert{alert="position_out_of_reach", site="position_out_of_reach"}
+        values: 1x14 0 1x15 0
+      - series: stackwatt_alert{alert="no_position", site="no_position"}
+        values: 1x4 0 1x5 0
+      - series: stackwatt_alert{alert="position_unconfirmed", site="position_unconfirmed"}
+        values: 1x119 0 1x120 0
       - series: stackwatt_alert{alert="solver_failed", site="solver_failed"}
         values: 1x14 0 1x15 0
       - series: stackwatt_alert{alert="target_out_of_reach", site="target_out_of_reach"}
@@ -68,6 +76,10 @@ tests:
           - { labels: '{alertname="StackwattOutOfRange", site="out_of_range"}', value: 1 }
           - { labels: '{alertname="StackwattSharesUnbacked", site="shares_unbacked"}', value: 1 }
           - { labels: '{alertname="StackwattPricesLate", site="prices_late"}', value: 1 }
+          - { labels: '{alertname="StackwattNoBid", site="no_bid"}', value: 1 }
+          - { labels: '{alertname="StackwattPositionOutOfReach", site="position_out_of_reach"}', value: 1 }
+          - { labels: '{alertname="StackwattNoPosition", site="no_position"}', value: 1 }
+          - { labels: '{alertname="StackwattPositionUnconfirmed", site="position_unconfirmed"}', value: 1 }
           - { labels: '{alertname="StackwattSolverFailed", site="solver_failed"}', value: 1 }
           - { labels: '{alertname="StackwattTargetOutOfReach", site="target_out_of_reach"}', value: 1 }
           - { labels: '{alertname="StackwattWeatherMissing", site="weather_missing"}', value: 1 }

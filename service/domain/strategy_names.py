@@ -15,5 +15,5 @@ COMMUNITY_STRATEGIES = (
 BID = "bid"
 POSITION_STRATEGIES = ("lp", BID)
 """Those by which the market share holds a position."""
-MARKET_STRATEGIES = ("adaptive", "lp")
+MARKET_STRATEGIES = ("adaptive", *POSITION_STRATEGIES)
 """Those that the daemon's market share can run."""

@@ -1,15 +1,27 @@
 """What the outside world tells the operator. Instants are Unix seconds."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 from service.domain.history import MeterHistory
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, Series
+from service.domain.site import Site
+from service.domain.strategy_names import BID
+from service.forecast.prices import PRICE_HISTORY_DAYS
 
 PRICES_BACK_DAYS = 14
 """How far back prices are fetched, for slots that are booked or priced late."""
-PRICES_HELD_S = (PRICES_BACK_DAYS + 1) * DAY_S
+
+
+def price_history_days(site: Site) -> int:
+    """How many days of past prices the site learns from."""
+    return PRICE_HISTORY_DAYS if site.market.strategy == BID else 0
+
+
+def prices_held_s(site: Site) -> int:
+    return (max(PRICES_BACK_DAYS, price_history_days(site)) + 1) * DAY_S
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,17 +78,39 @@ class OverrideCommand:
     until_s: float | None = None
 
 
+PositionSource = Literal["planned", "assumed", "confirmed", "none"]
+"""`lp`'s own plan; what the auction would have taken; a trader's word; or nothing traded."""
+
+
+@dataclass(frozen=True)
+class PositionCommand:
+    """What a trader says was traded for a whole delivery day."""
+
+    id: str
+    issued_s: float
+    start_s: int
+    power_kw: tuple[float, ...]
+    """For each quarter-hour. Positive buys."""
+
+
+@dataclass(frozen=True)
+class BidSeen:
+    """The broker has passed the daemon's own bid back, so a trader can read it too."""
+
+    day: date
+
+
 Rejection = Literal["malformed", "too_large", "too_fast", "impossible", "old", "future"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MessageRejected:
     source: str
-    """`battery`, `override`, or `community/<name>/meter`."""
+    """`battery`, `override`, `position`, or `community/<name>/meter`."""
     reason: Rejection
     detail: str
     count: int = 1
-    override_id: str | None = None
+    command_id: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,10 @@ its right is passed in here.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.domain.site import Site
+from service.domain.auction import AUCTION
+from service.domain.site import MARKET, Site
 from service.operation import events
-from service.operation.control.dispatcher import Dispatcher
+from service.operation.control.dispatcher import Dispatcher, obstacle
 from service.operation.events import BatteryReading, MessageRejected, MeterReading, Now
 from service.operation.ledger.availability import denied_ratios
 from service.operation.ledger.balances import Balances
@@ -17,14 +18,23 @@ from service.operation.ledger.ledger import Ledger
 from service.operation.plans.planner import PlanRequest, PlansMade
 from service.operation.plans.plans import Plans
 from service.operation.plans.schedule import Schedule
-from service.operation.records import Record, SlotRecord
+from service.operation.plans.trading import TradingNews
+from service.operation.records import DeviationRecord, Record, SlotRecord
 from service.operation.saved import Saved
-from service.operation.sensing.sensors import Sensors
+from service.operation.sensing.sensors import Measured, Sensors
 from service.operation.setpoint import Setpoint
 from service.operation.status.describe import describe
 from service.operation.status.snapshot import Earnings, Snapshot
 
-Event = BatteryReading | MeterReading | events.OverrideCommand | events.News | PlansMade
+Event = (
+    BatteryReading
+    | MeterReading
+    | events.OverrideCommand
+    | events.PositionCommand
+    | events.BidSeen
+    | events.News
+    | PlansMade
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +45,7 @@ class Effects:
     schedule: Schedule | None
     records: list[Record]
     rejections: list[MessageRejected]
+    news: list[TradingNews]
 
 
 class Operator:
@@ -45,7 +56,7 @@ class Operator:
         self._site, self._read_only, self._last = site, read_only, now
         self._sensors = Sensors(site, saved.sensing)
         self._ledger = Ledger(site, saved.ledger)
-        self._plans = Plans(site, saved.plans, was_live=self._ledger.live_since_s is not None)
+        self._plans = Plans(site, saved.plans, now, was_live=self._ledger.live_since_s is not None)
         self._control = Dispatcher(site, saved.control, now, tick_s=tick_s, read_only=read_only)
         self._records: list[Record] = []
         self._rejections: list[MessageRejected] = []
@@ -59,6 +70,7 @@ class Operator:
         measured = self._sensors.at(now)
         balances = self._balances = self._ledger.balances(measured, self._control.trail)
         self._plans.note_limits(measured)
+        self._trade(measured)
         schedule = self._plans.reschedule(measured, balances)
         setpoint = self._control.decide(measured, balances, self._plans.in_force(now.wall_s))
         # A slot that only a wild clock has reached would stay open for good.
@@ -78,6 +90,11 @@ class Operator:
                     self._records.append(record)
                     self._plans.outdate()
                     self._control.hurry()
+            case events.PositionCommand():
+                if self._plans.trading.receive(event, now.wall_s, self._sensors.feeds.prices):
+                    self._plans.outdate(MARKET)
+            case events.BidSeen():
+                self._plans.trading.note_bid_out(event.day, now.wall_s)
             case PlansMade():
                 if balances := self._ledger.balances(self._sensors.at(now), self._control.trail):
                     self._plans.receive(event, now, balances)
@@ -110,7 +127,11 @@ class Operator:
         )
 
     def snapshot(
-        self, now: Now, earnings: Mapping[str, Earnings], recent_slots: tuple[SlotRecord, ...]
+        self,
+        now: Now,
+        earnings: Mapping[str, Earnings],
+        recent_slots: tuple[SlotRecord, ...],
+        recent_deviations: tuple[DeviationRecord, ...],
     ) -> Snapshot:
         """With the balances as they stood at the last step."""
         return describe(
@@ -123,12 +144,30 @@ class Operator:
             read_only=self._read_only,
             earnings=earnings,
             recent_slots=recent_slots,
+            recent_deviations=recent_deviations,
         )
 
     def _effects(self, setpoint: Setpoint | None, schedule: Schedule | None) -> Effects:
         records, self._records = self._records, []
         rejections, self._rejections = self._rejections, []
-        return Effects(setpoint=setpoint, schedule=schedule, records=records, rejections=rejections)
+        positions, news = self._plans.trading.take_effects()
+        return Effects(
+            setpoint=setpoint,
+            schedule=schedule,
+            records=[*records, *positions],
+            rejections=rejections,
+            news=news,
+        )
+
+    def _trade(self, measured: Measured) -> None:
+        """A battery that may not be there tomorrow promises nothing."""
+        if not measured.clock_trusted:
+            return
+        now_s, override = measured.now.wall_s, self._control.overrides.in_force
+        hindrance = obstacle(measured)
+        if override and (override.until_s or float("inf")) > AUCTION.day_end_s(now_s):
+            hindrance = "an override holds the battery into that day"
+        self._plans.trading.advance(now_s, measured.feeds.prices, hindrance)
 
     def _catch_up(self, now: Now) -> None:
         """Account for the time since the last call, before anything else changes."""
@@ -159,7 +198,7 @@ class Operator:
         # A reading may be as old as the stale limit when it comes, and still count.
         sensors.battery.lapse(now_s - self._site.control.telemetry_stale_s)
         while slot := sensors.take_slot(*ledger.next_slot_s(now_s), now_s, wait=wait):
-            position_kwh = self._plans.position.settle_kwh(slot.end_s)
+            position_kwh = self._plans.trading.settle(ledger.booked_until_s, slot.end_s)
             self._records += ledger.book(slot, position_kwh, sensors.feeds.prices, now_s)
 
     def _note_expected(self, schedule: Schedule, now: Now) -> None:
@@ -203,7 +242,9 @@ class Operator:
                 self._rejections.append(news)
                 if news.source == "override" and news.reason == "malformed":
                     refuse = self._control.overrides.refuse_unreadable
-                    self._records.append(refuse(news.override_id, news.detail, now.wall_s))
+                    self._records.append(refuse(news.command_id, news.detail, now.wall_s))
+                if news.source == "position" and news.reason != "too_fast":
+                    self._plans.trading.refuse(news.command_id, news.detail, now.wall_s)
             case events.RivalSeen():
                 self._control.outrun(news.sequence)
             case events.BrokerChanged():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from service.operation.events import BatteryReading, OverrideMode
+from service.operation.events import BatteryReading, OverrideMode, PositionSource
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,32 @@ class QuarterRecord:
         return (self.charged_kwh or 0.0) - (self.discharged_kwh or 0.0)
 
 
-EntryKind = Literal["slot", "correction", "share_change", "adjustment", "peak"]
+@dataclass(frozen=True, kw_only=True)
+class PositionRecord:
+    """What was traded for a quarter-hour. A later record replaces it."""
+
+    start_s: int
+    position_kwh: float
+    source: PositionSource
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviationRecord:
+    """A booked quarter-hour against its position. It follows news until its month closes."""
+
+    start_s: int
+    slot_start_s: int
+    position_kwh: float
+    source: PositionSource
+    deviation_kwh: float
+    """What the market's and the owner's accounts took, less the position. Unseen is 0 taken."""
+    telemetry_s: float
+    price_eur_per_mwh: float | None
+    long_eur_per_mwh: float | None
+    short_eur_per_mwh: float | None
+
+
+EntryKind = Literal["slot", "correction", "share_change", "adjustment", "peak", "imbalance"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,4 +171,12 @@ class OverrideRecord:
     until_s: float | None = None
 
 
-Record = SlotRecord | QuarterRecord | Entry | MeterRecord | OverrideRecord | BatteryReading
+Record = (
+    SlotRecord
+    | QuarterRecord
+    | Entry
+    | MeterRecord
+    | OverrideRecord
+    | PositionRecord
+    | BatteryReading
+)

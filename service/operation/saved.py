@@ -6,7 +6,7 @@ They hold plain values only, so a room can rename anything of its own.
 from dataclasses import dataclass, field
 from typing import Literal
 
-from service.operation.events import OverrideMode
+from service.operation.events import OverrideMode, PositionSource
 
 SavedFlow = tuple[float, float]
 """kWh in, and out."""
@@ -129,10 +129,43 @@ class SavedLedger:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SavedBid:
+    start_s: int
+    made_s: float
+    out_s: float | None
+    plans: list[tuple[tuple[float, ...], float]]
+    """Each quarter-hour's kW, and the least income."""
+    exclusive: bool
+    lot_kw: float
+    start_kwh: float
+    forecast_eur_per_mwh: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedAnswer:
+    received_s: float
+    id: str | None
+    accepted: bool
+    reason: str
+    start_s: int | None
+    steers_from_s: int | None
+    worth: tuple[float, float, float | None, float | None] | None
+    """kWh bought and sold, and EUR bought and sold."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class SavedPlans:
     position: list[tuple[int, int, float]] = field(default_factory=list)
     """Start, end and kW."""
     solve_failures: int = 0
+    days: list[tuple[int, tuple[float, ...], PositionSource, str, int | None]] = field(
+        default_factory=list
+    )
+    """Start, each quarter-hour's kW, where it came from and why, and the bid's plan."""
+    bids: list[SavedBid] = field(default_factory=list)
+    last_answer: SavedAnswer | None = None
+    newest_issued_s: float = 0.0
+    seen_ids: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

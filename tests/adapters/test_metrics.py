@@ -9,7 +9,7 @@ from adapters.metrics import exposition
 from service.operation.events import OverrideCommand
 from service.operation.status.alerts import Alert
 from tests.support.environment import ROOT, program
-from tests.support.snapshots import blank_snapshot, snapshot
+from tests.support.snapshots import bidding_snapshot, blank_snapshot, snapshot
 
 AWKWARD = 'a "b" \\ {c}=<é>'
 ABOUT_NOW = {
@@ -79,6 +79,12 @@ def test_what_is_unknown_is_absent_not_zero():
     }
 
 
+def test_the_deviation_is_the_measured_power_less_the_communities_and_the_position():
+    found = scrape(bidding_snapshot())
+    assert (found["position_watts"], found["deviation_watts"]) == (1_500_000, -100_000)
+    assert (found["bid_plans"], found["deviation_today_joules"]) == (2, 12 * 3.6e6)
+
+
 def test_there_are_no_metrics_before_the_first_snapshot():
     assert exposition(None, turning=False) == b""
 
@@ -139,4 +145,4 @@ def test_promtool_passes_the_metrics():
 
 def test_the_docs_list_exactly_these_metrics():
     listed = re.findall(r"^\| `stackwatt_(\w+)", (ROOT / "docs/metrics.md").read_text(), re.M)
-    assert sorted(listed) == sorted(scrape(snapshot()))
+    assert sorted(listed) == sorted(scrape(bidding_snapshot()))

@@ -9,17 +9,18 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.metrics import exposition
-from adapters.mqtt import home_assistant, incoming, outgoing, topics
+from adapters.mqtt import home_assistant, incoming, outgoing, topics, trading
 from adapters.report.statement import statement_fields
 from adapters.settings.explain import keys_by_section
 from adapters.web.server import WebServer
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.operation.ledger.statement import Month
+from service.operation.plans.trades import PositionAnswer
 from service.operation.records import Entry, OverrideRecord, QuarterRecord
 from service.operation.status.alerts import Alert
 from tests.support.cli import stackwatt
 from tests.support.samples import write_sample_files
-from tests.support.snapshots import snapshot
+from tests.support.snapshots import bidding_snapshot, snapshot
 
 FILES = "--prices prices.csv --demand demand.csv --generation generation.csv"
 RUNS = {
@@ -83,7 +84,10 @@ def outputs():
 def mqtt():
     now = snapshot()
     answered = OverrideRecord(received_s=0, id="a", accepted=True, reason="accepted")
+    traded = replace(bidding_snapshot().traded, answer=PositionAnswer(0, "a", True, "accepted"))
     for topic, payload in {
+        topics.BID: outgoing.payload(trading.bid_fields(traded.bid)),
+        topics.POSITION_STATE: outgoing.payload(trading.position_fields(traded, "bid")),
         topics.SETPOINT: outgoing.setpoint_payload(now.setpoint),
         topics.SCHEDULE: outgoing.payload(outgoing.schedule_fields(now.schedule)),
         topics.schedule_of("*"): outgoing.community_schedule_payload(now.schedule, "polder"),
@@ -94,6 +98,7 @@ def mqtt():
     yield from (f"mqtt out: {topics.STATUS} {word}" for word in (topics.ONLINE, topics.OFFLINE))
     for topic, model in {
         topics.BATTERY: incoming._Battery,
+        topics.POSITION: trading._Position,
         topics.meter_of("*"): incoming._Meter,
         topics.OVERRIDE: incoming._Override,
     }.items():
@@ -102,11 +107,13 @@ def mqtt():
 
 
 def http():
-    for family in text_string_to_metric_families(exposition(snapshot(), turning=True).decode()):
+    for family in text_string_to_metric_families(
+        exposition(bidding_snapshot(), turning=True).decode()
+    ):
         for sample in family.samples:
             yield f"metric: {sample.name}{{{','.join(sorted(sample.labels))}}} {family.type}"
     yield from (f"alert: {alert.value}" for alert in Alert)
-    web = WebServer("127.0.0.1", 0, snapshot=snapshot, turning=lambda: True)
+    web = WebServer("127.0.0.1", 0, snapshot=bidding_snapshot, turning=lambda: True)
     web.start()
     try:
         for path in ["/", "/metrics", "/healthz", "/readyz", "/api/v1/openapi.json"]:

@@ -138,6 +138,18 @@ def test_the_bridge_takes_the_controllers_place_with_a_login_of_its_own():
     assert who_can(secrets, everyone(secrets), rules) == rules
 
 
+def test_a_trader_reads_bids_and_sends_positions_and_nothing_else():
+    secrets = prepare(SITE + 'market.strategy = "bid"\n' + community("polder"))
+    rules = {
+        north("bid"): ({"daemon"}, {"daemon", "operator", "trader"}),
+        north("position"): ({"trader"}, {"daemon", "operator"}),
+        north("position/state"): ({"daemon"}, {"operator", "trader"}),
+        north("override"): ({"operator"}, {"daemon", "operator"}),
+        north("schedule"): ({"daemon"}, {"operator"}),
+    }
+    assert who_can(secrets, everyone(secrets), rules) == rules
+
+
 def test_an_odd_name_gets_a_login_and_rules_of_its_own():
     name, odd = "Één: a %u b", "community-Één%3A a %25u b"
     secrets = prepare(SITE + community(name) + community("Één"))

@@ -40,7 +40,7 @@ def test_every_query_returns_data_from_a_prometheus_that_scrapes_the_demo():
     assert DASHBOARD["templating"]["list"][1]["query"] == "label_values(stackwatt_ready, site)"
     port = free_port()
     with prometheus(port) as server:
-        with Process("demo", "--port", port, "--days", 30):
+        with Process("demo", "--port", port, "--days", 30, "--market-strategy", "bid"):
             [(labels, _)] = server.wait_for("stackwatt_ready == 1")
             for query in queries:
                 server.wait_for(query.replace("$site", labels["site"]))

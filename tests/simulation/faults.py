@@ -1,9 +1,11 @@
 """The faults. Each is a generator: it sets its fault, yields how long that lasts, and clears it."""
 
 import math
+from datetime import timedelta
 
 from adapters.feeds.errors import FeedError
 from adapters.mqtt.outgoing import instant
+from service.domain.auction import AUCTION
 from service.domain.series import DAY_S, HOUR_S
 from tests.simulation.judge import CEILING_KWH, FLOOR_KWH
 
@@ -179,6 +181,20 @@ def crash_while_paused(rig, chance):
     rig.fuse.contacts_left = chance.randrange(25)
     while rig.site_clock.wall_s < until_s or rig.fuse.contacts_left is not None:
         yield 60
+
+
+def trader(rig, chance):
+    """A position for yesterday, today or tomorrow: beyond the battery, at times broken or twice."""
+    day = AUCTION.date_at(rig.site_clock.wall_s) + timedelta(chance.choice([-1, 0, 0, 1]))
+    slots = [
+        {"start": instant(start_s), "power_kw": chance.choice([-3750, -500, 0, 0, 500, 3750])}
+        for start_s in AUCTION.slots_of(day).starts_s.tolist()
+    ]
+    flaw = chance.choice([{}, {}, {"slots": slots[1:]}, {"issued_at": instant(1e9)}])
+    command = rig.command(None, slots=slots) | flaw
+    for _ in range(chance.choice([1, 2])):
+        rig.publish("position", command)
+        yield _minutes(chance, 30)
 
 
 CRASHES = [crash, crash, crash, crash_while_paused]

@@ -8,9 +8,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from service.domain.auction import AUCTION
 from service.domain.series import DAY_S, iso
 from tests.simulation import judge, lies
-from tests.simulation.faults import CRASHES, FAULTS
+from tests.simulation.faults import CRASHES, FAULTS, trader
 from tests.support.rig import POLDER, WINDY, Rig
 from tests.support.rig_world import Crash
 
@@ -26,6 +27,12 @@ _WARM_UP_DAYS = 40
 _FINE_STEPS_FOR_S = 120
 _CHARGES = {"contract_eur_per_kw_year": 40, "peak_eur_per_kw_month": 5, "fixed_eur_per_year": 9000}
 _FEES = {"import_fee_eur_per_mwh": 5, "export_fee_eur_per_mwh": 2}
+_MARKETS = [
+    {"strategy": "adaptive"},
+    {"strategy": "lp"},
+    {"strategy": "adaptive"},
+    {"strategy": "bid", "bid_plans": 6},
+]
 
 
 @dataclass
@@ -42,6 +49,7 @@ class Outcome:
     known_slots: int = 0
     slots_reconciled: int = 0
     recoveries: int = 0
+    days_traded_on_bids: int = 0
     day_lengths_in_slots: list = field(default_factory=list)
     memory: list = field(default_factory=list)
     """Day, resident MB and Python's allocated blocks, once the last process has warmed up."""
@@ -127,7 +135,8 @@ class Simulation:
         """Returns those that touch the coming step."""
         rig, chance, now_s = self._rig, self._chance, self._rig.clock.steady_s
         if now_s >= self._next_fault_s:
-            fault = chance.choice(FAULTS + CRASHES * (now_s < self._crashes_until_s))
+            trades = [trader] * (rig.site.market.strategy == "bid")
+            fault = chance.choice(FAULTS + trades + CRASHES * (now_s < self._crashes_until_s))
             second_lie = fault.__name__ in _SECOND_LIES and self._judge.misled_by == "lie"
             if fault.__name__ not in self._active and not second_lie:
                 self._active[fault.__name__] = (now_s, fault(rig, chance))
@@ -178,6 +187,8 @@ class Simulation:
         outcome.setpoints, outcome.recoveries = verdict.setpoints, verdict.recoveries
         outcome.slots, outcome.known_slots = verdict.audit.slots, verdict.audit.known_slots
         outcome.slots_reconciled, outcome.bills = verdict.reconciled, verdict.bills.verdicts
+        assumed = self._rig.rows("deviations", "source = 'assumed' AND position_kwh")
+        outcome.days_traded_on_bids = len({AUCTION.date_at(each["start_s"]) for each in assumed})
         dates = Counter(
             datetime.fromtimestamp(slot["start_s"], judge.ZONE).date()
             for slot in self._rig.rows("slots")
@@ -187,7 +198,7 @@ class Simulation:
 
 
 def _rig(folder, seed):
-    """An odd seed holds a market position; an even one trades adaptively."""
+    """By the seed, the market trades adaptively, holds `lp`'s position, or bids."""
     rig = Rig(
         folder,
         _START,
@@ -198,7 +209,7 @@ def _rig(folder, seed):
         },
         grid={"max_import_kw": judge.MAX_IMPORT_KW, "max_export_kw": judge.MAX_EXPORT_KW}
         | _CHARGES,
-        market={"strategy": "lp" if seed % 2 else "adaptive"} | _FEES,
+        market=_MARKETS[seed % 4] | _FEES,
         communities={
             "polder": POLDER | WINDY | {"strategy": "adaptive", "tariff": {"kind": "dynamic"}},
             "village": POLDER | {"strategy": "lp-l1-l2", "capacity_kwh": 500},

@@ -12,6 +12,13 @@ def test_the_invariants_hold_through_two_days_of_dense_faults(tmp_path, seed):
     assert min(outcome.crashes_inside_a_save, outcome.recoveries, outcome.slots_reconciled) > 0
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [3, 7])
+def test_the_invariants_hold_for_a_market_that_bids(tmp_path, seed):
+    outcome = Simulation(tmp_path, seed=seed, days=8, faults_per_day=30).run()
+    assert min(outcome.days_traded_on_bids, outcome.faults["trader"], outcome.crashes) > 0
+
+
 def test_a_failure_names_the_command_that_replays_it(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "service.operation.control.guard._tightest", lambda *_: Limit(power_kw=1e9, cause="")

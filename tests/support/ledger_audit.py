@@ -40,6 +40,7 @@ class Audit:
         for slot in slots:
             self._check_slot(slot, lines[slot["start_s"]])
             self._check_quarters(connection, slot, lines[slot["start_s"]])
+            _check_deviations(connection, slot)
         return slots
 
     def _check_slot(self, slot, lines):
@@ -190,6 +191,20 @@ def _check_connections_money(connection, slot, lines, quarters, where):
     booked_eur = sum(row["bill_eur"] for row in rows) + slot["other_fees_eur"] + rented_eur
     passed_eur = at_prices_eur[""] + fees_eur[""]
     assert abs(booked_eur - passed_eur) < 2 * _SMALLEST_ADJUSTMENT_EUR, f"connection: {where}"
+
+
+def _check_deviations(connection, slot):
+    """A quarter-hour's position and deviation are what the battery took for its owner."""
+    rows = connection.execute(
+        "SELECT * FROM positions LEFT JOIN deviations d USING (start_s) WHERE start_s >= ? "
+        "AND start_s < ?",
+        (slot["start_s"], slot["end_s"]),
+    )
+    for row in rows.fetchall() if slot["billable"] else ():
+        quarters = connection.execute("SELECT * FROM quarters WHERE start_s = ?", (row[0],))
+        kwh = {q["account"]: _net_kwh(q) for q in quarters if q["account"] not in _NOT_RENTED}
+        taken_kwh = kwh.pop("") - sum(kwh.values())
+        assert abs(taken_kwh - row["position_kwh"] - row["deviation_kwh"]) < _KWH, dict(row)
 
 
 def _net_kwh(row):

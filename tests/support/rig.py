@@ -20,7 +20,7 @@ from adapters.settings.model import Settings
 from adapters.store.database import open_database
 from adapters.store.months import read_month
 from adapters.store.store import Store
-from service.operation.events import BrokerChanged
+from service.operation.events import BidSeen, BrokerChanged, price_history_days
 from tests.support.rig_world import (
     Crash,
     FakeLink,
@@ -84,7 +84,9 @@ class Rig:
         self.delay_s = {}
         """By topic, such as `battery` or `setpoint`. Infinite loses the message."""
         self.fuse = Fuse()
-        self.link = FakeLink(self.fuse, lambda payload: self._send("setpoint", payload))
+        self.link = FakeLink(
+            self.fuse, lambda payload: self._send("setpoint", payload), self._echo_bid
+        )
         self.sources = [
             FakePriceSource(name, self.site_clock, price) for name in ("entsoe", "energy_charts")
         ]
@@ -108,7 +110,13 @@ class Rig:
         store = Store(self.connection, site, zone="NL", keep_readings_days=keep_days)
         post = self.mailbox.post
         self._pollers = [
-            PricePoller(self.sources, site.calendar, lambda: self.loop.prices(), post),
+            PricePoller(
+                self.sources,
+                site.calendar,
+                lambda: self.loop.prices(),
+                post,
+                price_history_days(site),
+            ),
             WeatherPoller(site.communities, self.weather, post),
         ]
         self.loop = Loop(
@@ -121,6 +129,7 @@ class Rig:
             tick_s=self.tick_s,
             save_every_s=max(20, 5 * self.tick_s),
         )
+        self.link.bid = None
         self.set_broker(up=self.link.up)
 
     def stop(self):
@@ -179,6 +188,11 @@ class Rig:
     def set_broker(self, *, up):
         self.link.up = up
         self.mailbox.post(BrokerChanged(problem=None if up else "the connection was lost"))
+        self._echo_bid()
+
+    def _echo_bid(self):
+        if self.link.up and self.link.bid:
+            self.mailbox.post(BidSeen(self.link.bid.day))
 
     def publish(self, leaf, payload):
         if not self.loop or not self.link.up:
@@ -201,6 +215,16 @@ class Rig:
         self.publish("override", self.command(mode, **fields))
         self.step(0)
         return self.retained("override/state")
+
+    def position(self, day, powers_kw, *, step_s=900, age_s=0, **fields):
+        """Send a day's position, idle after the powers given, and return the answer to it."""
+        start_s = at(day)
+        starts_s = range(start_s, self.site.calendar.day_end_s(start_s), step_s)
+        powers_kw = [*powers_kw, *[0] * len(starts_s)]
+        slots = [{"start": instant(s), "power_kw": powers_kw[n]} for n, s in enumerate(starts_s)]
+        self.publish("position", self.command(None, age_s=age_s, slots=slots) | fields)
+        self.step(0)
+        return self.retained("position/state")["last_command"]
 
     # What can be seen.
 

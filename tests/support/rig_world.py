@@ -7,6 +7,7 @@ from collections import deque
 
 from adapters.feeds.source import Prices, not_published
 from adapters.mqtt import outgoing
+from adapters.mqtt.trading import bid_fields, position_fields
 from adapters.runtime.solving import InlineSolver
 from service.domain.plant import Weather
 from service.domain.series import DAY_S, HOUR_S, Series
@@ -118,8 +119,8 @@ class FakeWeather:
 class FakeLink:
     """The loop's outlet: real payloads, dropped while the broker is down as the real link does."""
 
-    def __init__(self, fuse, deliver):
-        self.up = True
+    def __init__(self, fuse, deliver, echo_bid):
+        self.up, self.bid, self.echo_bid = True, None, echo_bid
         self.setpoints = []
         self.retained = {}
         self._fuse, self._deliver = fuse, deliver
@@ -139,6 +140,16 @@ class FakeLink:
     def send_override_state(self, in_force, last):
         self._fuse.touch()
         self.retained["override/state"] = outgoing.override_state_payload(in_force, last)
+
+    def send_bid(self, bid):
+        self._fuse.touch()
+        self.bid = bid
+        self.retained["bid"] = outgoing.payload(bid_fields(bid)) if bid else ""
+        self.echo_bid()
+
+    def send_position_state(self, traded):
+        self._fuse.touch()
+        self.retained["position/state"] = outgoing.payload(position_fields(traded, "bid"))
 
     def send_state(self, snapshot):
         pass

@@ -5,13 +5,16 @@ from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from service.domain.auction import Bid, BidPlan
 from service.domain.series import DAY_S, HOUR_S, Series
 from service.domain.site import Battery, Community, Site
 from service.domain.slots import Calendar, published_until_s
 from service.domain.tariff import FlatTariff
 from service.operation.events import BatteryReading
+from service.operation.plans.position import HeldDay
 from service.operation.plans.schedule import Schedule, ScheduleSlot, SharePart
-from service.operation.records import SlotRecord
+from service.operation.plans.trading import Traded
+from service.operation.records import DeviationRecord, SlotRecord
 from service.operation.setpoint import Setpoint
 from service.operation.status.snapshot import Counters, Earnings, ShareView, Snapshot
 
@@ -77,6 +80,37 @@ def snapshot(at="2027-01-12T14:17:00+01:00", *, name="north", community="polder"
         ),
     )
     return replace(healthy, **changes)
+
+
+def bidding_snapshot(at="2027-01-12T10:17:00+01:00"):
+    """It holds 1,500 kW now, bought, and has a bid out for tomorrow."""
+    known = snapshot(at)
+    today_s = CALENDAR.day_start_s(CALENDAR.date_at(known.taken_s))
+    shape_kw = tuple(_power_kw(today_s + 900 * n) for n in range(96))
+    now = int(known.taken_s - today_s) // 900
+    held = HeldDay(
+        today_s, (*shape_kw[:now], 1500.0, *shape_kw[now + 1 :]), "confirmed", "sent as a"
+    )
+    bid = Bid(
+        start_s=today_s + DAY_S,
+        made_s=today_s + 9 * HOUR_S,
+        plans=(BidPlan(power_kw=shape_kw, min_income_eur=0),) * 2,
+        exclusive=True,
+        lot_kw=100,
+        start_kwh=0,
+        forecast_eur_per_mwh=tuple(_price(today_s + 900 * n) for n in range(96)),
+    )
+    missed = DeviationRecord(
+        **dict.fromkeys(["price_eur_per_mwh", "long_eur_per_mwh", "short_eur_per_mwh"]),
+        start_s=today_s,
+        slot_start_s=today_s,
+        position_kwh=0,
+        source="confirmed",
+        deviation_kwh=-12,
+        telemetry_s=900,
+    )
+    traded = Traded(bid=bid, bid_is_out=True, days=(held,), promises=held.promises())
+    return replace(known, traded=traded, recent_deviations=(missed,))
 
 
 def blank_snapshot():

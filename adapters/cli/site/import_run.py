@@ -7,6 +7,7 @@ from typing import Any
 
 from adapters.cli.output import print_json, write_csv
 from adapters.files.gaps import gaps_in
+from adapters.files.imbalance import read_imbalance_prices
 from adapters.files.prices import read_prices
 from adapters.flags.common import Format
 from adapters.flags.files import PriceFlags, ReadFlags, SpellingFlags
@@ -16,7 +17,7 @@ from adapters.inputs.support import bidding_zone, hints_from, told
 from adapters.notes import warn
 from adapters.settings.load import load_settings
 from adapters.store.database import using_database
-from adapters.store.imports import import_history, import_prices
+from adapters.store.imports import import_history, import_imbalance_prices, import_prices
 from service.domain.errors import InputError
 from service.domain.grid_charges import QUARTER_S
 from service.domain.history import MeterHistory
@@ -35,7 +36,9 @@ def import_reading_files(
     output: Format,
 ) -> None:
     if not any(files):
-        raise InputError("give a file of readings, or --demand and --generation, or --prices")
+        raise InputError(
+            "give a file of readings, --demand and --generation, --prices or --imbalance-prices"
+        )
     settings = load_settings(config, whole_site=True)
     site = settings.to_site()
     community = chosen_community(site.communities, name)
@@ -84,6 +87,25 @@ def import_price_file(
     words = (
         f"{done.quarters:,} quarter-hours of prices read for {zone}: {done.new_quarters:,} new and "
         f"{done.changed_quarters:,} changed. {done.adjustments:,} adjustments booked."
+    )
+    _print({"zone": zone, **vars(done)}, words, output)
+
+
+def import_imbalance_file(
+    config: Path | None, path: Path, spelling: SpellingFlags, *, output: Format
+) -> None:
+    settings = load_settings(config, whole_site=True)
+    zone, hints = settings.market.zone or "", hints_from(spelling, settings.to_calendar())
+    prices, reading = read_imbalance_prices(path, hints)
+    told(reading)
+    for holes in dict.fromkeys(str(each) for each in map(gaps_in, vars(prices).values()) if each):
+        warn(f"{path}: there is no price from {holes}")
+    with using_database(settings.data_dir, create=True) as connection:
+        done = import_imbalance_prices(connection, prices, zone=zone, now_s=time.time())
+    words = (
+        f"{done.quarters:,} quarter-hours of imbalance prices read for {zone}: "
+        f"{done.new_quarters:,} new and {done.changed_quarters:,} changed. "
+        f"{done.adjustments:,} adjustments booked."
     )
     _print({"zone": zone, **vars(done)}, words, output)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from adapters.cli.options import with_flags
+from adapters.flags.bids import ImbalanceOption
 from adapters.flags.common import ConfigOption, Format, FormatOption, StatementFormat
 from adapters.flags.files import PriceFlags, ReadFlags
 from service.domain.errors import InputError
@@ -39,6 +40,12 @@ def statement(
     quarters_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each quarter-hour's energy as CSV.")
     ] = None,
+    deviations_out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write each quarter-hour's position and deviation as CSV."
+        ),
+    ] = None,
 ) -> None:
     """A month's account for a community, or for the owner."""
     if month and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month):
@@ -54,6 +61,7 @@ def statement(
         report=report,
         slots_out=slots_out,
         quarters_out=quarters_out,
+        deviations_out=deviations_out,
     )
 
 
@@ -73,22 +81,28 @@ def import_readings(
     replace: Annotated[
         bool, typer.Option("--replace", help="Also replace what the meter itself reported.")
     ] = False,
+    imbalance_prices: ImbalanceOption = None,
     config: ConfigOption = None,
     format: FormatOption = Format.TABLE,
     flags: ReadFlags,
     prices: PriceFlags,
 ) -> None:
-    """Load a community's past meter readings, or day-ahead prices, and adjust the bills."""
-    from adapters.cli.site.import_run import import_price_file, import_reading_files
+    """Load past meter readings, or day-ahead or imbalance prices, and adjust the bills."""
+    from adapters.cli.site.import_run import (
+        import_imbalance_file,
+        import_price_file,
+        import_reading_files,
+    )
     from adapters.inputs.idle_flags import refuse
 
     files = (file, demand, generation)
     if not prices.prices:
         refuse(prices, vars(prices), "it is about --prices")
+    if not (prices.prices or imbalance_prices):
         import_reading_files(config, community, files, flags, replace=replace, output=format)
         return
-    if any(files):
-        raise InputError("import the readings and --prices one after the other")
+    if any(files) or (prices.prices and imbalance_prices):
+        raise InputError("import the readings, --prices and --imbalance-prices one after the other")
     if community or replace:
         raise InputError(
             f"{'--community' if community else '--replace'} would do nothing: prices are the "
@@ -99,4 +113,7 @@ def import_readings(
         _ABOUT_READINGS + _ABOUT_ZONES,
         "it is about readings; the flags for prices begin with --price-",
     )
-    import_price_file(config, prices.prices, prices, flags, output=format)
+    if imbalance_prices:
+        import_imbalance_file(config, imbalance_prices, flags, output=format)
+    elif prices.prices:
+        import_price_file(config, prices.prices, prices, flags, output=format)

@@ -24,9 +24,15 @@ def print_statement(
     report: Path | None,
     slots_out: Path | None,
     quarters_out: Path | None,
+    deviations_out: Path | None,
 ) -> None:
     folder = data_dir or load_settings(config).data_dir
-    outputs = {"report": report, "slots_out": slots_out, "quarters_out": quarters_out}
+    outputs = {
+        "report": report,
+        "slots_out": slots_out,
+        "quarters_out": quarters_out,
+        "deviations_out": deviations_out,
+    }
     check_outputs(outputs | {"config": config, "data_dir": folder / FILE_NAME})
     with using_database(folder, create=False) as connection:
         month = read_month(connection, month_name)
@@ -42,6 +48,8 @@ def print_statement(
             f"--quarters-out: {month.month} has no billed quarter-hours. An older Stackwatt kept "
             "none, and read-only slots are left out."
         )
+    if deviations_out and not fields.get("deviations"):
+        raise InputError(f"--deviations-out: {account} held no position in {month.month}")
     title = f"Statement for {'the owner' if account == OWNER else account}, {month.month}"
     page = render_page(
         title,
@@ -52,12 +60,14 @@ def print_statement(
     if report:
         with replacing(report) as file:
             file.write(page)
-    if slots_out:
-        with replacing(slots_out) as file:
-            write_csv(fields["slots"], file)
-    if quarters_out:
-        with replacing(quarters_out) as file:
-            write_csv(fields["quarters"], file)
+    for key, path in {
+        "slots": slots_out,
+        "quarters": quarters_out,
+        "deviations": deviations_out,
+    }.items():
+        if path:
+            with replacing(path) as file:
+                write_csv(fields[key], file)
     match output:
         case StatementFormat.JSON:
             print_json(fields)

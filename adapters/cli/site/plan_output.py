@@ -8,7 +8,13 @@ from adapters.mqtt.outgoing import schedule_fields
 from adapters.notes import note, warn
 from adapters.report.words import POOLED_CONTRACT, number
 from service.domain.site import MARKET
+from service.domain.strategy_names import BID
 from service.operation.plans.day import Day, DayPlan
+
+_NOT_A_BID = (
+    "The market's share is planned here on the day's real prices, as lp would. A bid is made "
+    "before they are known, and earns less: see `stackwatt bid`."
+)
 
 
 def print_plan(day: Day, made: DayPlan, output: Format) -> None:
@@ -16,6 +22,7 @@ def print_plan(day: Day, made: DayPlan, output: Format) -> None:
         warn(f"the end target of {name} is out of reach by {missed_kwh:,.0f} kWh")
     slots = schedule_fields(made.schedule)["slots"]
     notes = [POOLED_CONTRACT] if day.site.market.pooled else []
+    notes += [_NOT_A_BID] * (day.site.market.strategy == BID)
     if output is Format.JSON:
         shares = {
             share.name: {

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adapters.cli.options import with_flags
+from adapters.flags.bids import BidFlags
 from adapters.flags.common import flag
 from adapters.flags.files import InputFlags
 from adapters.flags.site import ShareFlags
@@ -17,11 +18,17 @@ from adapters.flags.study import (
     TariffOption,
     check_strategies,
 )
-from service.domain.strategy_names import COMMUNITY_STRATEGIES
+from service.domain.errors import InputError
+from service.domain.strategy_names import BID, COMMUNITY_STRATEGIES
 
 if TYPE_CHECKING:
-    from adapters.inputs.study import Setup
+    from collections.abc import Iterable
+
+    from adapters.cli.study.results import Result
+    from adapters.report.study import Report
     from service.domain.tariff import Tariff
+    from service.study.backtest import Backtest
+    from service.study.case import Case
 
 SlotsOutOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write every slot's power and energy as CSV.")
@@ -49,8 +56,10 @@ def community(
     inputs: InputFlags,
 ) -> None:
     """What a rented share would have saved a community."""
+    from adapters.cli.study import results
     from adapters.inputs.idle_flags import refuse_charges
     from adapters.inputs.study import first_given, set_up
+    from adapters.report.backtest import community_report
 
     refuse_charges(flags)
     setup = set_up(flags, inputs, who, capacity_kwh)
@@ -59,12 +68,15 @@ def community(
     )
     if strategy == "greedy" and flags.max_cycles_per_day is not None:
         setup = replace(setup, doubts=(*setup.doubts, "greedy does not keep --max-cycles-per-day"))
-    _run(
-        setup,
-        setup.tariff(tariff),
-        first_given(capacity_kwh, setup.community.capacity_kwh),
-        strategy,
-        slots_out,
+    terms, name = setup.tariff(tariff), setup.community.name
+    case = setup.load(need_prices=terms.needs_prices)
+    done = _replayed(case, terms, first_given(capacity_kwh, setup.community.capacity_kwh), strategy)
+    result = {"community": name or None, "tariff": terms.label, **results.period(case)}
+    _deliver(
+        flags,
+        community_report(name, case, terms, done),
+        result | results.community_outcome(done.outcome),
+        (slots_out, results.slot_rows(case, done, market=False)),
     )
 
 
@@ -79,19 +91,39 @@ def market(
         str | None, flag(f"{', '.join(TRADING_STRATEGIES)}.", "adaptive", "NAME")
     ] = None,
     slots_out: SlotsOutOption = None,
+    bids: BidFlags,
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
     """What trading at day-ahead prices would have earned, with the battery's own efficiencies."""
+    from adapters.cli.study import results
+    from adapters.inputs.bids import with_bid_flags, with_bid_inputs
     from adapters.inputs.grid import check_contract
     from adapters.inputs.study import first_given, set_up
+    from adapters.report.backtest import market_report
+    from adapters.report.bids import with_bids
+    from service.study.connection import charges_of
 
     setup = set_up(flags, inputs, None, capacity_kwh)
     check_contract(setup.settings)
     share = setup.settings.market.to_market()
     [strategy] = check_strategies([first_given(strategy, share.strategy)], TRADING_STRATEGIES)
     traded_kwh = setup.unrented_kwh() if capacity_kwh is None else capacity_kwh
-    _run(setup, share.tariff, traded_kwh, strategy, slots_out)
+    if strategy == BID and not traded_kwh:
+        raise InputError("--capacity-kwh 0: a share with no capacity has nothing to bid")
+    case = with_bid_flags(setup, strategy, bids).load(need_prices=True, need_demand=False)
+    case = with_bid_inputs(case, strategy, bids, inputs)
+    done = _replayed(case, share.tariff, traded_kwh, strategy)
+    charges = charges_of(case, done.replay.power_kw)
+    result = {"tariff": share.tariff.label, **results.period(case)}
+    result |= results.market_outcome(case, done.outcome, charges)
+    known = _replayed(case, share.tariff, traded_kwh, "lp").outcome if strategy == BID else None
+    _deliver(
+        flags,
+        with_bids(market_report(case, share.tariff, done, charges), done.outcome, known),
+        result | results.bid_outcome(case, done.outcome, known),
+        (slots_out, results.slot_rows(case, done, market=True)),
+    )
 
 
 @backtest.command("site")
@@ -101,6 +133,7 @@ def site(
     shares: ShareFlags,
     rent_eur_per_kwh_year: Annotated[float | None, flag("The community's rent.", "45")] = None,
     slots_out: SlotsOutOption = None,
+    bids: BidFlags,
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
@@ -112,7 +145,7 @@ def site(
     from adapters.report.site import site_report
     from service.study.site import backtest_site
 
-    asked = site_study(shares, rent_eur_per_kwh_year, flags, inputs)
+    asked = site_study(shares, rent_eur_per_kwh_year, bids, flags, inputs)
     case = asked.case
     with Progress().stage("Replaying days", len(case.dates)) as advance:
         done = backtest_site(asked, advance)
@@ -125,31 +158,23 @@ def site(
         deliver(flags, site_report(asked, done), totals | {"accounts": accounts}, rows)
 
 
-def _run(
-    setup: "Setup", tariff: "Tariff", capacity_kwh: float, strategy: str, slots_out: Path | None
-) -> None:
-    from adapters.cli.study import results
-    from adapters.cli.study.output import deliver, write_slots
+def _replayed(case: "Case", tariff: "Tariff", capacity_kwh: float, strategy: str) -> "Backtest":
     from adapters.cli.study.progress import Progress
-    from adapters.report.backtest import community_report, market_report
-    from service.domain.tariff import MarketTariff
     from service.study.backtest import backtest as replayed
-    from service.study.connection import charges_of
 
-    is_market = isinstance(tariff, MarketTariff)
-    case = setup.load(need_prices=tariff.needs_prices, need_demand=not is_market)
     with Progress().stage("Replaying days", len(case.dates)) as advance:
-        done = replayed(case, tariff, capacity_kwh, strategy, advance)
-    result: results.Result = {"tariff": tariff.label, **results.period(case)}
-    if is_market:
-        charges = charges_of(case, done.replay.power_kw)
-        result |= results.market_outcome(case, done.outcome, charges)
-        report = market_report(case, tariff, done, charges)
-    else:
-        name = setup.community.name
-        result = {"community": name or None} | result | results.community_outcome(done.outcome)
-        report = community_report(name, case, tariff, done)
+        return replayed(case, tariff, capacity_kwh, strategy, advance)
+
+
+def _deliver(
+    flags: StudyFlags,
+    report: "Report",
+    result: "Result",
+    slots: "tuple[Path | None, Iterable[Result]]",
+) -> None:
+    from adapters.cli.study.output import deliver, write_slots
+
     try:
-        write_slots(slots_out, results.slot_rows(case, done, market=is_market))
+        write_slots(*slots)
     finally:
-        deliver(setup.flags, report, result, [result])
+        deliver(flags, report, result, [result])

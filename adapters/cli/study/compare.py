@@ -141,6 +141,8 @@ def _connection(
     from adapters.cli.study import results
     from adapters.cli.study.output import deliver
     from adapters.cli.study.pool import Pool
+    from adapters.flags.bids import BidFlags
+    from adapters.inputs.bids import with_bid_flags, with_bid_inputs
     from adapters.inputs.study import with_warnings
     from adapters.report.connection import connection_report
     from service.study.connection import study_connection
@@ -150,7 +152,9 @@ def _connection(
     [capacity_kwh] = capacities_kwh or [setup.unrented_kwh()]
     if not capacity_kwh:
         raise InputError("--capacity-kwh 0: a share with no capacity needs no connection")
-    case = setup.with_no_import_limit().load(need_prices=True, need_demand=False)
+    unlimited = with_bid_flags(setup.with_no_import_limit(), strategy, BidFlags())
+    case = unlimited.load(need_prices=True, need_demand=False)
+    case = with_bid_inputs(case, strategy, BidFlags(), setup.inputs)
     if setup.settings.communities:
         case = with_warnings(case, [_WITHOUT_COMMUNITIES])
     with Pool(setup.flags.workers, case) as run:

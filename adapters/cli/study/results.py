@@ -44,6 +44,19 @@ def market_outcome(case: Case, outcome: Outcome, charges: Charges) -> Result:
     }
 
 
+def bid_outcome(case: Case, outcome: Outcome, known: Outcome | None) -> Result:
+    """`known` is what `lp` did, if the strategy is `bid`. A share on its own never deviates."""
+    settled: Result = {"deviation_kwh": 0.0, "imbalance_cost_eur": 0.0} if case.imbalance else {}
+    if known is None:
+        return settled
+    return settled | {
+        "bid_plans": case.bidding.plans,
+        "lot_kw": case.bidding.lot_kw,
+        "known_prices_profit_eur": known.savings_eur,
+        "of_known_prices_ratio": outcome.savings_ratio(known),
+    }
+
+
 def grid_charges(case: Case, charges: Charges) -> Result:
     named = {f"grid_{key}": each for key, each in asdict(charges).items()}
     return {"before_grid_charges": not case.battery.grid_charges} | named
@@ -234,6 +247,7 @@ def site_totals(asked: SiteCase, done: SiteBacktest) -> Result:
         "peak_import_kw": outcome.after.peak_import_kw,
         "peak_borrowed_kwh": float(done.replay.borrowed_kwh.max()),
         "off_position_kwh": done.off_position_kwh,
+        "imbalance_cost_eur": done.imbalance_cost_eur,
     }
 
 
@@ -244,6 +258,8 @@ def site_slot_rows(case: Case, done: SiteBacktest) -> Iterator[Result]:
         "price_eur_per_mwh": case.history.price_eur_per_mwh,
         "borrowed_kwh": done.replay.borrowed_kwh,
     }
+    if done.replay.position_kw is not None:
+        columns["position_kw"] = done.replay.position_kw
     for name, share in done.replay.shares.items():
         columns |= {f"{name}_power_kw": share.power_kw, f"{name}_stored_kwh": share.stored_kwh}
     return _by_slot(case, columns)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from adapters.cli.options import with_flags
+from adapters.flags.bids import BidFlags
 from adapters.flags.files import InputFlags
 from adapters.flags.study import CommunityFlags, CoSizeFlags, SizeFlags, StudyFlags
 
@@ -13,6 +14,7 @@ def size(
     asked: SizeFlags,
     plant: CoSizeFlags,
     who: CommunityFlags,
+    bids: BidFlags,
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
@@ -25,7 +27,7 @@ def size(
     from service.study.advice import advise
     from service.study.rent import values_of
 
-    study = sizing_study(asked, plant, who, flags, inputs)
+    study = sizing_study(asked, plant, who, bids, flags, inputs)
     name, case, question = study.community, study.case, study.question
     with Pool(flags.workers, case) as run:
         values = values_of(case, study.market, study.tradable_kwh, study.round_trip_efficiency, run)
@@ -45,6 +47,7 @@ def size(
         "connection_cost_eur_per_year": values[-1].unrented.charges_eur_per_year,
         "before_grid_charges": not case.battery.grid_charges,
         "pooled": study.market.pooled,
+        "market_strategy": study.market.strategy,
         **(tariffs[0] if len(tariffs) == 1 else {}),
         "tariffs": tariffs,
     }

@@ -17,6 +17,7 @@ export function drawChart(element, line, battery) {
     steps(line.slots, "price_eur_per_mwh", "y", colour("price"), colour("price-wash")),
     measuredPower(line.slots, colour),
     steps(line.slots, "planned_power_kw", "y2", colour("planned"), colour("planned-wash")),
+    ...traded(line.slots, colour("ink")),
     ...charge(line, battery, colour),
     tooltips(line.slots),
   ];
@@ -48,6 +49,13 @@ function steps(slots, key, yaxis, color, fillcolor) {
     area(x, y, yaxis, fillcolor),
     { name: key, x, y, yaxis, mode: "lines", line: { color, width: 1.5 }, hoverinfo: "skip" },
   ];
+}
+
+// The market share's position and, until there is one, its bid.
+function traded(slots, color) {
+  return Object.entries({ position_power_kw: "solid", bid_power_kw: "dot" })
+    .filter(([key]) => slots.some((slot) => slot[key] !== null))
+    .map(([key, dash]) => ({ ...steps(slots, key, "y2", color)[1], line: { color, width: 1, dash } }));
 }
 
 // Plotly fills straight across a gap, so each known run is closed by hand.
@@ -107,6 +115,8 @@ function tooltips(slots) {
       ["Price", slot.price_eur_per_mwh, "€/MWh", 2],
       ["Planned power", slot.planned_power_kw, "kW"],
       ["Measured power", slot.measured_power_kw, "kW"],
+      ["Position", slot.position_power_kw, "kW"],
+      ["Bid, first plan", slot.bid_power_kw, "kW"],
       ["Planned charge", slot.planned_soc_percent, "%"],
       ["Measured charge", slot.measured_soc_percent, "%"],
     ]
@@ -131,7 +141,9 @@ function axes({ slots }, battery, width, colour) {
     fixedrange: true, gridcolor: colour("line"), zerolinecolor: colour("line"), ticklabelstandoff: 5,
   };
   const [price, power, soc] = PANELS.map(({ domain }) => ({ ...base, domain, tickformat: ",~f" }));
-  const powers = slots.flatMap((slot) => [slot.planned_power_kw, slot.measured_power_kw]);
+  const powers = slots.flatMap((slot) => [
+    slot.planned_power_kw, slot.measured_power_kw, slot.position_power_kw, slot.bid_power_kw,
+  ]);
   const peak = 1.1 * Math.max(battery.rated_power_kw / 20, ...powers.map(Math.abs));
   return {
     xaxis: {

@@ -2,7 +2,7 @@
 
 import { drawChart } from "./chart.js";
 import {
-  UNKNOWN, ago, amount, capital, date, direction, euros, inZone, lineUp, moment, number,
+  UNKNOWN, ago, amount, capital, date, day, direction, euros, inZone, lineUp, moment, number,
 } from "./format.js";
 
 const FEEDS = {
@@ -34,6 +34,7 @@ export function show(status, timeline) {
   showHeader(status);
   showAlerts(status);
   showFigures(status, line);
+  showTrading(status.trading);
   showShares(status);
   showWear(status.wear);
   showInputs(status);
@@ -116,6 +117,34 @@ function nextMove({ slots, current }) {
     `${powerKw > 0 ? "Charge" : "Discharge"} at ${next.label}`,
     `${day}, ${amount(Math.abs(powerKw), "kW")}`,
   ];
+}
+
+function showTrading(trading) {
+  byId("trading").hidden = !trading;
+  byId("position-key").hidden = !(trading?.bid || trading?.days.length);
+  if (!trading) return;
+  const { bid, days, position_kw, deviation_kw, deviation_today_kwh } = trading;
+  const trades = ({ bought_kwh, sold_kwh }, eur) =>
+    `buys ${amount(bought_kwh, "kWh")}, sells ${amount(sold_kwh, "kWh")}` +
+    (eur === null ? "" : `, for ${euros(eur)}`);
+  const bidFact = () =>
+    fact(`Bid for ${day(bid.delivery_day)}`, `${bid.plans} plan${bid.plans > 1 ? "s" : ""}${bid.out ? "" : ", not out"}`, {
+      bad: !bid.out,
+      note: `the first ${trades(bid, bid.forecast_income_eur)} at the forecast`,
+    });
+  const dayFact = (each) =>
+    fact(`Position for ${day(each.delivery_day)}`, each.source === "none" ? "none" : `${each.source}: ${trades(each, each.income_eur)}`, {
+      note: each.reason,
+    });
+  fill(
+    "trades",
+    ...(bid ? [bidFact()] : []),
+    ...days.map(dayFact),
+    fact("Position now", amount(position_kw, "kW"), { note: "positive buys" }),
+    fact("Deviation now", amount(deviation_kw, "kW"), {
+      note: `${amount(deviation_today_kwh, "kWh")} so far today`,
+    }),
+  );
 }
 
 function showShares(status) {

@@ -2,13 +2,11 @@
 
 from service.domain.series import DAY_S
 from service.domain.site import Battery
+from service.operation.commands import remembered, untimely
 from service.operation.events import OverrideCommand
 from service.operation.records import OverrideRecord
 from service.operation.saved import SavedControl
 
-MAX_AGE_S = 300
-_MAX_AHEAD_S = 60
-_REMEMBERED_IDS = 100
 _LONGEST_TIMED_PAUSE_S = 366 * DAY_S
 
 
@@ -34,7 +32,7 @@ class Overrides:
         """Judge a command. A repeat, as a retained one is on each reconnect, leaves no trace."""
         if command.id in self.seen_ids:
             return None
-        self.seen_ids = [*self.seen_ids[1 - _REMEMBERED_IDS :], command.id]
+        self.seen_ids = remembered(self.seen_ids, command.id)
         objection = self._objection(command, now_s) or _beyond_the_battery(command, battery)
         if objection is None:
             self.in_force = None if command.mode == "auto" else command
@@ -62,13 +60,8 @@ class Overrides:
         return ended
 
     def _objection(self, command: OverrideCommand, now_s: float) -> str | None:
-        if command.issued_s < now_s - MAX_AGE_S:
-            return f"issued {now_s - command.issued_s:,.0f} s ago; the limit is {MAX_AGE_S} s"
-        if command.issued_s > now_s + _MAX_AHEAD_S:
-            return f"issued {command.issued_s - now_s:,.0f} s in the future: check both clocks"
-        # A command from before the clock stepped back must not lock out all that follow.
-        if command.issued_s < self.newest_issued_s <= now_s + _MAX_AHEAD_S:
-            return "older than the last command that was accepted"
+        if why := untimely(command.issued_s, newest_issued_s=self.newest_issued_s, now_s=now_s):
+            return why
         if command.mode != "auto" and command.until_s is not None and command.until_s <= now_s:
             return "its end, `until`, has passed"
         if command.mode == "power" and command.power_kw is None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from service.domain.grid_charges import QUARTER_S
 from service.domain.site import MARKET, OWNER
 from service.operation.ledger.billing import day_ahead_eur
-from service.operation.records import Entry, QuarterRecord, SlotRecord
+from service.operation.records import DeviationRecord, Entry, QuarterRecord, SlotRecord
 
 _WHOLE_WITHIN_S = 1.0
 
@@ -21,6 +21,7 @@ class Month:
     slots: Sequence[SlotRecord]
     quarters: Sequence[QuarterRecord]
     entries: Sequence[Entry]
+    deviations: Sequence[DeviationRecord] = ()
 
     @property
     def billable_slots(self) -> list[SlotRecord]:
@@ -69,7 +70,9 @@ class AccountMonth:
     life_used: float
     """The battery's wear in each slot, shared out by the energy that each share moved."""
     deviation_kwh: float | None
-    """From the position, each slot's counted whichever way it went."""
+    """From the position, each quarter-hour's counted whichever way it went."""
+    imbalance_cost_eur: float
+    """Of the month's own slots. It is not in `bill_eur`."""
 
     @property
     def earned_eur(self) -> float:
@@ -167,16 +170,14 @@ def account_month(month: Month, account: str) -> AccountMonth:
     for entry in month.entries:
         if entry.kind == "slot":
             moved_kwh[entry.time_s] += _moved_kwh(entry)
-    held = [
-        line.entry
-        for line in lines
-        if line.entry.position_kwh is not None and line.slot.telemetry_s
-    ]
+    settled = [entry for entry in own if entry.kind == "imbalance"]
     return AccountMonth(
         account=account,
         lines=lines,
         notes=[entry for entry in own if entry.kind in ("correction", "share_change")],
-        adjustments=[entry for entries in late.values() for entry in entries] + earlier_peaks,
+        adjustments=[entry for entries in late.values() for entry in entries]
+        + earlier_peaks
+        + [entry for entry in settled if entry.time_s not in slots],
         bill_without_battery_eur=peak_without_eur
         + _total(line.bill_without_battery_eur for line in lines),
         bill_eur=peak_eur + _total(line.bill_eur for line in lines),
@@ -196,10 +197,22 @@ def account_month(month: Month, account: str) -> AccountMonth:
             for line in lines
             if _moved_kwh(line.entry)
         ),
-        deviation_kwh=_total(abs(e.net_kwh - (e.position_kwh or 0.0)) for e in held)
-        if held
-        else None,
+        deviation_kwh=_deviation_kwh(month, lines) if account == MARKET else None,
+        imbalance_cost_eur=_total(entry.bill_eur for entry in settled if entry.time_s in slots),
     )
+
+
+def _deviation_kwh(month: Month, lines: Sequence[Line]) -> float | None:
+    """Format 1 knew it only by the slot, and only where there was telemetry."""
+    by_quarter = {each.slot_start_s for each in month.deviations}
+    parts_kwh = [each.deviation_kwh for each in month.deviations] + [
+        line.entry.net_kwh - line.entry.position_kwh
+        for line in lines
+        if line.entry.position_kwh is not None
+        and line.slot.telemetry_s
+        and line.slot.start_s not in by_quarter
+    ]
+    return _total(map(abs, parts_kwh)) if parts_kwh else None
 
 
 def availability_ratio(month: Month, shares: Sequence[str]) -> float | None:

@@ -1,7 +1,7 @@
 """One day planned as the daemon would plan it at midnight, and what it should earn."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -12,6 +12,7 @@ from service.domain.plant import Weather
 from service.domain.series import DAY_S, HOUR_S, Series, iso
 from service.domain.site import OWNER, Community, Site
 from service.domain.slots import published_until_s
+from service.domain.strategy_names import BID
 from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import Planner, PlanRequest, ShareRequest
 from service.operation.plans.schedule import Schedule, combine
@@ -42,8 +43,10 @@ class DayPlan:
 
 
 def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
-    """Every share starts as full as the battery is."""
+    """Every share starts as full as the battery is. With the prices known, `bid` plans as `lp`."""
     site, battery = day.site, day.site.battery
+    if site.market.strategy == BID:
+        site = replace(site, market=replace(site.market, strategy="lp"))
     slots = site.calendar.slots_of(day.date)
     start_s, end_s = int(slots.edges_s[0]), int(slots.edges_s[-1])
     # West of Central Europe, the last hour of a day is traded with the next day's.

@@ -3,10 +3,12 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
+from service.domain.auction import AUCTION, Bid
 from service.domain.errors import StackwattError
 from service.domain.history import MeterHistory
 from service.domain.plan import PAST_DAYS, Outlook, Past, Plan
@@ -16,8 +18,10 @@ from service.domain.site import MARKET, Community, Market, Site
 from service.domain.slots import Slots, published_until_s
 from service.domain.storage import Storage
 from service.forecast.community import LearningForecaster
+from service.forecast.prices import forecast_prices
 from service.forecast.weather import weather_covers
 from service.operation.sensing.feeds import LONGEST_HORIZON_DAYS, priced_until_s
+from service.planning.bid import Bidder, make_bid
 from service.planning.market import Rented, Renter, plan_market
 from service.planning.promised import plan_after_held
 from service.planning.strategies import Strategy, make_strategy
@@ -51,6 +55,8 @@ class PlanRequest:
     """Those to be solved."""
     renters: Mapping[str, Renter] = field(default_factory=dict)
     """Every community with its plan in force, which stands unless a new one is made."""
+    bid_for: date | None = None
+    """With a delivery day, the shares are solved only to make its bid."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,6 +89,7 @@ class PlansMade:
     faults: Mapping[str, Exception] = field(default_factory=dict)
     """Behind the failures that no one foresaw, for the log."""
     solve_s: float = 0.0
+    bid: Bid | None = None
 
 
 class Planner:
@@ -99,6 +106,8 @@ class Planner:
 
     def plan(self, request: PlanRequest) -> PlansMade:
         """The communities first. Whatever goes wrong for one share costs that share alone."""
+        if request.bid_for:
+            return self._bid(request, request.bid_for)
         plans: dict[str, SharePlan | None] = {}
         failures, faults, renters = {}, {}, dict(request.renters)
         market, *communities = self._site.shares
@@ -113,12 +122,7 @@ class Planner:
             try:
                 if isinstance(share, Community):
                     plans[name] = made = self._plan_community(share, request, forecast_kw)
-                    renters[name] = Renter(
-                        asked.storage,
-                        asked.stored_kwh,
-                        made.plan.power_kw,
-                        asked.throughput_today_kwh,
-                    )
+                    renters[name] = _renter(asked, made)
                 else:
                     plans[name] = self._plan_market(request, renters.values())
             except StackwattError as error:
@@ -131,7 +135,43 @@ class Planner:
     def _new_strategy(self, share: Market | Community) -> Strategy:
         # A cold retry and the binaries each take a solve of their own.
         limit_s = self._site.control.solve_timeout_s / 3
-        return make_strategy(share.strategy, market=share.name == MARKET, time_limit_s=limit_s)
+        market, lot_kw = share.name == MARKET, self._site.market.bidding.lot_kw
+        return make_strategy(share.strategy, market=market, time_limit_s=limit_s, lot_kw=lot_kw)
+
+    def _bid(self, request: PlanRequest, day: date) -> PlansMade:
+        """Around what the communities would do if the price forecast came true."""
+        site, asked = self._site, request.shares[MARKET]
+        bidder = Bidder(
+            own=asked.storage,
+            whole=request.whole,
+            stored_kwh=asked.stored_kwh,
+            throughput_today_kwh=asked.throughput_today_kwh,
+            held_kw=asked.held_kw,
+        )
+        try:
+            forecast = forecast_prices(request.prices, day)
+            rented = {name: each for name, each in request.shares.items() if name != MARKET}
+            believed = replace(request, prices=forecast.after(request.prices), shares=rented)
+            renters = dict(request.renters) | {
+                name: _renter(rented[name], made)
+                for name, made in self.plan(replace(believed, bid_for=None)).plans.items()
+                if made
+            }
+            slots = site.calendar.slots(request.start_s, AUCTION.day_end_s(forecast.start_s))
+            bid = make_bid(
+                site.market,
+                self._strategies[MARKET],
+                bidder,
+                Rented.of(renters.values(), slots),
+                calendar=site.calendar,
+                slots=slots,
+                start_s=forecast.start_s,
+                forecast_eur_per_mwh=forecast.eur_per_mwh,
+                errors_eur_per_mwh=forecast.errors_eur_per_mwh,
+            )
+        except StackwattError as error:
+            return PlansMade(number=request.number, plans={}, failures={MARKET: str(error)})
+        return PlansMade(number=request.number, plans={}, failures={}, bid=bid)
 
     def _plan_market(self, request: PlanRequest, renters: Iterable[Renter]) -> SharePlan | None:
         market, asked, strategy = (
@@ -215,6 +255,15 @@ class Planner:
         surplus_kw = -asked.history.net_kw.mean_over(edges_s)
         error_kw = surplus_kw - asked.past_forecast_kw.mean_over(edges_s)
         return Past(surplus_kw=surplus_kw, forecast_error_kw=error_kw)
+
+
+def _renter(asked: ShareRequest, made: SharePlan) -> Renter:
+    return Renter(
+        asked.storage,
+        asked.stored_kwh,
+        made.plan.power_kw,
+        asked.throughput_today_kwh,
+    )
 
 
 def _named(error: Exception) -> str:

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from service.domain.series import Series
+from service.domain.series import HOUR_S, Series
 from service.domain.site import MARKET, Site
 from service.domain.storage import Storage
 from service.operation.ledger.balances import Balances
-from service.operation.plans.course import course_of_slot
+from service.operation.plans.course import Course, course_of_slot
 from service.operation.plans.planner import SharePlan
 
 
@@ -35,6 +35,8 @@ class ScheduleSlot:
     shares: Mapping[str, SharePart]
     borrowed_kwh: float = 0.0
     """What the market holds in the communities' idle room at the slot's end."""
+    undelivered_kwh: float = 0.0
+    """How far the market's part falls short of its plan, whichever way."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,10 +69,8 @@ def combine(
             name: float(plans[name].plan.power_kw[places[name]]) if name in places else 0.0
             for name in balances.partition.rented
         }
-        market = (plans[MARKET].plan, places[MARKET]) if MARKET in places else None
-        course = course_of_slot(
-            balances, wanted_kw, market, battery=site.battery, whole=whole, seconds=to_s - from_s
-        )
+        market = plans[MARKET] if MARKET in places else None
+        course, undelivered_kwh = _course(site, balances, wanted_kw, market, whole, (from_s, to_s))
         balances = course.after
         shares = {
             name: SharePart(
@@ -96,6 +96,36 @@ def combine(
                 soc_percent=site.battery.soc_percent(balances.battery_kwh, health),
                 shares=shares,
                 borrowed_kwh=balances.partition.borrowed_kwh(balances.stored_kwh[MARKET]),
+                undelivered_kwh=undelivered_kwh,
             )
         )
     return Schedule(made_s=start_s, slots=tuple(rows))
+
+
+def _course(
+    site: Site,
+    balances: Balances,
+    wanted_kw: Mapping[str, float],
+    market: SharePlan | None,
+    whole: Storage,
+    span_s: tuple[int, int],
+) -> tuple[Course, float]:
+    """A slot's mean powers, and the kWh undelivered. A position can change within the slot."""
+    from_s, to_s = span_s
+    cuts_s = [from_s, to_s]
+    if market:
+        first, last, plan = market.index_at(from_s), market.index_at(to_s - 1), market.plan
+        if np.ptp(plan.power_kw[first : last + 1]):
+            cuts_s[1:1] = plan.slots.edges_s[first + 1 : last + 1].tolist()
+    power_kw, shares_kw, undelivered_kwh = 0.0, dict.fromkeys(balances.storages, 0.0), 0.0
+    for start_s, end_s in pairwise(cuts_s):
+        place = (market.plan, market.index_at(start_s)) if market else None
+        part = course_of_slot(
+            balances, wanted_kw, place, battery=site.battery, whole=whole, seconds=end_s - start_s
+        )
+        balances, weight = part.after, (end_s - start_s) / (to_s - from_s)
+        power_kw += weight * part.power_kw
+        shares_kw = {name: kw + weight * part.shares_kw[name] for name, kw in shares_kw.items()}
+        planned_kw = float(place[0].power_kw[place[1]]) if place else 0.0
+        undelivered_kwh += abs(planned_kw - part.shares_kw[MARKET]) * (end_s - start_s) / HOUR_S
+    return Course(power_kw=power_kw, shares_kw=shares_kw, after=balances), undelivered_kwh

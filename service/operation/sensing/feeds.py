@@ -8,7 +8,6 @@ from service.domain.series import Series
 from service.domain.slots import Calendar
 from service.forecast.weather import merge_weather
 from service.operation.events import (
-    PRICES_HELD_S,
     FeedFailed,
     FeedNews,
     PricesArrived,
@@ -28,6 +27,8 @@ class Feeds:
     """By community."""
     failures: Mapping[str, int]
     success_s: Mapping[str, float]
+    held_s: int
+    """How long prices are kept."""
 
     def after(self, news: FeedNews, now_s: float) -> "Feeds":
         if isinstance(news, FeedFailed):
@@ -39,7 +40,7 @@ class Feeds:
             return replace(self, failures=failures, price_problems=problems)
         feeds = replace(self, success_s={**self.success_s, news.feed: now_s}) if news.feed else self
         if isinstance(news, PricesArrived):
-            recent = self.prices.between(now_s - PRICES_HELD_S, float("inf"))
+            recent = self.prices.between(now_s - self.held_s, float("inf"))
             return replace(feeds, prices=recent.updated_with(news.eur_per_mwh), price_problems={})
         if isinstance(news, PricesUnchanged):
             problems = {n: cause for n, cause in self.price_problems.items() if n != news.feed}

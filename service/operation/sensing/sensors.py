@@ -6,7 +6,13 @@ from functools import lru_cache, partial
 
 from service.domain.site import Site
 from service.operation import events
-from service.operation.events import BatteryReading, MessageRejected, MeterReading, Now
+from service.operation.events import (
+    BatteryReading,
+    MessageRejected,
+    MeterReading,
+    Now,
+    prices_held_s,
+)
 from service.operation.records import MeterRecord
 from service.operation.saved import SavedMeter, SavedSensing
 from service.operation.sensing.battery import BatterySensor, MeasuredBattery
@@ -63,7 +69,11 @@ class Sensors:
         self.meters = {
             c.name: Meter(site, c, saved.meters.get(c.name, SavedMeter())) for c in site.communities
         }
-        self.feeds = Feeds(failures=saved.fetch_failures, success_s=saved.feed_success_s)
+        self.feeds = Feeds(
+            held_s=prices_held_s(site),
+            failures=saved.fetch_failures,
+            success_s=saved.feed_success_s,
+        )
         self._site, self._rejected = site, saved.rejected_messages
         self._broker_problem: str | None = "it has not connected yet"
         self._store_problem: str | None = None

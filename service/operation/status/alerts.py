@@ -10,6 +10,7 @@ from service.operation.ledger.balances import Balances
 from service.operation.plans.plans import Planned
 from service.operation.sensing.meter import MeasuredMeter
 from service.operation.sensing.sensors import Measured
+from service.operation.status import trading_alerts
 
 _PRICES_GRACE_S = 2 * HOUR_S
 _RANGE_TOLERANCE_PERCENT = 0.5
@@ -38,6 +39,10 @@ class Alert(StrEnum):
     METER_MISMATCH = "meter_mismatch"
     METER_FROZEN = "meter_frozen"
     METER_INCLUDES_BATTERY = "meter_includes_battery"
+    NO_BID = "no_bid"
+    NO_POSITION = "no_position"
+    POSITION_UNCONFIRMED = "position_unconfirmed"
+    POSITION_OUT_OF_REACH = "position_out_of_reach"
 
 
 Alerts = Iterator[tuple[Alert, str]]
@@ -52,8 +57,15 @@ def active_alerts(
     booked_until_s: int,
 ) -> dict[Alert, str]:
     links, battery = _of_links(measured, booked_until_s), _of_battery(site.battery, measured)
+    trading = _of_trading(site, planned, measured.now.wall_s)
     return dict(
-        [*links, *battery, *_of_shares(site.battery, balances), *_of_plans(measured, planned)]
+        [
+            *links,
+            *battery,
+            *_of_shares(site.battery, balances),
+            *_of_plans(measured, planned),
+            *trading,
+        ]
     )
 
 
@@ -126,9 +138,10 @@ def _of_plans(measured: Measured, planned: Planned) -> Alerts:
     feeds, priced_s, plans = measured.feeds, measured.priced_until_s, planned.in_force
     causes = "".join(f" {feed}: {cause}" for feed, cause in feeds.price_problems.items())
     if priced_s is None:
+        market = "holds its position" if planned.traded.promises else "idles"
         yield (
             Alert.NO_PRICES,
-            f"No prices for now: the market share idles and communities run greedy.{causes}",
+            f"No prices for now: the market share {market} and communities run greedy.{causes}",
         )
     elif priced_s < published_until_s(measured.now.wall_s - _PRICES_GRACE_S):
         yield Alert.PRICES_LATE, f"Prices reach only to {iso(priced_s)}.{causes}"
@@ -147,3 +160,14 @@ def _of_plans(measured: Measured, planned: Planned) -> Alerts:
     elif feeds.weather_problems:
         cause = next(iter(feeds.weather_problems.values()))
         yield Alert.WEATHER_MISSING, f"Using the last weather forecast. {cause}"
+
+
+def _of_trading(site: Site, planned: Planned, now_s: float) -> Alerts:
+    traded = planned.traded
+    sentences = {
+        Alert.NO_BID: traded.no_bid,
+        Alert.NO_POSITION: trading_alerts.no_position(traded, now_s),
+        Alert.POSITION_UNCONFIRMED: trading_alerts.unconfirmed(site, traded, now_s),
+        Alert.POSITION_OUT_OF_REACH: trading_alerts.out_of_reach(site, traded, planned.schedule),
+    }
+    return ((alert, sentence) for alert, sentence in sentences.items() if sentence)

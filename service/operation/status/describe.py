@@ -8,7 +8,7 @@ from service.operation.ledger.accounts import BATTERY
 from service.operation.ledger.balances import Balances
 from service.operation.ledger.ledger import Ledger
 from service.operation.plans.plans import Planned
-from service.operation.records import SlotRecord
+from service.operation.records import DeviationRecord, SlotRecord
 from service.operation.sensing.sensors import Measured
 from service.operation.status.alerts import active_alerts
 from service.operation.status.snapshot import Counters, Earnings, ShareView, Snapshot
@@ -25,6 +25,7 @@ def describe(
     read_only: bool,
     earnings: Mapping[str, Earnings],
     recent_slots: tuple[SlotRecord, ...],
+    recent_deviations: tuple[DeviationRecord, ...],
 ) -> Snapshot:
     battery, feeds = measured.battery, measured.feeds
     stored_kwh = balances.stored_kwh if balances and battery.reading else {}
@@ -64,6 +65,8 @@ def describe(
         prices=feeds.prices,
         schedule=planned.schedule,
         recent_slots=recent_slots,
+        recent_deviations=recent_deviations,
+        traded=planned.traded,
         override=control.overrides.in_force,
         last_override=control.overrides.last,
         broker_connected=measured.broker_problem is None,

@@ -1,13 +1,14 @@
 """What the operator shows of itself. Immutable, so that any thread may read it. None is unknown."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from service.domain.series import Series
 from service.domain.site import MARKET, OWNER, Site
 from service.operation.events import BatteryReading, OverrideCommand
 from service.operation.plans.schedule import Schedule, ScheduleSlot
-from service.operation.records import OverrideRecord, SlotRecord
+from service.operation.plans.trading import Traded
+from service.operation.records import DeviationRecord, OverrideRecord, SlotRecord
 from service.operation.setpoint import Setpoint
 from service.operation.status.alerts import Alert
 
@@ -93,6 +94,29 @@ class Snapshot:
     """Why it cannot control the battery now, if it cannot."""
     solve_s: float | None
     counters: Counters
+    traded: Traded = field(default_factory=Traded)
+    recent_deviations: tuple[DeviationRecord, ...] = ()
+    """Of the recent slots that had a position."""
+
+    @property
+    def position_kw(self) -> float | None:
+        return self.traded.position_kw(self.taken_s)
+
+    @property
+    def deviation_kw(self) -> float | None:
+        """The battery's measured power, less the communities' parts and the position."""
+        if self.reading is None or self.position_kw is None or self.read_only:
+            return None
+        rented_kw = sum(share.power_kw for share in self.shares[1:])
+        return self.reading.power_kw - rented_kw - self.position_kw
+
+    @property
+    def deviation_today_kwh(self) -> float | None:
+        """Over today's booked quarter-hours, each counted whichever way it went."""
+        calendar = self.site.calendar
+        since_s = calendar.day_start_s(calendar.date_at(self.taken_s))
+        today = [abs(q.deviation_kwh) for q in self.recent_deviations if q.start_s >= since_s]
+        return sum(today) if today else None
 
     @property
     def connection_cost_eur(self) -> float:

@@ -186,7 +186,7 @@ def test_any_payload_becomes_an_event_or_our_own_refusal(payload):
 def test_a_time_at_the_edge_of_the_calendar_is_refused(field, far):
     command = {"id": "a", "issued_at": NOON, "mode": "pause", field: far}
     [rejected] = read(inbox(), "stackwatt/s/override", command)
-    assert (rejected.override_id, field in rejected.detail) == ("a", True)
+    assert (rejected.command_id, field in rejected.detail) == ("a", True)
 
 
 @pytest.mark.parametrize("nothing", [None, "unavailable", "Unknown"])

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from service.operation.status.alerts import Alert
 from tests.support.browser import chromium, open_tab
-from tests.support.snapshots import blank_snapshot, snapshot
+from tests.support.snapshots import bidding_snapshot, blank_snapshot, snapshot
 
 MARKUP = '<img src=x onerror="alert(1)"><b>'
 expect.set_options(timeout=30_000)
@@ -136,3 +136,14 @@ def test_names_stay_text_and_fit_a_dark_phone(site, visit):
     page.emulate_media(color_scheme="light")
     expect(page.locator("body")).to_have_css("background-color", "rgb(242, 246, 246)")
     assert (page.locator("img").count(), tab.errors) == (1, [])
+
+
+def test_it_shows_the_bid_the_position_and_the_deviation_only_where_there_are_any(site, visit):
+    page = visit().page
+    expect(page.locator("#trading")).to_be_hidden()
+    site.snapshot = bidding_snapshot()
+    refresh(page)
+    for text in ("Bid for Wed 13 Jan2 plans", "confirmed: buys", "Deviation now\u2212100"):
+        expect(page.locator("#trades")).to_contain_text(text)
+    assert 1500 in plotted(page, "position_power_kw")
+    assert 1500 in plotted(page, "bid_power_kw")
