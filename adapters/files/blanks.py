@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from adapters.files.gaps import Gaps, with_filled
+from adapters.files.gaps import MAX_GAP_S, Gaps, with_filled
 from adapters.files.table import Table
 from adapters.files.zoning import wall_s
 from service.domain.series import DAY_S, HOUR_S, Floats, Series
@@ -56,7 +56,7 @@ def zero_at_night(table: Table, series: Series, span_s: tuple[int, int], zone: t
     dark |= (starts_s == span_s[0]) & (to_night_s > 0.75 * DAY_S)
     nightly = wall_s(series.starts_s, zone) % DAY_S < 2 * HOUR_S
     is_awake = series.values[nightly].any() or nightly.mean() > 1 / 24
-    if is_awake or not dark.any():
+    if is_awake or (ends_s - starts_s)[dark].max(initial=0) <= MAX_GAP_S:
         return series
     nights = Gaps(starts_s=starts_s[dark], ends_s=ends_s[dark])
     table.note(f"{nights.hours:,g} h with no value at night read as 0")

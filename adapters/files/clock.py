@@ -5,14 +5,15 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from itertools import product
 
 import numpy as np
 
 from adapters.files import stamps, stated
-from adapters.files.hints import DateOrder, TimeLabel
+from adapters.files.hints import DateOrder, DecimalMark, TimeLabel
 from adapters.files.labels import spread
 from adapters.files.names import says
-from adapters.files.numbers import is_number
+from adapters.files.numbers import is_number, parse_number
 from adapters.files.table import Cells, Table, as_cells, each_of
 from adapters.files.vocabulary import END, HOUR, START, SUMMARY, TIME
 from adapters.files.zoning import day_length_s
@@ -20,6 +21,7 @@ from service.domain.series import DAY_S, HOUR_S, Floats, Ints
 
 _PERIODS_S = {25: HOUR_S, 50: HOUR_S // 2, 100: HOUR_S // 4}
 """By the highest number that a day's periods reach."""
+_DAY_ROWS = 300
 _EXCEL_EPOCH_DAYS = 25_569
 
 
@@ -154,15 +156,12 @@ def _parse(table: Table, column: int, cells: Cells) -> tuple[Ints, Ints, Floats]
     day = "?"
     for row, cell in enumerate(each_of(cells)):
         if not (time := known.get(cell.replace(day, "\0"))):
-            if not (parts := stamps.split(cell)):
-                if _is_aside(table, row):
-                    continue
-                raise fault(row)
             try:
-                time = stamps.clock_s(parts[1]), stamps.offset_s(parts[2]) if parts[2] else np.nan
+                day, time = _read_cell(cell)
             except ValueError:
+                if _is_aside(table, row, column):
+                    continue
                 raise fault(row) from None
-            day = parts[0]
             if day in cell and len(known) < 3000:
                 known[cell.replace(day, "\0")] = time
         day_of_row[row] = day_numbers.setdefault(day, len(day_numbers))
@@ -180,6 +179,12 @@ def _parse(table: Table, column: int, cells: Cells) -> tuple[Ints, Ints, Floats]
     return days_s[day_of_row], clocks_s, offsets_s
 
 
+def _read_cell(cell: str) -> tuple[str, tuple[int, float]]:
+    if not (parts := stamps.split(cell)):
+        raise ValueError(cell)
+    return parts[0], (stamps.clock_s(parts[1]), stamps.offset_s(parts[2]) if parts[2] else np.nan)
+
+
 def _midnights_s(table: Table, column: int, days: list[str]) -> Ints:
     """-1 where there is no such day."""
     order, days_s = _date_order(table, column, days), np.full(len(days), -1)
@@ -191,11 +196,22 @@ def _midnights_s(table: Table, column: int, days: list[str]) -> Ints:
     return days_s
 
 
-def _is_aside(table: Table, row: int) -> bool:
+def _is_aside(table: Table, row: int, dates: int) -> bool:
     """Whether a row with no time is a total or a remark, rather than a damaged reading."""
     cells = [column[row] for column in table.columns[:100]]
     is_remark = not any(is_number(cell) or cell[:1].isdigit() for cell in cells)
-    return is_remark or any(says(cell, SUMMARY) for cell in cells)
+    if is_remark or any(says(cell, SUMMARY) for cell in cells):
+        return True
+    # A day's total that has its date and no time is half of all that has that date.
+    near = slice(max(0, row - _DAY_ROWS), row + _DAY_ROWS)
+    same_day = table.columns[dates][near] == table.columns[dates][row]
+    for (column, cell), mark in product(enumerate(cells), DecimalMark):
+        with contextlib.suppress(ValueError):
+            if same_day.sum() > 12 and (own := parse_number(cell, mark)[0]):
+                day = table.columns[column][near][same_day].tolist()
+                if abs(sum(parse_number(each, mark)[0] for each in day) / own - 2) < 0.003:
+                    return True
+    return False
 
 
 def _ends_days(days_s: Ints, clocks_s: Ints) -> bool:
@@ -304,28 +320,19 @@ def _numeric_clock(table: Table) -> Clock:
         shown = ", ".join(repr(column[0][:30]) for column in table.columns[:6])
         raise table.fault(f"no column holds dates and times; the row has {shown}", 0)
     column = max(named, key=lambda each: stamps.is_count(table.columns[each][0]))
-    used, zone, label = [column], stated.zone(table, [column]), _label(table, column, named)
-    offsets_s = np.full(len(table.lines), np.nan)
     if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", first := table.columns[column][0]):
-        days_s, clocks_s, offsets_s = _parse(table, column, table.columns[column])
-        if len(first) == 8 and (hour := _hour_column(table)) is not None:
-            clocks_s, label, used = (
-                _hours_s(table, hour, days_s, zone),
-                TimeLabel.START,
-                [column, hour],
-            )
-        _count_from_midnight(
-            table, column, days_s, clocks_s, offsets_s, zone, numbered=len(used) > 1
-        )
-        wall_s = days_s + clocks_s
+        return _written_clock(table, [i for i in named if len(table.columns[i][0]) == len(first)])
+    counts, zone = table.numbers(column), stated.zone(table, [column])
+    if counts[0] < 1e6:
+        seconds = (counts.clip(0, 1e6) - _EXCEL_EPOCH_DAYS) * DAY_S
     else:
-        counts = table.numbers(column)
-        if counts[0] < 1e6:
-            seconds = (counts.clip(0, 1e6) - _EXCEL_EPOCH_DAYS) * DAY_S
-        else:
-            seconds, zone = counts / 1000 if counts[0] > 1e11 else counts, UTC
-        if not (known := (seconds > 6e8) & (seconds < 4e9)).all():
-            row = int(known.argmin())
-            raise table.bad_cell(row, column, "is not a date and time")
-        wall_s = seconds.round().astype(np.int64)
-    return Clock(columns=used, wall_s=wall_s, offsets_s=offsets_s, zone=zone, label=label)
+        seconds, zone = counts / 1000 if counts[0] > 1e11 else counts, UTC
+    if not (known := (seconds > 6e8) & (seconds < 4e9)).all():
+        raise table.bad_cell(int(known.argmin()), column, "is not a date and time")
+    return Clock(
+        columns=[column],
+        wall_s=seconds.round().astype(np.int64),
+        offsets_s=np.full(len(counts), np.nan),
+        zone=zone,
+        label=_label(table, column, named),
+    )

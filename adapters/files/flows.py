@@ -3,7 +3,7 @@
 import re
 from enum import StrEnum
 
-from adapters.files import columns
+from adapters.files import columns, stated
 from adapters.files import vocabulary as word
 from adapters.files.clock import Clock
 from adapters.files.names import power_unit, price_unit, says, words
@@ -18,7 +18,7 @@ class Flow(StrEnum):
 
 
 _WORDS = {Flow.DEMAND: word.DEMAND, Flow.GENERATION: word.GENERATION, Flow.NET: word.NET}
-_BEHIND_THE_METER = r"demand|load\b|last\b|haus|house|home|huis|gross|brut"
+_BEHIND_THE_METER = r"demand|load\b|last\b|haus|house|home|huis|gross|brut|total|gesamt"
 _AT_THE_METER = (
     "names what passed the meter. Energy made and used behind it must be in both demand and "
     "generation, or in neither"
@@ -52,8 +52,9 @@ def energy_columns(table: Table, clock: Clock) -> list[int]:
     has_flow = f"{word.DEMAND}|{word.GENERATION}"
     no_unit = [column for column in found if not power_unit(table.names[column])]
     for others in (
-        columns.saying(table, found, f"{word.NOT_ELECTRICITY}|{word.PART}"),
+        columns.saying(table, found, word.NOT_ELECTRICITY),
         no_unit,
+        columns.saying(table, found, word.PART),
         columns.saying(table, no_unit, word.MONEY),
         columns.saying(table, found, word.OTHER_QUANTITY, but=has_flow),
     ):
@@ -97,21 +98,35 @@ def _two_ways(table: Table, candidates: list[int]) -> tuple[list[int], list[int]
     imports, exports = _directions(table, candidates)
     rest = [column for column in candidates if column not in imports + exports]
     made = _filled(table, _saying(table, rest, Flow.GENERATION))
-    if not exports and made and all(is_written_negative(table, column) for column in made):
+    if not exports and made and all(_is_export(table, column, rest) for column in made):
         exports, made = made, []
     if exports and not imports and not made:
         # Beside exports, a meter's consumption is what it took from the grid.
-        imports = _saying(table, rest, Flow.DEMAND) or _filled(table, rest)
-        imports = [column for column in imports if column not in exports]
+        named = _saying(table, rest, Flow.DEMAND)
+        imports = [column for column in named or _filled(table, rest) if column not in exports]
         is_gross = columns.saying(table, imports, _BEHIND_THE_METER) and not table.homes
-        if is_gross or _saying(table, imports, Flow.NET) or not _belong_together(table, imports):
+        if is_gross or _saying(table, rest, Flow.NET) or not _belong_together(table, imports):
+            return [], []
+        if not (named or _pair_up(table, imports[0], exports[0])):
             return [], []
     return (imports, exports) if _filled(table, imports) and _filled(table, exports) else ([], [])
 
 
-def is_written_negative(table: Table, column: int) -> bool:
+def _pair_up(table: Table, column: int, export: int) -> bool:
+    """Electricity goes with Electricity Returned, and with anything that it takes turns with."""
+    own, its = (set(words(table.meaning(each)).split()) for each in (column, export))
+    return own < its or _take_turns(table, [column, export])
+
+
+def _is_export(table: Table, column: int, others: list[int]) -> bool:
+    """Production passed the meter if it is written negative, or if consumption stops for it."""
     figures = [cell for cell in table.sample(column, 2000) if re.search("[1-9]", cell)]
-    return bool(figures) and all(re.match("[-\u2212\u2013(]", cell) for cell in figures)
+    if figures and all(re.match("[-\u2212\u2013(]", cell) for cell in figures):
+        return True
+    used = _saying(table, others, Flow.DEMAND)
+    # Production that is rare takes turns with anything.
+    is_common = 4 * len(figures) > len(table.sample(column, 2000))
+    return bool(used) and is_common and _take_turns(table, [*used, column])
 
 
 def columns_of(
@@ -144,6 +159,9 @@ def columns_of(
     if found and not (is_gas or is_half) and (is_single or _are_parts(table, parts)):
         if flow != Flow.NET and parts[0] in (*imports, *exports):
             table.warn(f"{table.names[parts[0]]!r} is read as {flow}, but {_AT_THE_METER}")
+        for label in stated.labels(table) if flow == Flow.DEMAND else ():
+            if says(label, f"{word.EXPORT}|{word.NOT_ELECTRICITY}"):
+                table.warn(f"its rows are labelled {label[:60]!r}, but were read as demand")
         return parts, []
     advice = _advice(table, candidates, found)
     return [columns.unclear(table, candidates, f"the {flow}", advice)], []
@@ -152,10 +170,11 @@ def columns_of(
 def _advice(table: Table, candidates: list[int], found: list[int]) -> str:
     """A sum is offered only where nothing shows that the columns are of different kinds."""
     flag = table.hints.column_flag
-    if len(found) < 2 or _mix(table, candidates) or any(ways(table, candidates)[1:]):
+    are_twins = columns.saying(table, found, r"\w+ column \d+$")
+    if len(found) < 2 or are_twins or _mix(table, candidates) or any(ways(table, candidates)[1:]):
         return f"{flag} NAME"
     if _take_turns(table, found):
-        return f"{flag} NAME. If they are a meter's two directions, call them import and export"
+        return f"{flag} NAME, or rename them: import and export, or T1 and T2 if they are tariffs"
     return f"{flag} NAME, or if each is one home's or one plant's, sum them with {flag} all"
 
 
@@ -170,7 +189,7 @@ def _asked_for(table: Table, clock: Clock, flow: Flow, names: str) -> tuple[list
     if flow == Flow.NET and taken and given:
         return [column for column in found if column not in given], given
     if mix := _mix(table, found, of_units=is_all):
-        is_meter = flows_named(table, clock) == [Flow.NET]
+        is_meter = flow != Flow.GENERATION and flows_named(table, clock) == [Flow.NET]
         advice = f"leave out {flag}, and both directions are read" if is_meter else "name one"
         raise table.fault(f"{flag} {names[:80]} would add {mix}: {advice}")
     # A household may be called Windhorst, so this alone is no reason to refuse.

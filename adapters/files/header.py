@@ -32,7 +32,7 @@ def split_header(above: list[list[str]], width: int) -> tuple[list[list[str]], l
         elif _have_twins(names) or _are_bare(names):
             if tells_apart or (_are_bare(names) and len(set(row[1:])) > 1):
                 names, top = joined, index
-        elif (not names[0] and row[0] and top < last) or _adds_meaning(row, names):
+        elif (top < last and _tops_off(row, names)) or _adds_meaning(row, names):
             names, top = joined, index
         else:
             break
@@ -56,6 +56,11 @@ def _are_bare(names: list[str]) -> bool:
     """Serial numbers and units, which do not say what a column holds."""
     rest = [re.sub(r"^[\d\s.:-]+", "", name) for name in names[1:] if name]
     return len(rest) > 1 and all(map(is_unit, rest))
+
+
+def _tops_off(row: list[str], names: list[str]) -> bool:
+    """Only one of a header's rows names the column of times."""
+    return bool(row[0]) != bool(names[0]) and (bool(row[0]) or len(set(row[1:])) > 1)
 
 
 def _adds_meaning(row: list[str], names: list[str]) -> bool:

@@ -14,7 +14,7 @@ from service.domain.series import HOUR_S, Ints
 _APART = f"{EXPORT}|{NOT_ELECTRICITY}"
 _MEANING = f"{DEMAND}|{GENERATION}|{IMPORT}|{_APART}"
 _SENSOR = r"entity|sensor"
-_FEW_CLASHES_RATIO = 0.02
+_FEW_CLASHES_RATIO = 0.1
 """So few rows that share a time are corrections, totals or the autumn hour."""
 
 
@@ -92,7 +92,8 @@ def _keys(
         if best is None or left[best] > 0.9 * clashes:
             break
         is_few = clashes < _FEW_CLASHES_RATIO * len(key)
-        if not is_home[best] and (is_few or not (keys or _differ(table, times_s, values))):
+        is_series = keys or clashes > 0.45 * len(key) or _differ(table, times_s, values)
+        if not is_home[best] and (is_few or not is_series):
             break
         keys, key = [*keys, best], tried[best]
     return keys, key

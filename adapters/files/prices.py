@@ -26,6 +26,8 @@ from service.domain.series import Series
 
 EUR_PER_MWH = {PriceUnit.EUR_PER_MWH: 1, PriceUnit.EUR_PER_KWH: 1000, PriceUnit.CT_PER_KWH: 10}
 OTHER_CURRENCY = r"(gbp|usd|pln|sek|nok|dkk|chf|czk|huf|ron|bgn|uah|ore)\b"
+_AREA = rf"{PRICE}|area|zone|market|markt|gebiet|omrade|country|land\b|bzn"
+_SOURCE = r"source|quelle|bron\b|fuente|kilde|kalla|copyright|generated|created|erstellt|by\b"
 _MOST_AREAS = 200
 _SMARD_TIMES = {("datum von", "datum bis"), ("start date", "end date"), ("date", "time of day")}
 _SMARD_TIMES |= {("datum", "uhrzeit"), ("datum", "anfang"), ("date", "start")}
@@ -120,7 +122,9 @@ def _keep_area(table: Table, zone: Zone | None) -> bool:
 def _check_titles(table: Table, zone: Zone) -> None:
     """ENTSO-E's old layout names its zone above an empty column."""
     named = [name for name in table.names if name.startswith("BZN|")]
-    titles = [cell for row in table.titles for cell in row if not says(cell, "source|quelle|bron")]
+    # A publisher's address is not a price area.
+    about_prices = [row for row in table.titles if says(" ".join(row), _AREA) or len(row) == 1]
+    titles = [cell for row in about_prices for cell in row if not says(" ".join(row), _SOURCE)]
     held = frozenset().union(*map(areas_in, named or titles))
     if held and zone not in held:
         raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")

@@ -1,6 +1,7 @@
 """A meter's rising count of energy, turned into power."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adapters.files.clock import Clock
 from adapters.files.gaps import MAX_GAP_S
@@ -8,6 +9,8 @@ from adapters.files.names import says
 from adapters.files.table import Table
 from adapters.files.timeline import check_spacing, instants
 from service.domain.series import DAY_S, HOUR_S, Floats, Ints, Series
+
+Flags = NDArray[np.bool_]
 
 _REGISTER = (
     r"register|cumul|kumul|\w*stand\b|counter|index|[12] 8 \d|teller|compteur|contador|lectura"
@@ -65,8 +68,7 @@ def _rates(table: Table, column: int, rows: Ints, all_s: Ints, count: Floats) ->
             f"gaps in {name!r} over which its energy was spread evenly: "
             f"{spread.sum():,}, the first after line {table.line(rows[spread.argmax()], column)}"
         )
-    # Some loggers write only when the count changes. After an outage it has risen by more.
-    still = ~short & (rises >= 0) & (rises <= rises[short & ~spread].max(initial=0))
+    still = _stood_still(rises, ~short, rises[short & ~spread])
     starts_s, ends_s = times_s[:-1], times_s[1:]
     moves_s = np.where(still, ends_s - min(usual_s, HOUR_S), starts_s)
     means = np.where((rises >= 0) & (short | still), rises * HOUR_S / (ends_s - moves_s), np.nan)
@@ -89,6 +91,17 @@ def _rates(table: Table, column: int, rows: Ints, all_s: Ints, count: Floats) ->
         np.append(ends_s, rests_s[:, 1]),
         np.append(means, np.zeros(len(rests))),
     )
+
+
+def _stood_still(rises: Floats, is_long: Flags, usual_rises: Floats) -> Flags:
+    """Some loggers write only when the count changes. After an outage it has risen by more."""
+    if not (is_long.any() and len(usual_rises)):
+        return np.zeros_like(is_long)
+    still = is_long & (rises >= 0) & (rises <= 1.5 * np.percentile(usual_rises, 90))
+    if still.sum() > max(1, is_long.sum() / 2):
+        # Where that is the habit, the count may also wake with a peak.
+        return is_long & (rises >= 0) & (rises <= 2 * usual_rises.max())
+    return still
 
 
 def _without_glitches(count: Floats) -> Floats:

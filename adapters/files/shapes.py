@@ -65,9 +65,11 @@ def _numbered(header: list[str], below: Head) -> list[int]:
         return []
     labels = [row[: min(found)] for row in below]
     clocks = {parts[1] for row in labels for cell in row if (parts := split(cell))}
-    timed = any(is_clock(cell) or is_count(cell) for row in labels for cell in row)
+    timed = any(
+        is_clock(cell) or (is_count(cell) and len(cell) != 8) for row in labels for cell in row
+    )
     counted = any(says(cell, rf"({HOUR})$") for cell in header[: min(found)])
-    dated = any(is_date(cell) for row in labels for cell in row)
+    dated = any(is_date(cell) or is_count(cell) for row in labels for cell in row)
     return [] if timed or len(clocks) > 1 or (counted and dated) else list(found)
 
 

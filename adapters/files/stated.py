@@ -11,7 +11,7 @@ from adapters.files.hints import DateOrder
 from adapters.files.names import is_unit, says
 from adapters.files.numbers import is_number
 from adapters.files.table import Table
-from adapters.files.vocabulary import TOTAL
+from adapters.files.vocabulary import START, TOTAL
 from service.domain.series import utc
 
 Found = TypeVar("Found")
@@ -25,6 +25,10 @@ _ZONES = {
 _PLACE = r"\b(?:Europe|Atlantic|Africa|America|Asia|Australia|Pacific|Etc)/[A-Z][\w+-]*"
 _FIXED = r"(?:UTC|GMT) ?[-+]\d\d?(?::\d\d)?"
 _ZONE_IN_TEXT = re.compile(rf"{_PLACE}|{_FIXED}|\b(?:UTC|GMT|CES?T|MES?Z|EES?T|WET|BST)\b")
+_AT_THE_END = (
+    r"(end|ende|einde?|fin|fine|final|fim|slut) (\w{1,5} ){0,3}(interval|period|pas\b|kwartier)"
+    r"|(interval|period|hour) ending|(intervall|perioden)ende"
+)
 _ALWAYS_UTC = r"\bPVGIS\b|\bMESS_DATUM\b"
 """Publishers whose files do not say so."""
 
@@ -119,6 +123,15 @@ def date_order(name: str) -> DateOrder | None:
     if re.search(r"\b(dd|tt|jj|gg)\Wmm\W", name.lower()):
         return DateOrder.DAY_FIRST
     return DateOrder.MONTH_FIRST if re.search(r"\bmm\Wdd\Wyy", name.lower()) else None
+
+
+def ends_intervals(table: Table) -> bool:
+    """Whether a title says that each time is the end of its interval."""
+    texts = [" ".join(row) for row in table.remarks]
+    return any(
+        says(text, _AT_THE_END) and not says(text, START) and not stamps.dates_in(text)
+        for text in texts
+    )
 
 
 def starts_on(table: Table, day_s: int) -> bool:

@@ -101,6 +101,8 @@ def _label(table: Table, clock: Clock) -> TimeLabel:
     """Times that begin one interval after midnight may end their intervals."""
     if label := table.hints.time_label or clock.label:
         return label
+    if stated.ends_intervals(table):
+        return TimeLabel.END
     first_s, last_s = int(clock.wall_s.min()), int(clock.wall_s.max())
     step_s = int(clock.wall_s[clock.wall_s > first_s].min(initial=last_s)) - first_s
     if not 0 < first_s % DAY_S == step_s:
@@ -118,6 +120,9 @@ def _label(table: Table, clock: Clock) -> TimeLabel:
         return TimeLabel.END
     doubt = f"the times run from just after midnight{' to midnight' * whole_days}, as if each "
     doubt += "ended its interval"
+    if whole_days and step_s < HOUR_S and not is_local and clock.offsets_s.any():
+        table.warn(f"{doubt}. They were read as ends; if they are not, give {flag} start")
+        return TimeLabel.END
     if whole_days and is_local:
         table.ask(f"{doubt}: give {flag} start|end")
     elif whole_days or is_local or (is_telling and clock.offsets_s.any()):

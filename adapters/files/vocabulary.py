@@ -11,26 +11,29 @@ def _any(words: str) -> str:
 
 DEMAND = _any(r"""
     demand consum load\b usage \w*verbrauch \w*verbruik last\b lastgang consomm \w*forbru[gk]
-    \w*forbrukning \w*kulutus zuzycie spotreb fogyaszt potrosnj poraba tarbimi suvartoj
+    \w*forbrukning \w*kulutus zuzycie spotreb fogyaszt potrosnj poraba tarbimi suvartoj καταναλωσ
+    потреблен консумац
 """)
 GENERATION = _any(r"""
     genera[tcdz] produ[cktz] \w*erzeugung opwek opgewekt opbrengst yield ertrag pv\b solar wind
     \w*produktion \w*produksjon \w*tuotanto vyrob termeles proizvod geracao fotovolt photovolt
+    παραγωγ производств
 """)
 NET = r"net\b|netto"
 IMPORT = _any(r"""
     import \w*bezug bezogen afname afgenomen levering geleverd 1_(8|29)_\d from_(the_)?grid
     grid_(to|consum) offtake withdraw purchas bought prelev preliev soutir compra kjøp køb kop\b
-    uttag osto pobor pobran odber vetelez preuzet e_17\b
+    uttag uttak osto pobor pobran odber vetelez preuzet e_17\b
 """)
 EXPORT = _any(r"""
-    export \w*einspeis eingespeist \w*rucklief uberschuss terug injec[tc] injek injec inyec
-    feed_?in fed_in 2_(8|29)_\d (in)?to_(the_)?grid return sold\b immess immission vertid excedent
-    venta\b vendid eksport salg solgt inmat innmat myynti oddan dodavk betapl predan e_18\b
+    export \w*einspeis eingespeist \w*rucklief uberschuss terug injec[tc] injek injec inyec feed_?in
+    fed_in 2_(8|29)_\d (in)?to_(the_)?grid return sold\b immess immission vertid excedent venta\b
+    vendid eksport salg solgt inmat innmat myynti oddan dodavk betapl visszatapl predan e_18\b
 """)
 NOT_ELECTRICITY = _any(r"""
-    (aard|erd)?gas(verb\w*)?\b gaz\b plyn\b kaasu m_3\b [km]?varh?\b rea[ck]?tt?iv blind\w+ biern
-    indu[ck]tiv capacitiv kapazitiv district_heat \w*(fern|stads|fjern|fjarr)[wv]arm
+    (aard|erd)?gas(verb\w*)?\b(?!_(engine|turbine|motor|genera)) gaz\b wa(t|ss)erverb plyn\b kaasu
+    m_3\b [km]?varh?\b rea[ck]?tt?iv blind\w+ biern indu[ck]tiv capacitiv kapazitiv district_heat
+    \w*(fern|stads|fjern|fjarr)[wv]arm
 """)
 """Or not the part of it that does work."""
 PRICE = _any(r"price preis prijs prix precio prezzo preco \w*pris\b hinta cena day_ahead")
@@ -42,13 +45,14 @@ PART = _any(r"""
 """Energy that another column holds too."""
 OTHER_QUANTITY = _any(r"""
     \w*temp(erat\w*)?\b m_per_s percent batter bateri accu\b akku limit \w*grenze voltage spannung
-    spanning tension current\b
+    spanning tension current\b water wasser eau\b agua acqua vand\b vann\b vatten
 """)
 FORECAST = "forecast|predict|prognos|voorspel"
 TARIFF = _any(r"""
-    tarif+\w* rate t ht nt hp hc hoch\w* nieder\w* high low normal normaal laag hoog dal piek
-    peak off offpeak day night dag nacht tag nat natt jour nuit heures pleines creuses dia noche
-    punta llano valle ponta cheias vazio giorno notte fascia dzien noc paiva yo vt
+    \w*tarie?f\w* (høy|lav|hog|lag)last \w*szczyt\w* (piek|dal)uren spitze rate t ht nt hp hc
+    hoch\w* nieder\w* high low normal normaal laag hoog dal piek peak off offpeak day night dag
+    nacht tag nat natt jour nuit heures pleines creuses dia noche punta llano valle ponta cheias
+    vazio giorno notte fascia dzien noc paiva yo vt
 """)
 """Whole words."""
 TOTAL = _any(r"""
@@ -57,7 +61,7 @@ TOTAL = _any(r"""
 """)
 SUMMARY = TOTAL + _any(r"""
     |average mean\b gemiddeld mittel durchschnitt moyenne medi[ao]\b promedio min(imum)?\b
-    max(imum)?\b
+    max(imum)?\b (off_?)?peak\b base(load)?\b
 """)
 HOME = _any(r"""
     house home dwelling flat\b apartment appartement customer client member tenant lclid ean\b
@@ -75,5 +79,5 @@ TIME = r"time|date|datum|zeit|tijd|utc|unix|epoch|start|end\b|yyyymmdd|fecha|dat
 START = _any(r"start from\b begin von\b van\b debut fra\b fran\b desde ini[cz]io alku poczat")
 END = _any(r"""
     end\b ending ende\b to\b until bis\b tot\b eind fin\b fine\b fim\b till?\b hasta slutt?\b loppu
-    koni?ec
+    koni?ec (intervall|perioden)ende endzeit
 """)

@@ -144,7 +144,15 @@ def daily_totals_for_each_register(rows):
                 yield f"{r.start:%F %R};{r.end:%F %R};{name};{comma(getattr(r, field))}"
 
 
+def consumption_that_stops_for_production(rows):
+    yield "Datum;Zählpunkt;Art;kWh"
+    for r in rows:
+        yield f"{r.start:%Y%m%d%H%M};AT001;Verbrauch;{comma(r.taken)}"
+        yield f"{r.start:%Y%m%d%H%M};AT002;Erzeugung;{comma(r.given)}"
+
+
 METERS = [
+    consumption_that_stops_for_production,
     registers_in_rows,
     registers_one_after_the_other_newest_first,
     direction_and_tariff_in_two_columns,
@@ -193,7 +201,7 @@ def a_column_for_each_day(rows):
         yield f"{r.start:%R} - {r.start + (longest[0].end - longest[0].start):%R};" + ";".join(
             cells
         )
-    yield "Summe;1,0;2,0;3,0"
+    yield "Min;1,0;2,0;3,0"
 
 
 def dates_on_rows_of_their_own(rows):
@@ -271,7 +279,15 @@ def zone_in_a_column(rows):
     yield from (f"{r.start.astimezone(UTC):%F %R},UTC,{r.used}" for r in rows)
 
 
+def daily_totals_with_no_time(rows):
+    yield "Datum;Zeit;kWh"
+    for day, own in days(rows):
+        yield from (f"{day:%Y%m%d};{r.start:%R};{comma(r.used)}" for r in own)
+        yield f"{day:%Y%m%d};;{comma(sum(r.used for r in own))}"
+
+
 DEMANDS = [
+    daily_totals_with_no_time,
     homes_in_rows_with_their_total,
     numbered_homes_in_rows,
     a_row_for_each_day,

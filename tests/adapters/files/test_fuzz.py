@@ -4,6 +4,7 @@ import io
 import random
 import zipfile
 from collections import Counter
+from datetime import UTC
 
 import numpy as np
 import pytest
@@ -12,9 +13,12 @@ from adapters.files.charge import read_charge
 from adapters.files.curves import read_cycle_life, read_power_curve
 from adapters.files.flows import Flow
 from adapters.files.gaps import fill_short_gaps, gaps_in, spline
+from adapters.files.hints import Hints
+from adapters.files.homes import read_homes
 from adapters.files.weather import WeatherHints, read_weather
 from service.domain.errors import InputError
-from tests.adapters.files.support import lines, power, prices, table_of, workbook, write
+from tests.adapters.files import kinds
+from tests.adapters.files.support import as_a_study, lines, power, prices, table_of, workbook, write
 from tests.adapters.files.test_prices import NEW_HEADER
 
 PIECES = [
@@ -62,6 +66,29 @@ SAMPLES = [
 ]
 
 
+def shaped(layout, role, zone=None):
+    """Two days of hours, and with them a change of the clocks."""
+    rows = list(layout(kinds.home(kinds.AUTUMN)[:49]))
+    return lambda path: next(iter(as_a_study(path, role, zone).columns.values())), rows
+
+
+def first_home(path):
+    return next(iter(read_homes(path, Hints(zone=UTC, fill_days=1), None).net_kw.values()))
+
+
+SHAPES = [
+    *(shaped(layout, "demand") for layout in kinds.METERS + kinds.DEMANDS),
+    *(shaped(layout, "prices", "FI") for layout in kinds.PRICES),
+    (first_home, list(kinds.numbered_homes_in_rows(kinds.home()[:30]))),
+    (first_home, lines("Smit import kW,Smit export kW,Vos kW", ["1,0,2", "0,3,", "2,0,1"] * 3)),
+    (
+        lambda path: power(path, flow=Flow.GENERATION, fill_days=1).series,
+        lines("pv_kw", ([""] * 6 + [1, 5, 9, 9, 4, 1] + [""] * 12) * 3),
+    ),
+    (lambda path: power(path).series, lines("register_kwh", [1, 2, 4, *[None] * 5, 5, 7, 8])),
+]
+
+
 def damaged(data, chance):
     for _ in range(chance.choice([1, 1, 2, 3, 8])):
         at, rows = chance.randrange(len(data) + 1), data.split(b"\n")
@@ -98,14 +125,24 @@ def outcome(read, data, seed):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("count", [600, pytest.param(20_000, marks=pytest.mark.long)])
-def test_a_damaged_table_raises_only_input_errors(count):
+@pytest.mark.parametrize(
+    ("samples", "count"),
+    [
+        (SAMPLES, 600),
+        (SHAPES, 72),
+        pytest.param(SAMPLES, 20_000, marks=pytest.mark.long),
+        pytest.param(SHAPES, 5000, marks=pytest.mark.long),
+    ],
+    ids=["plain", "shapes", "plain, long", "shapes, long"],
+)
+def test_a_damaged_table_raises_only_input_errors(samples, count):
     seen = Counter()
     for seed in range(count):
-        read, sample = SAMPLES[seed % len(SAMPLES)]
+        read, sample = samples[seed % len(samples)]
         data = damaged("\n".join(sample).encode(), random.Random(seed))
-        seen[seed % len(SAMPLES), outcome(read, data, seed)] += 1
-    assert len(seen) == 2 * len(SAMPLES)
+        seen[seed % len(samples), outcome(read, data, seed)] += 1
+    assert {kind for _, kind in seen} == {"read", "refused"}
+    assert len(seen) == 2 * len(samples) or count < 100
 
 
 @pytest.mark.parametrize("count", [60, pytest.param(2000, marks=pytest.mark.long)])

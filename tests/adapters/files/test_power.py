@@ -139,6 +139,30 @@ def test_summing_all_columns_never_adds_generation_to_demand(header):
         kw(lines(header, ["5,0", "0,3"]), column="all")
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Wert kW,Wert kW", ["5,1", "4,3"]),
+        ("Energy kWh,Peak kW", ["5,1", "4,3"]),
+        ("Saņemts kW,Nodots kW", ["5,0", "0,3"] * 6),
+    ],
+)
+def test_a_sum_is_not_advised_for_columns_that_may_be_of_different_kinds(header, cells):
+    with pytest.raises(InputError, match=r"--column NAME(?!.* all)"):
+        kw(lines(header, cells))
+
+
+def test_gas_is_left_out_of_a_sum_but_a_gas_engine_is_not():
+    assert kw(lines("Smit kW,Vos kW,Gas kW", ["1,2,9", "2,1,9"]), column="all") == [3, 3]
+    rows = lines("PV kW,Gas engine kW", ["1,2", "2,1"])
+    assert kw(rows, flow=Flow.GENERATION, column="all") == [3, 3]
+
+
+def test_a_column_that_is_the_sum_of_the_others_is_pointed_out():
+    rows = lines("Smit kW,Vos kW,Kokku kW", ["1,2,3", "4,1,5"] * 6)
+    assert "'Kokku kW' is the sum of the other" in power(rows, column="all").warnings[0]
+
+
 def test_a_column_that_only_sounds_like_generation_is_summed_with_a_warning():
     reading = power(lines("Smit kW,Windhorst kW", ["5,1", "1,3"]), column="all")
     assert reading.series.values.tolist() == [6, 4]

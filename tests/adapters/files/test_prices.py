@@ -96,6 +96,11 @@ def test_prices_in_any_unit_and_with_any_minus_give_euros_a_megawatt_hour(name, 
     assert prices(lines(name, values)).series.values.tolist() == [82.3, -5]
 
 
+def test_a_publishers_country_is_not_a_price_area():
+    rows = ["Source: an exchange in Belgium", *lines("price_eur_per_mwh", [80, 90])]
+    assert prices(rows, "NL").series.values.tolist() == [80, 90]
+
+
 def test_a_price_with_no_unit_needs_a_flag():
     rows = lines("price", [0.1, 0.2])
     with pytest.raises(InputError, match="--unit"):

@@ -122,6 +122,12 @@ def test_a_zone_that_may_be_about_something_else_moves_nothing(title):
     assert power(rows).series.starts_s[0] == unix("2023-05-31T22:00Z")
 
 
+@pytest.mark.parametrize("title", ["Zeitstempel = Intervallende", "Heure : fin de la période"])
+def test_a_title_may_say_that_times_end_their_intervals(title):
+    rows = spelled(lambda t: f"{later(t):%Y-%m-%d %H:%M}", "2023-06-14T08:00Z", 8)
+    assert_same(power([title, *rows]).series, right("2023-06-14T08:00Z", 8))
+
+
 def test_times_from_just_after_midnight_that_stop_in_mid_day_are_doubted():
     rows = spelled(lambda t: f"{later(t):%Y-%m-%d %H:%M}", "2023-05-31T22:00Z", 30)
     assert "give --time-label end" in power(rows).warnings[0]
