@@ -50,7 +50,7 @@ def energy_columns(table: Table, clock: Clock) -> list[int]:
     """Without gas, money, a battery's flows and the like, as long as something else is left."""
     found = columns.value_columns(table, clock)
     has_flow = f"{word.DEMAND}|{word.GENERATION}"
-    no_unit = [column for column in found if not power_unit(table.names[column])]
+    no_unit = [column for column in found if not stated.own_unit(table, column, power_unit)]
     for others in (
         columns.saying(table, found, word.NOT_ELECTRICITY),
         no_unit,
@@ -171,7 +171,8 @@ def _advice(table: Table, candidates: list[int], found: list[int]) -> str:
     """A sum is offered only where nothing shows that the columns are of different kinds."""
     flag = table.hints.column_flag
     are_twins = columns.saying(table, found, r"\w+ column \d+$")
-    if len(found) < 2 or are_twins or _mix(table, candidates) or any(ways(table, candidates)[1:]):
+    in_doubt = are_twins or not all(stated.unit(table, column, power_unit) for column in found)
+    if len(found) < 2 or in_doubt or _mix(table, candidates) or any(ways(table, candidates)[1:]):
         return f"{flag} NAME"
     if _take_turns(table, found):
         return f"{flag} NAME, or rename them: import and export, or T1 and T2 if they are tariffs"

@@ -100,8 +100,8 @@ def _stood_still(rises: Floats, is_long: Flags, usual_rises: Floats) -> Flags:
     still = is_long & (rises >= 0) & (rises <= 1.5 * np.percentile(usual_rises, 90))
     if still.sum() > max(1, is_long.sum() / 2):
         # Where that is the habit, the count may also wake with a peak.
-        return is_long & (rises >= 0) & (rises <= 2 * usual_rises.max())
-    return still
+        still = is_long & (rises >= 0) & (rises <= 2 * usual_rises.max())
+    return np.asarray(still)
 
 
 def _without_glitches(count: Floats) -> Floats:

@@ -33,11 +33,16 @@ _ALWAYS_UTC = r"\bPVGIS\b|\bMESS_DATUM\b"
 """Publishers whose files do not say so."""
 
 
+def own_unit(table: Table, column: int, unit_in: Callable[[str], Found | None]) -> Found | None:
+    """From its name, or from a legend."""
+    return next(filter(None, map(unit_in, [table.names[column], *_legend(table, column)])), None)
+
+
 def unit(table: Table, column: int, unit_in: Callable[[str], Found | None]) -> Found | None:
-    """From its name, a legend, a column of units, or else the only one that the titles give."""
-    if own := unit_in(table.names[column]):
+    """Its own, that in a column of units, or else the only one that the titles give."""
+    if own := own_unit(table, column, unit_in):
         return own
-    for texts in (_legend(table, column), filter(is_unit, labels(table)), _about_values(table)):
+    for texts in (filter(is_unit, labels(table)), _about_values(table)):
         if len(found := set(filter(None, map(unit_in, texts)))) == 1:
             return found.pop()
     return None
@@ -54,6 +59,8 @@ def labels(table: Table) -> Iterator[str]:
 
 def _legend(table: Table, column: int) -> list[str]:
     """What follows the name in `P: power (W)` or `time in UTC, power in kW`."""
+    if not table.remarks:
+        return []
     form = re.compile(
         rf"(?<![\w ]\w)(?<!\w){re.escape(table.names[column])}(?: in |: | = )([^,;]+)"
     )

@@ -160,12 +160,16 @@ def metered(case: Case, tariff: Tariff, net_import_kw: Floats) -> tuple[Meter, F
     imported_kwh = float(np.maximum(net_kwh, 0).sum())
     exported_kwh = float(np.maximum(-net_kwh, 0).sum())
     spilled_kwh = float((net_kwh - net_import_kw * hours).sum())
+    both_kw = case.history.both_ways_kw
+    both_kwh = hours * (0.0 if both_kw is None else both_kw)
+    # Bought and sold within one slot, with the battery as without it.
+    bill_eur += rates.bill_eur(both_kwh) + rates.bill_eur(-both_kwh)
     meter = Meter(
         bill_eur=float(bill_eur.sum()),
         peak_charge_eur=float(peak_eur.sum()),
         share_fee_eur=float(fee_eur.sum()),
-        imported_kwh=imported_kwh,
-        exported_kwh=exported_kwh,
+        imported_kwh=imported_kwh + float(both_kwh.sum()),
+        exported_kwh=exported_kwh + float(both_kwh.sum()),
         spilled_kwh=spilled_kwh,
         peak_import_kw=max(0.0, float(net_import_kw.max())),
         self_sufficiency_ratio=_rest(imported_kwh, float(case.demand_kw @ hours)),

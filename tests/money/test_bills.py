@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.adapters.files.support import lines, write
 from tests.money.support import FEES, FLAT, community, files, write_settings
 from tests.support.cli import stackwatt
 
@@ -37,6 +38,19 @@ def test_a_bill_is_the_imports_at_one_rate_less_the_exports_at_the_other(tariff,
     assert result["bill_without_battery_eur"] == pytest.approx(120 * buy - 240 * sell)
     assert result["bill_eur"] == pytest.approx(30 * buy - 115 * sell)
     assert result["savings_eur"] == pytest.approx(90 * buy - 125 * sell)
+
+
+def test_a_meter_that_counts_both_ways_in_a_slot_is_billed_both_ways_and_saves_on_its_net():
+    flags = ("--tariff", "flat:0.3:0.1", "--strategy", "greedy", "--demand")
+    apart = write(lines("import_kw,export_kw", ["1,11", "6,2"]), "apart.csv")
+    netted = write(lines("net_kw", [-10, 4]), "netted.csv")
+    result, net = (backtest("community", *flags, path) for path in (apart, netted))
+    assert result["bill_without_battery_eur"] == pytest.approx(7 * 0.3 - 13 * 0.1)
+    assert net["bill_without_battery_eur"] == pytest.approx(4 * 0.3 - 10 * 0.1)
+    assert result["imported_without_battery_kwh"] == pytest.approx(7)
+    assert result["exported_without_battery_kwh"] == pytest.approx(13)
+    # The share takes in all 10 kWh and gives back 4.
+    assert [result["savings_eur"], net["savings_eur"]] == pytest.approx([4 * 0.3 - 10 * 0.1] * 2)
 
 
 def test_time_of_use_bills_each_hour_at_the_rates_of_its_period():

@@ -142,6 +142,23 @@ def study(*flags):
     return stackwatt(*fixed.split(), *flags)
 
 
+def test_a_study_bills_a_saved_meters_two_directions_apart():
+    result = study("--demand", shared("as-saved/import_and_export_in_one_hour.csv")).json
+    assert result["bill_without_battery_eur"] == pytest.approx(8.53, abs=0.005)
+
+
+def test_a_study_reads_saved_files_side_by_side():
+    both, sun = shared("as-saved/e3dc.csv"), shared("as-saved/renewables_ninja_pv.csv")
+    result = study("--demand", both, "--generation", both).json
+    net_kwh = result["imported_without_battery_kwh"] - result["exported_without_battery_kwh"]
+    assert net_kwh == pytest.approx(59.392 - 56.230, abs=0.001)
+    said = study(
+        "--demand", shared("as-saved/local_demand_beside_ninja.csv"), "--generation", sun
+    ).err
+    assert "'demand_kw', 2019-06-12T22:00:00Z to 2019-06-15T22:00:00Z" in said
+    assert "'electricity', 2019-06-13T00:00:00Z to 2019-06-16T00:00:00Z" in said
+
+
 def test_each_file_of_a_study_has_its_own_time_zone():
     demand = write(list(kinds.the_date_in_each_days_first_row(kinds.home())), "demand.csv")
     sun = write([row.replace("Z,", ",") for row in lines("pv_kw", [1] * 72, kinds.PLAIN)])
