@@ -55,6 +55,10 @@ def read_weather(
         "wind": lambda: _wind(table, candidates, hints.wind_unit, is_knmi=is_knmi),
         "irradiance": lambda: _sun(table, candidates, hints.irradiance_column, is_knmi=is_knmi),
     }
+    if not (wind or sun):
+        # Ask about the wind, unless the file or the flags show that it is about the sun alone.
+        is_sunny = is_knmi or hints.irradiance_column or columns.saying(table, candidates, _SUN)
+        wind = bool(table.hints.column or hints.wind_unit or not is_sunny)
     faults = []
     for (what, read), needed in zip(readers.items(), (wind, sun), strict=True):
         # What is not needed must not leave a question open.
