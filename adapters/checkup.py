@@ -168,7 +168,7 @@ def _listen(
     heard = {}
     for source, values in mapped.items():
         named = (
-            {value.topic for _, value in values if value}
+            {topic for _, value in values if value for topic in value.topics}
             if values
             else {topics.Topics(site.name)(source)}
         )

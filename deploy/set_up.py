@@ -99,7 +99,7 @@ def rehearsal_logins(settings: Settings) -> list[Login]:
 
 
 def _mapped(sources: Section | None) -> set[str]:
-    return {source.topic for _, source in sources or () if source}
+    return {topic for _, source in sources or () if source for topic in source.topics}
 
 
 def _discovery(settings: Settings) -> set[str]:

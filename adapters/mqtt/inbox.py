@@ -56,6 +56,7 @@ class Inbox:
     def __init__(self, settings: Settings, *, take_overrides: bool) -> None:
         self._readers: dict[str, list[tuple[str, Reader]]] = defaultdict(list)
         self._allowances: dict[str, _Allowance] = defaultdict(_Allowance)
+        self._assemblers: list[Assembler] = []
         self._topic = topics.Topics(settings.site)
         control = settings.control
         if sources := settings.controller.telemetry:
@@ -84,12 +85,19 @@ class Inbox:
     def subscriptions(self) -> list[str]:
         return list(self._readers)
 
+    def missed(self, topic: str | None = None) -> None:
+        """Messages were lost: on this topic, or with the connection on any."""
+        for assembler in self._assemblers:
+            assembler.forget(topic)
+
     def read(self, message: Message, now: Now) -> list[Arrival]:
         readers = self._readers.get(message.topic)
         if not readers:
             return []
         allowance = self._allowances[message.topic]
         allowed = allowance.take(now.steady_s)
+        if not allowed or len(message.payload) > MAX_PAYLOAD_BYTES:
+            self.missed(message.topic)
         arrivals: list[Arrival] = []
         # A flood is reported as it starts and with each message let through, not one by one.
         if allowance.dropped and (allowed or allowance.dropped == 1):
@@ -111,13 +119,9 @@ class Inbox:
         )
 
     def _map(self, source: str, assembler: Assembler) -> None:
-        def read(message: Message, now: Now) -> Arrival | None:
-            if message.retained:
-                raise PayloadError(f"the retained value on {message.topic} has no time", "old")
-            return assembler.take(message.topic, message.payload, now)
-
-        for topic in {value.topic for value in assembler.sources.values()}:
-            self._readers[topic].append((source, read))
+        self._assemblers.append(assembler)
+        for topic in assembler.topics:
+            self._readers[topic].append((source, assembler.take))
 
 
 def _read(source: str, reader: Reader, message: Message, now: Now) -> Arrival | None:

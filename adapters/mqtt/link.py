@@ -43,12 +43,17 @@ class Listener:
             for arrival in inbox.read(message, clock()):
                 post(arrival)
 
+        def changed(problem: str | None) -> None:
+            if problem:
+                inbox.missed()
+            post(BrokerChanged(problem=problem))
+
         self._connection = Connection(
             settings.mqtt,
             passing_client_id("listener"),
             subscriptions=inbox.subscriptions,
             on_message=received,
-            on_change=lambda problem: post(BrokerChanged(problem=problem)),
+            on_change=changed,
         )
 
     def start(self) -> None:
@@ -101,11 +106,12 @@ class Link:
         self._bare: Connection | None = None
         if target := settings.controller.setpoint:
             self._problems["bare"] = self._problems["main"]
+            last_word = bare_setpoint(target, 0.0, issued_s=clock().wall_s)
             self._bare = Connection(
                 settings.mqtt,
                 f"{client_id}-bare",
                 on_change=lambda problem: self._changed("bare", problem),
-                will=Message(topic=target.topic, payload=bare_setpoint(target, 0.0).encode()),
+                will=Message(topic=target.topic, payload=last_word.encode()),
             )
 
     def start(self) -> None:
@@ -124,9 +130,10 @@ class Link:
         self._own.append(payload.encode())
         self._main.publish(self._topic(topics.SETPOINT), payload, expiry_s=expiry_s)
         if self._bare and (target := self._settings.controller.setpoint):
-            self._bare.publish(
-                target.topic, bare_setpoint(target, setpoint.power_kw), expiry_s=expiry_s
+            bare = bare_setpoint(
+                target, setpoint.power_kw, issued_s=setpoint.issued_s, sequence=setpoint.sequence
             )
+            self._bare.publish(target.topic, bare, expiry_s=expiry_s)
 
     def send_schedule(self, schedule: Schedule) -> None:
         self._retain(topics.SCHEDULE, outgoing.payload(outgoing.schedule_fields(schedule)))
@@ -164,6 +171,8 @@ class Link:
             with self._lock:
                 for topic, payload in self._retained.items():
                     self._main.publish(topic, payload, retain=True)
+        else:
+            self._inbox.missed()
         self._changed("main", problem)
 
     def _changed(self, which: str, problem: str | None) -> None:

@@ -1,12 +1,22 @@
 """Where the daemon connects to: the broker, the controller, the feeds and its own port."""
 
-from typing import Annotated, Literal
+import difflib
+import re
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from adapters.settings.base import Port, Positive, ReadableFile, Secret, Section, Url
 
 POWER_PLACEHOLDER = "{power}"
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_PLACEHOLDERS = (
+    "power",
+    "sequence",
+    "valid_for_s",
+    *(time + unit for time in ("time", "valid_until") for unit in ("", "_s", "_ms")),
+)
+_MAX_TERMS = 20
 
 
 def _one_topic(topic: str) -> str:
@@ -18,6 +28,11 @@ def _one_topic(topic: str) -> str:
 def _has_placeholder(template: str) -> str:
     if POWER_PLACEHOLDER not in template:
         raise ValueError(f"should hold {POWER_PLACEHOLDER} where the number goes")
+    # Other words in braces may be the controller's own, and go out as they are.
+    for word in PLACEHOLDER.findall(template):
+        near = difflib.get_close_matches(word, _PLACEHOLDERS, n=1, cutoff=0.85)
+        if near and word not in _PLACEHOLDERS:
+            raise ValueError(f"{{{word}}} would not be filled in: did you mean {{{near[0]}}}?")
     return template
 
 
@@ -46,6 +61,13 @@ class MqttSettings(Section):
     key_file: ReadableFile | None = None
 
 
+class Term(Section):
+    """Another number to add or subtract. What it leaves out is as in its source."""
+
+    topic: Topic | None = None
+    json_path: str | None = None
+
+
 class ValueSource(Section):
     """One value on a topic of the user's choosing: ours = theirs x scale x sign."""
 
@@ -53,6 +75,27 @@ class ValueSource(Section):
     json_path: str | None = None
     scale: Positive = 1.0
     sign: Sign = 1
+    plus: Annotated[tuple[Term, ...], Field(max_length=_MAX_TERMS)] = ()
+    minus: Annotated[tuple[Term, ...], Field(max_length=_MAX_TERMS)] = ()
+    time_path: str | None = None
+    heartbeat_topic: Topic | None = None
+
+    @property
+    def topics(self) -> set[str]:
+        others = (term.topic for term in (*self.plus, *self.minus))
+        return set(filter(None, [self.topic, self.heartbeat_topic, *others]))
+
+    @model_validator(mode="after")
+    def _each_number_once(self) -> Self:
+        places = [
+            (term.topic or self.topic, term.json_path or self.json_path)
+            for term in (Term(), *self.plus, *self.minus)
+        ]
+        if len(set(places)) < len(places):
+            raise ValueError("each of plus and minus needs a topic or a json_path of its own")
+        if self.time_path and not all(path for _, path in places):
+            raise ValueError("time_path needs json_path: a bare number holds no time")
+        return self
 
 
 class TelemetrySources(Section):
@@ -64,6 +107,12 @@ class TelemetrySources(Section):
     max_discharge_kw: ValueSource | None = None
     charged_kwh: ValueSource | None = None
     discharged_kwh: ValueSource | None = None
+
+    @model_validator(mode="after")
+    def _no_sum_of_switches(self) -> Self:
+        if self.available and (self.available.plus or self.available.minus):
+            raise ValueError("available cannot be a sum")
+        return self
 
 
 class MeterSources(Section):
