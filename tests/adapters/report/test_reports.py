@@ -34,9 +34,19 @@ def opened(browser, **options):
         ("size --tariff=flat:0.1:0.1 --tariff=flat:0:0", "No deal pays on any of the 2", 3),
         ("backtest community --strategy=lp", "A share of 280 kWh run by lp saves", 3),
         ("backtest market", "Trading 7,220 kWh by adaptive earns", 3),
-        ("backtest site --pooled --strategy=greedy", "Pooled, the battery nets its owner", 2),
+        pytest.param(
+            "backtest site --pooled --strategy=greedy",
+            "Pooled, the battery nets its owner",
+            2,
+            marks=pytest.mark.long,
+        ),
         ("compare --strategy=lp --capacity-kwh=50 --capacity-kwh=90", "With 90 kWh", 4),
-        ("compare --study=connection --grid-peak-eur-per-kw-month=5", "An import limit of", 1),
+        pytest.param(
+            "compare --study=connection --grid-peak-eur-per-kw-month=5",
+            "An import limit of",
+            1,
+            marks=pytest.mark.long,
+        ),
         ("compare --study=milp --strategy=lp", "For 280 kWh, the LP and the MILP", 4),
     ],
 )
@@ -53,9 +63,7 @@ def test_a_report_leads_with_its_answer_and_draws_with_no_network(browser, comma
         assert page.evaluate(ALL_DRAWN)
         assert page.locator(".plot").count() == plots
         assert page.inner_text(".lead").startswith(lead)
-        assert page.inner_text("h1").startswith(HOSTILE) == (
-            "Trading" not in lead and "import" not in lead
-        )
+        assert page.inner_text("h1").startswith(HOSTILE) != lead.startswith(OF_THE_BATTERY)
         assert "generated example data" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert (tab.errors, tab.outside_requests) == ([], [])
