@@ -19,6 +19,7 @@ from adapters.inputs.site import (
 )
 from adapters.inputs.study import set_up, with_warnings
 from adapters.inputs.terms import peak_doubts
+from adapters.notes import note
 from service.domain.errors import InputError
 from service.domain.site import Site
 from service.study.case import Case
@@ -59,6 +60,13 @@ def site_study(
         history, histories = histories_from_files(site, shares, inputs, flags.foresight, settings)
     site = replace(site, communities=tuple(c for c in site.communities if c.name in histories))
     check_shares_fit(site)
+    if not described:
+        for each in site.communities:
+            note(
+                "No settings describe a site, so the community is the demo's: "
+                f"{each.capacity_kwh:g} kWh on {each.tariff.label}, at "
+                f"{each.rent_eur_per_kwh_year:g} EUR a kWh a year."
+            )
     case = Case(
         history=history,
         battery=site.battery,

@@ -56,6 +56,7 @@ def render_page(
     subtitle: str = "",
     key_figures: Sequence[KeyFigure] = (),
     warnings: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> str:
     """The same arguments give the same bytes. A page with no plot carries no script."""
     templates = Environment(
@@ -73,6 +74,7 @@ def render_page(
         subtitle=subtitle,
         key_figures=key_figures,
         warnings=warnings,
+        notes=notes,
         plotly_script=_plotly_script() if has_plots else "",
     )
 

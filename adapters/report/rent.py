@@ -31,6 +31,11 @@ def rent_notes(case: Case, advice: Sequence[Advice]) -> list[str]:
         )
         if any(one.min_rent_interpolated for each in advice for one in each.sizing.offers):
             method += " The best share is replayed, and most other capacities are interpolated."
+        if not case.on_forecasts:
+            method += (
+                " Here the market knows the community's flows in advance. On forecasts the owner "
+                "usually gives up more, so leave out --foresight perfect before you sign."
+            )
         if advice[-1].co_sizing:
             method += (
                 " Every amount of generation is priced by the rents of one that came out best."

@@ -63,7 +63,8 @@ class Report:
             [*self.sections, Section(heading="Assumptions and data", bullets=bullets)],
             subtitle=f"{dates[0]} to {dates[-1]}",
             key_figures=self.key_figures,
-            warnings=[*map(_capitalised, self.warnings), *self.notes],
+            warnings=[_capitalised(each) for each in self.warnings],
+            notes=self.notes,
         )
 
 

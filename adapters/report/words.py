@@ -13,7 +13,7 @@ def number(value: float | None, decimals: int = 0) -> str:
 
 def money(value_eur: float | None) -> str:
     """Cents only where they matter."""
-    return number(value_eur, 2 if value_eur and abs(value_eur) < 100 else 0)
+    return number(value_eur, 2 if value_eur and 0.005 <= abs(value_eur) < 100 else 0)
 
 
 def eur(value_eur: float) -> str:
