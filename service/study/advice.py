@@ -67,7 +67,12 @@ def advise(
         quick = [each for each in drafts if each.sizing.strategy != THOROUGH]
         checks = [partial(_misjudged, hindsight, each) for each in quick]
         verdicts = zip(quick, run("Checking the strategy", checks), strict=True)
-        if again := tuple(each.sizing.tariff for each, wrong in verdicts if wrong):
+        again = tuple(each.sizing.tariff for each, wrong in verdicts if wrong)
+        # The daemon's strategy can also cost the owner less, and so pay where the quick one cannot.
+        unpaid = [x for x in quick if not x.sizing.best.pays and x.sizing.tariff not in again]
+        live = _with_rents_on_forecasts(unpaid, question.live_strategy, value, run)
+        again += tuple(each.sizing.tariff for each in live if each.as_run.pays)
+        if again:
             question = replace(question, thorough_for=again)
             better = iter(_drafts(case, replace(question, tariffs=again), value, run))
             drafts = [next(better) if each.sizing.tariff in again else each for each in drafts]
