@@ -153,7 +153,7 @@ def _deal_table(advice: Sequence[Advice]) -> Table:
     for each in advice:
         sizing, label = each.sizing, labelled(each, advice)
         if not sizing.best.pays:
-            rows.append([label, "no deal pays", *["-"] * 7])
+            rows.append([label, "no deal pays; the closest", *_offer_cells(sizing.nearest), "-"])
         for how, trial in _trials(each).items():
             reach_kwh = sizing.pays_up_to_kwh if how.endswith("hindsight") else None
             reach = size(reach_kwh) if reach_kwh else "-"

@@ -61,8 +61,8 @@ def test_walled_behind_a_limit_the_lowest_rent_is_the_references_and_higher_on_f
 
 @pytest.mark.parametrize(("share_kwh", "most_eur"), [(280, 4900), (1600, 25_000)])
 def test_pooling_about_halves_the_lowest_rent(share_kwh, most_eur):
-    result = size("--capacity-kwh", share_kwh, "--pooled", "--foresight=perfect")
-    assert lowest_eur(result["capacities"][0]) <= most_eur
+    result = size("--capacity-kwh", share_kwh, "--pooled", files=WITH_FORECASTS)
+    assert lowest_eur(result["best"]) < lowest_eur(result["on_forecasts"]) <= most_eur
     assert lowest_eur(result["walled"]["capacities"][0]) == pytest.approx(
         35.43 * share_kwh, rel=5e-4
     )
