@@ -21,7 +21,7 @@ _ROUNDING = 2e-6
 """Of the capacity."""
 _LONGEST_COUNT_S = 600.0
 """Across a longer gap, only registers can say where the charge should be."""
-_NO_ROOM_PERCENT, _WORTH_MARKING_PERCENT, _WORTH_MARKING_S = 0.25, 0.01, 120.0
+_NO_ROOM_PERCENT, _WORTH_MARKING_S = 0.25, 120.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,7 +125,8 @@ class BatterySignals:
         if doubted_power and obedience.still_s >= _WORTH_MARKING_S:
             return obedience.changes(reading)
         owed = obedience.uncounted_kwh / self._point_kwh
-        return owed > 0 and beyond > max(owed / 4, _WORTH_MARKING_PERCENT)
+        rounding = self.tally.witnesses.rounding_kwh / self._point_kwh
+        return owed > rounding and beyond > rounding + owed / 4
 
     def _move_in_gap(
         self, reading: BatteryReading, sample: Sample, since_s: float, told: Flow | None
@@ -143,7 +144,8 @@ class BatterySignals:
 
     def _vote(self, hearing: Hearing) -> bool | None:
         """The charge breaks a tie if it has moved, then the setpoints, then a charge at rest."""
-        battery, charge_kwh = self._battery, hearing.charge_kwh
+        battery = self._battery
+        charge_kwh = hearing.charge_kwh + hearing.in_jumps.stored_change_kwh(battery)
         power_kwh, second_kwh, told_kwh = (
             flow.stored_change_kwh(battery)
             for flow in (hearing.power, hearing.second, hearing.told)

@@ -97,7 +97,8 @@ class Obedience:
         answered = abs(counted.net_kwh) > abs(told.net_kwh) / 2 and not self.frozen
         audible = abs(told.net_kwh) * HOUR_S > NOISE_OF_STANDBY * self._slack_kw * seconds
         if audible and not (answered or self.tapering):
-            self.ignored_s += seconds * trail.is_valid(reading.setpoint_sequence, reading.time_s)
+            heard = trail.is_valid(reading.setpoint_sequence, reading.time_s)
+            self.ignored_s += min(seconds, VALID_FOR_S) if heard else 0.0
         if not 0 <= self._day_end_s - reading.time_s <= _LONGEST_DAY_S:
             self._day_end_s, self.uncounted_kwh = self._calendar.day_end_s(reading.time_s), 0.0
         self.uncounted_kwh += max(0, told.throughput_kwh(battery) - counted.throughput_kwh(battery))

@@ -34,6 +34,8 @@ class Hearing:
     was_told: bool = True
     """False unless the setpoints are known for all of it."""
     charge_kwh: float = 0.0
+    in_jumps: Flow = _NOTHING
+    """What the registers said while the charge jumped, and so could not be heard."""
     seconds: float = 0.0
     counted: Flow = _NOTHING
     least_kwh: float = 0.0
@@ -42,6 +44,7 @@ class Hearing:
     noise_kwh: float = 0.0
     flicker_kwh: float = 0.0
     skew_kwh: float = 0.0
+    leans_to_power: bool = False
     agreed_kw: float | None = None
     """The mean power in the hearing before, if they agreed on it."""
 
@@ -100,6 +103,11 @@ class Witnesses:
     @property
     def has_registers(self) -> bool:
         return self._in.kwh is not None and self._out.kwh is not None
+
+    @property
+    def rounding_kwh(self) -> float:
+        """How far rounding alone may put the two registers out."""
+        return 2 * min(self._in.resolution_kwh, self._out.resolution_kwh)
 
     @property
     def doubts_power(self) -> bool:
@@ -187,7 +195,7 @@ class Witnesses:
         into, out, hearing, told = self._in, self._out, self._hearing, evidence.told
         into.expect(least, most, power.in_kwh, seconds)
         out.expect(-most, -least, power.out_kwh, seconds)
-        slack_kwh = 2 * min(into.resolution_kwh, out.resolution_kwh)
+        slack_kwh = self.rounding_kwh
         patience_s = min(into.patience_s, out.patience_s)
         heard_kwh, stalled, ahead = hearing.second.net_kwh, False, Flow()
         for register, kwh, sign in ((into, registers[0], 1), (out, registers[1], -1)):
@@ -217,7 +225,7 @@ class Witnesses:
         if into.fell or out.fell:
             hearing.second = hearing.power  # The rise before may have been the false one.
         elif evidence.charge_kwh is None:
-            hearing.charge_kwh += hearing.second.net_kwh - heard_kwh
+            hearing.in_jumps += Flow.of(hearing.second.net_kwh - heard_kwh)
         return ahead + self._hear("registers", slack_kwh, evidence.vote, stalled=stalled)
 
     def _is_due(self, sign: int, least: float, most: float, told: Flow | None) -> bool:
@@ -259,14 +267,21 @@ class Witnesses:
             self._hearing = Hearing()
         self.undecided = at_odds and self._hearing is hearing
         if not believed:
-            # Until there is a verdict, the third witness has the benefit of the doubt.
             off_kwh = apart_kwh if hearing.was_told else miss_kwh
             unsure = self._hearing is hearing and off_kwh > _AGREE_WITHIN * size_kwh
-            opposed = hearing.told.net_kwh * second_kwh < 0 and vote(hearing) is not True
-            believed = "power" if unsure and (opposed or vote(hearing) is False) else "registers"
+            believed = "power" if unsure and self._leans_to_power(vote) else "registers"
         total = hearing.second if believed == second else hearing.power
         flow, hearing.counted = less(total, hearing.counted), total
         return flow
+
+    def _leans_to_power(self, vote: Vote) -> bool:
+        """Until there is a verdict, the last word of the third witness stands."""
+        hearing = self._hearing
+        waiting_kwh = hearing.told.net_kwh or self._in.power_kwh - self._out.power_kwh
+        if (for_second := vote(hearing)) is not None:
+            hearing.leans_to_power = not for_second
+        opposed = waiting_kwh * hearing.second.net_kwh < 0 and not (for_second and hearing.was_told)
+        return hearing.leans_to_power or opposed
 
     def _agree(self) -> None:
         """One register that moves well does not clear the other."""
