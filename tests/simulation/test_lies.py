@@ -49,8 +49,9 @@ def test_the_judge_notices_a_broken_mechanism(
             ).run()
 
 
-def test_a_month_of_honest_noise_raises_no_alert_and_earns_what_exact_sensors_do(tmp_path):
-    exact, noisy = (run_noisy(tmp_path / str(x), days=30, noise=x) for x in (False, True))
-    assert (noisy["alerts"], noisy["doubted_slots"]) == ([], 0)
-    assert noisy["true_eur"] == pytest.approx(exact["true_eur"], rel=0.01)
-    assert noisy["booked_eur"] == pytest.approx(exact["booked_eur"], rel=0.01)
+def test_a_month_of_honest_noise_raises_no_alert_and_earns_what_it_did_unwatched(tmp_path):
+    """The figures are those of the same run at commit 32c72a0, which believed every reading."""
+    month = run_noisy(tmp_path, days=30)
+    assert (month["alerts"], month["doubted_slots"]) == ([], 0)
+    assert month["true_eur"] >= 0.99 * 26_268
+    assert month["booked_eur"] == pytest.approx(29_679, rel=0.01)

@@ -36,7 +36,7 @@ class _Rough:
         }
 
 
-def run_noisy(folder, *, days, noise):
+def run_noisy(folder, *, days):
     """What was booked and what the true battery earned, with the alerts and the marked slots."""
     rig = Rig(
         folder,
@@ -44,9 +44,8 @@ def run_noisy(folder, *, days, noise):
         battery={"min_soc_percent": 10, "max_soc_percent": 90},
         communities={"polder": POLDER | WINDY},
     )
-    if noise:
-        rough = _Rough()
-        rig.telemetry, rig.meter = rough.battery, rough.meter
+    rough = _Rough()
+    rig.telemetry, rig.meter = rough.battery, rough.meter
     alerts, true_eur, battery = set(), 0.0, rig.battery
     rig.run()
     for _ in range(days * 24 * 60):
