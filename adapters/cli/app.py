@@ -19,6 +19,7 @@ from adapters.cli.site.trading import bid, position
 from adapters.cli.study.backtest import backtest
 from adapters.cli.study.compare import compare
 from adapters.cli.study.size import size
+from adapters.cli.study.split import split
 from adapters.cli.wear import wear
 from service.domain.errors import InputError, StackwattError
 
@@ -61,6 +62,7 @@ app.add_typer(backtest, name="backtest")
 app.command("compare")(compare)
 app.command("size")(size)
 app.command("read")(read)
+app.command("split")(split)
 app.command("wear")(wear)
 app.command("statement")(statement)
 app.command("import")(import_readings)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from adapters.files.reading import Reading
 from adapters.flags.files import InputFlags
 from adapters.inputs.overlap import overlap_s, whole_slots
 from adapters.inputs.plant import plant_in_words, with_flags, with_generator
@@ -47,16 +48,18 @@ def load_history(
     need_prices: bool,
     need_demand: bool,
     keep_weather: bool = False,
+    demand: Reading | None = None,
 ) -> History:
     """Say on stderr how each input was read, and what was filled in or cut off.
 
     `keep_weather` asks for all of the weather, wind and sun, even beside measured generation.
+    `demand` is one that was read already.
     """
     first, last = _days(flags)
     profile = with_flags(profile, flags, calendar)
     if flags.example:
         return _example(flags, calendar, profile)
-    _check_named(flags, profile, need_prices, need_demand, keep_weather)
+    _check_named(flags, profile, need_prices, need_demand and not demand, keep_weather)
     may_fetch = flags.year is not None and (keep_weather or (need_demand and not flags.generation))
     has_weather = bool(flags.weather or (may_fetch and profile.location))
     from_weather = has_weather and not flags.generation
@@ -68,7 +71,9 @@ def load_history(
     plant = profile if from_weather else replace(profile, wind=None, solar=None)
 
     # Files come first, so that a fault in one is found before a feed is asked.
-    sources = read_files(flags, settings, calendar, has_weather=has_weather or keep_weather)
+    sources = read_files(
+        flags, settings, calendar, has_weather=has_weather or keep_weather, demand=demand
+    )
     if flags.weather:
         sources.add_weather(
             *weather_file(flags.weather, flags, calendar, plant, whole=keep_weather)
@@ -91,7 +96,7 @@ def load_history(
     }
     before = calendar.slots(int(slots.edges_s[0]) - learn_s, int(slots.edges_s[0]))
     values["earlier_prices"] = before.series(all_prices.mean_over(before.edges_s))
-    if need_demand and not flags.demand:
+    if need_demand and "demand_kw" not in values:
         values["demand_kw"] = _standard_demand_kw(profile, slots, sources)
     if sources.weather and from_weather:
         values["generation_kw"] = modelled_kw(profile, sources.weather, slots)

@@ -52,11 +52,18 @@ class Sources:
 
 
 def read_files(
-    flags: InputFlags, settings: Settings, calendar: Calendar, *, has_weather: bool
+    flags: InputFlags,
+    settings: Settings,
+    calendar: Calendar,
+    *,
+    has_weather: bool,
+    demand: Reading | None = None,
 ) -> Sources:
     """All but the weather. Each file is tried, so that one refusal asks for every flag."""
     sources, faults = Sources(), []
     readers = community_readers(flags, calendar, has_weather=has_weather)
+    if demand:
+        sources.add("demand_kw", demand)
     if flags.prices:
         readers.insert(0, partial(_prices, flags.prices, flags, settings, calendar))
     for read in readers:

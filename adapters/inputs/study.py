@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TypeVar
 
 from adapters.files.curves import read_cycle_life
+from adapters.files.reading import Reading
 from adapters.flags.files import InputFlags
 from adapters.flags.study import CommunityFlags, Foresight, StudyFlags
 from adapters.flags.tariff import parse_tariff
@@ -82,7 +84,12 @@ class Setup:
         return left_kwh
 
     def load(
-        self, *, need_prices: bool, need_demand: bool = True, keep_weather: bool = False
+        self,
+        *,
+        need_prices: bool,
+        need_demand: bool = True,
+        keep_weather: bool = False,
+        demand: Reading | None = None,
     ) -> Case:
         inputs = self.inputs
         idle = checked_inputs(
@@ -90,7 +97,7 @@ class Setup:
             self.community.profile if need_demand else None,
             self.flags.foresight,
             sizes_plant=keep_weather,
-            other_file=self.flags.cycle_life,
+            other_file=Path(demand.name) if demand else self.flags.cycle_life,
         )
         history = load_history(
             inputs,
@@ -100,6 +107,7 @@ class Setup:
             need_prices=need_prices,
             need_demand=need_demand,
             keep_weather=keep_weather,
+            demand=demand,
         )
         has_file = bool(inputs.demand_forecast or inputs.generation_forecast)
         foresight = self.flags.foresight or (Foresight.FORECAST if has_file else Foresight.PERFECT)

@@ -1,5 +1,7 @@
 """Numbers and terms as people read them. A dash stands for a number that does not apply."""
 
+from datetime import date
+
 POOLED_CONTRACT = (
     "Pooling needs two contracts: a supplier who settles the battery's metered energy at day-ahead "
     "prices, and a lease that lets the market use the share while it is idle. See docs/pooling.md."
@@ -30,6 +32,14 @@ def kwh(capacity_kwh: float) -> str:
 
 def percent(ratio: float | None, decimals: int = 1) -> str:
     return _NONE if ratio is None else f"{number(100 * ratio, decimals)} %"
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
+
+
+def span(first: date, last: date) -> str:
+    return f"{day(first)} to {day(last)}"
 
 
 def days(count: float) -> str:

@@ -20,3 +20,6 @@ def write_sample_files(days=3):
     ]:
         rows = [f"{time},{value:.4f}\n" for time, value in zip(times, values, strict=True)]
         Path(f"{name}.csv").write_text(f"time,{column}\n" + "".join(rows))
+    homes = zip(times, history.demand_kw, history.demand_kw[::-1], strict=True)
+    rows = [f"{time},{0.6 * one:.4f},{0.4 * other:.4f}\n" for time, one, other in homes]
+    Path("homes.csv").write_text("time,Mill Lane 1 (kW),Mill Lane 2 (kW)\n" + "".join(rows))
