@@ -46,10 +46,15 @@ class Finding:
 
 def findings(settings: Settings, *, wait_s: float) -> Iterator[Finding]:
     site = settings.to_site()
+    today = site.calendar.date_at(time.time())
     shares = ", ".join(
-        f"{name} {each.capacity_kwh:,.0f} kWh" for name, each in site.partition().storages.items()
+        f"{name} {each.capacity_kwh:,.0f} kWh"
+        for name, each in site.on(today).partition().storages.items()
     )
     yield Finding("ok", "settings", f"site {site.name}; shares: {shares}")
+    for each in site.communities:
+        if coming := [str(change.day) for change in each.changes if change.day > today]:
+            yield Finding("ok", "settings", f"{each.name}'s terms change on {', '.join(coming)}")
     yield _data_folder(settings)
     yield _http_port(settings)
     yield from _prices(settings, site)

@@ -126,7 +126,10 @@ def _forecaster(history: History, foresight: Foresight) -> Forecaster:
 def _kept_apart(settings: Settings, communities: tuple[Community, ...]) -> Settings:
     """Only the names: nothing simulated may reach the real broker, controller or ledger."""
     named = {
-        c.name: settings.communities[c.name].model_copy(update={"meter": None}) for c in communities
+        c.name: settings.communities[c.name].model_copy(
+            update={"meter": None, "holiday_country": c.profile.holiday_country}
+        )
+        for c in communities
     }
     return Settings(
         site=settings.site, communities=named, control=settings.control, http=settings.http
@@ -149,13 +152,16 @@ def with_share_flags(site: Site, flags: ShareFlags) -> Site:
         strategy=check_strategies([flags.strategy or old.strategy], COMMUNITY_STRATEGIES)[0],
         export_limit_kw=first_given(flags.export_limit_kw, old.export_limit_kw),
     )
+    if flags.capacity_kwh:
+        new = replace(new, changes=tuple(replace(x, capacity_kwh=None) for x in new.changes))
     site = replace(site, communities=tuple(new if c is old else c for c in site.communities))
     check_shares_fit(site)
     return site
 
 
 def check_shares_fit(site: Site) -> None:
-    rented_kwh = sum(each.capacity_kwh for each in site.communities)
+    days = {date.min, *(change.day for each in site.communities for change in each.changes)}
+    rented_kwh = max(sum(c.capacity_kwh for c in site.on(day).communities) for day in days)
     if rented_kwh > site.battery.usable_kwh() * (1 + 1e-9):
         raise InputError(
             f"--capacity-kwh: the shares, {rented_kwh:,g} kWh in all, would pass the battery's "

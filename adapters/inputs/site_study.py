@@ -18,7 +18,7 @@ from adapters.inputs.site import (
     with_share_flags,
 )
 from adapters.inputs.study import set_up, with_warnings
-from adapters.inputs.terms import peak_doubts
+from adapters.inputs.terms import change_doubts, peak_doubts
 from adapters.notes import note
 from service.domain.errors import InputError
 from service.domain.site import Site
@@ -51,7 +51,8 @@ def site_study(
         if not (inputs.example or inputs.about_community or shares.names_files):
             raise InputError(f"--rent-eur-per-kwh-year would do nothing: {MARKET_ALONE}")
         old = chosen_community(site.communities, shares.community)
-        new = replace(old, rent_eur_per_kwh_year=rent_eur_per_kwh_year)
+        changes = tuple(replace(each, rent_eur_per_kwh_year=None) for each in old.changes)
+        new = replace(old, rent_eur_per_kwh_year=rent_eur_per_kwh_year, changes=changes)
         site = replace(site, communities=tuple(new if c is old else c for c in site.communities))
     if inputs.example:
         first, days = example_days(inputs)
@@ -76,6 +77,9 @@ def site_study(
     case = with_bid_inputs(case, strategy, bids, inputs)
     doubts = list(setup.doubts)
     doubts += dict.fromkeys(x for c in site.communities for x in peak_doubts(history, c.tariff))
+    for each in site.communities:
+        doubts += change_doubts(history, each, kept="those of its first day")
+    site = site.on(history.slots.date_of(0))
     if shares.pooled and not histories:
         doubts.append(NOTHING_TO_POOL)
     cases = {

@@ -17,7 +17,8 @@ def keys_by_section(
     model: type[BaseModel] = Settings, path: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], str]]:
     """Every setting as (section, key), with `*` for a community's name."""
-    for key, field in model.model_fields.items():
+    for name, field in model.model_fields.items():
+        key = field.alias or name
         yield path, key
         inner = (*path, key, "*") if key == "communities" else (*path, key)
         for section in _models_in(field.annotation):

@@ -3,10 +3,13 @@
 They read the raw values, so that they are reported together with the faults in single ones.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
+from adapters.settings.changes import day_of
 from service.domain.auction import Bidding
 from service.domain.site import MARKET, OWNER
 from service.domain.strategy_names import BID
@@ -60,12 +63,27 @@ def _range_and_shares(battery: Raw, communities: Raw) -> Iterator[str]:
     if 0 < ceiling <= 1:
         yield f"battery.max_soc_percent: is in per cent: write {ceiling * 100:g}, not {ceiling:g}"
     usable_kwh = _number(battery, "capacity_kwh") * (ceiling - floor) / 100
-    rented_kwh = sum(_number(_table(communities, name), "capacity_kwh", 0) for name in communities)
-    if rented_kwh > usable_kwh * (1 + 1e-9) > 0:
-        yield (
-            f"communities: their shares (capacity_kwh) add up to {rented_kwh:,.0f} kWh, "
-            f"more than the battery's usable {usable_kwh:,.0f} kWh"
-        )
+    leases = [_capacities_kwh(_table(communities, name)) for name in communities]
+    rented_kwh = [0.0] * len(leases)
+    for day in sorted({day for lease in leases for day in lease}):
+        rented_kwh = [lease.get(day, kwh) for lease, kwh in zip(leases, rented_kwh, strict=True)]
+        if sum(rented_kwh) > usable_kwh * (1 + 1e-9) > 0:
+            since = "" if day == date.min else f"from {day} "
+            yield (
+                f"communities: {since}their shares (capacity_kwh) add up to "
+                f"{sum(rented_kwh):,.0f} kWh, more than the battery's usable {usable_kwh:,.0f} kWh"
+            )
+            return
+
+
+def _capacities_kwh(community: Raw) -> dict[date, float]:
+    """By the day from which each holds."""
+    found, changes = {date.min: _number(community, "capacity_kwh", 0)}, community.get("changes")
+    for change in changes if isinstance(changes, list) else []:
+        if isinstance(change, dict) and "capacity_kwh" in change:
+            with contextlib.suppress(ValueError):
+                found[day_of(change.get("from"))] = _number(change, "capacity_kwh")
+    return found
 
 
 def _least_power(battery: Raw, grid: Raw) -> Iterator[str]:
@@ -104,6 +122,8 @@ def _community(name: str, community: Raw, *, whole_site: bool) -> Iterator[str]:
     where = f"communities.{name}"
     if name.lower() in {MARKET, OWNER}:
         yield f"{where}: this name is reserved"
+    if "capacity_kwh" in community and not any(_capacities_kwh(community).values()):
+        yield f"{where}.capacity_kwh: should be greater than 0, unless a change starts the lease"
     if whole_site and ("wind" in community or "solar" in community):
         for key in sorted({"latitude", "longitude"} - community.keys()):
             yield f"{where}.{key}: missing, and the weather forecast needs it"

@@ -19,6 +19,7 @@ from adapters.settings.base import (
     Section,
     not_a_switch,
 )
+from adapters.settings.changes import Changes, ShareFee, dated_tariff
 from adapters.settings.connections import MeterSources
 from adapters.settings.tariffs import TariffSettings
 from adapters.zones import find_zone
@@ -29,9 +30,8 @@ from service.domain.grid_charges import GridCharges
 from service.domain.plant import CommunityProfile, Location, SolarArray, WindTurbine
 from service.domain.site import Battery, Community, Market
 from service.domain.strategy_names import COMMUNITY_STRATEGIES, MARKET_STRATEGIES
-from service.domain.tariff import MarketTariff, Tariff, with_share_fee
+from service.domain.tariff import MarketTariff, Tariff
 
-ShareFee = Annotated[EurPerKwh, Field(ge=0)]
 Pairs = tuple[tuple[float, float], ...]
 
 
@@ -171,7 +171,7 @@ class SolarSettings(Section):
 
 
 class CommunitySettings(Section):
-    capacity_kwh: Positive
+    capacity_kwh: NotNegative
     rent_eur_per_kwh_year: NotNegative = 0.0
     strategy: Annotated[str, _one_of(COMMUNITY_STRATEGIES)] = Community.strategy
     export_limit_kw: NotNegative | None = None
@@ -184,6 +184,7 @@ class CommunitySettings(Section):
     wind: WindSettings | None = None
     solar: SolarSettings | None = None
     meter: MeterSources | None = None
+    changes: Changes = ()
     meter_includes_battery: bool = Community.meter_includes_battery
 
     def to_community(self, name: str, zone: str | None) -> Community:
@@ -206,9 +207,11 @@ class CommunitySettings(Section):
             export_limit_kw=math.inf if self.export_limit_kw is None else self.export_limit_kw,
             meter_includes_battery=self.meter_includes_battery,
             profile=profile,
+            changes=tuple(each.to_change() for each in self.changes),
         )
 
     def _tariff(self, name: str, country: str | None) -> Tariff:
-        if self.tariff.follows_holidays and not country:
+        written = (self.tariff, *(each.tariff for each in self.changes))
+        if not country and any(each and each.follows_holidays for each in written):
             raise InputError(f"communities.{name}.holiday_country: missing, for the tariff")
-        return with_share_fee(self.tariff.to_tariff(country), self.share_fee_eur_per_kwh)
+        return dated_tariff(self.tariff, self.share_fee_eur_per_kwh, self.changes, country)

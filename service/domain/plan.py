@@ -63,6 +63,8 @@ class Outlook:
     limits: SlotLimits | None = None
     peak_kw: float = 0.0
     """The community's highest import, with its share, so far in the first slot's month."""
+    kept_kwh: float = math.inf
+    """The share shrinks to this when the last slot ends, and loses what it holds above it."""
 
     def __getitem__(self, part: slice) -> "Outlook":
         """Some of its slots, from the same charge."""
@@ -72,13 +74,17 @@ class Outlook:
             rates=self.rates[part],
             surplus_kw=self.surplus_kw[part],
             limits=self.limits[part] if self.limits else None,
+            kept_kwh=self.kept_kwh
+            if part.indices(count := len(self.slots))[1] == count
+            else math.inf,
         )
 
     def after(self, power_kw: Floats, stored_kwh: float, throughput_today_kwh: float) -> "Outlook":
         """What is left once its first slots have had these powers, and led to this state."""
-        done = len(power_kw)
+        # The forecast's latest errors say nothing about slots that do not follow them.
+        done, past = len(power_kw), Past(surplus_kw=self.past.surplus_kw)
         rest = replace(
-            self[done:], stored_kwh=stored_kwh, throughput_today_kwh=throughput_today_kwh
+            self[done:], stored_kwh=stored_kwh, throughput_today_kwh=throughput_today_kwh, past=past
         )
         if (rate := self.rates.peak_eur_per_kw_month) is None:
             return rest

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 from service.domain.auction import Bidding
 from service.domain.cycle_life import CycleLife
@@ -13,7 +14,7 @@ from service.domain.slots import Calendar
 from service.domain.storage import Storage
 from service.domain.tariff import MarketTariff, Tariff
 
-__all__ = ["MARKET", "OWNER", "Battery", "Community", "Control", "Market", "Site"]
+__all__ = ["MARKET", "OWNER", "Battery", "Change", "Community", "Control", "Market", "Site"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +75,15 @@ class Market:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Change:
+    """From the midnight that starts its day. What is None stays as it was."""
+
+    day: date
+    capacity_kwh: float | None = None
+    rent_eur_per_kwh_year: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Community:
     name: str
     capacity_kwh: float
@@ -85,6 +95,18 @@ class Community:
     meter_includes_battery: bool = False
     """Whether the battery is behind its meter, so that its power must be taken off."""
     profile: CommunityProfile = field(default_factory=CommunityProfile)
+    changes: tuple[Change, ...] = ()
+    """In order. A day on which only the tariff changes has one too."""
+
+    def on(self, day: date) -> "Community":
+        """With that day's capacity and rent for good. Outside its lease it has no capacity."""
+        if not self.changes:
+            return self
+        capacity_kwh, rent = self.capacity_kwh, self.rent_eur_per_kwh_year
+        for each in (each for each in self.changes if each.day <= day):
+            capacity_kwh = capacity_kwh if each.capacity_kwh is None else each.capacity_kwh
+            rent = rent if each.rent_eur_per_kwh_year is None else each.rent_eur_per_kwh_year
+        return replace(self, capacity_kwh=capacity_kwh, rent_eur_per_kwh_year=rent, changes=())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +130,9 @@ class Site:
     @property
     def shares(self) -> tuple[Market | Community, ...]:
         return (self.market, *self.communities)
+
+    def on(self, day: date) -> "Site":
+        return replace(self, communities=tuple(each.on(day) for each in self.communities))
 
     def partition(
         self, health: float = 1.0, rented_kwh: Mapping[str, float] | None = None

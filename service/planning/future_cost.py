@@ -49,7 +49,7 @@ class FutureCost:
         """`peak_kw` is the import in each slot past which the month's peak would rise."""
         self.peak_kw = peak_kw
         self.uncertainty = Uncertainty.learned_from(outlook)
-        self._storage, self._end_target_kwh = storage, outlook.end_target_kwh
+        self._storage, self._end_kwh = storage, (outlook.end_target_kwh, outlook.kept_kwh)
         self._inputs = _inputs(outlook)
 
         steps = _lattice_steps(storage, float(outlook.slots.hours.max()))
@@ -58,17 +58,16 @@ class FutureCost:
         flow_cost = flow_costs_eur_per_kwh(storage, outlook.rates)
         self.dearest_eur_per_kwh = float(np.abs(flow_cost).max()) or 1.0
         short_kwh = np.maximum(outlook.end_target_kwh - self.levels_kwh, 0)
-        end_eur = (
-            _TARGET_WEIGHT * self.dearest_eur_per_kwh * short_kwh
-            - end_value_eur_per_kwh(storage, outlook) * self.levels_kwh
-        )
+        end_eur = _TARGET_WEIGHT * self.dearest_eur_per_kwh * short_kwh - end_value_eur_per_kwh(
+            storage, outlook
+        ) * np.minimum(self.levels_kwh, outlook.kept_kwh)
         self._tables = self._work_back(outlook, end_eur - end_eur.mean())
 
     def serves(self, storage: Storage, outlook: Outlook) -> bool:
         """Whether this outlook is the rest of the one that was solved."""
         inputs = _inputs(outlook)
         return (
-            (storage, outlook.end_target_kwh) == (self._storage, self._end_target_kwh)
+            (storage, (outlook.end_target_kwh, outlook.kept_kwh)) == (self._storage, self._end_kwh)
             and np.array_equal(inputs, self._inputs[:, -inputs.shape[1] :])
             and not self.uncertainty.is_outgrown_by(outlook.past)
             and (

@@ -1,6 +1,8 @@
 """Store any surplus and cover any deficit. No forecast, no prices, no cycle cap."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +17,38 @@ def greedy_plan(storage: Storage, outlook: Outlook) -> Plan:
     power_kw, stored_kwh = greedy_run(
         outlook.surplus_kw, slots.hours, [storage], outlook.stored_kwh
     )
-    return Plan(
+    plan = Plan(
         slots=slots,
         power_kw=power_kw[:, 0],
         stored_kwh=stored_kwh[:, 0],
         low_kw=np.full(len(slots), -float(storage.max_discharge_kw)),
         high_kw=np.full(len(slots), float(storage.max_charge_kw)),
     )
+    return (
+        _emptied_in_time(storage, outlook, plan)
+        if outlook.kept_kwh < storage.capacity_kwh
+        else plan
+    )
+
+
+def _emptied_in_time(storage: Storage, outlook: Outlook, plan: Plan) -> Plan:
+    """What a shrinking share would lose goes out in the last slots, even if that is exported."""
+    hours = outlook.slots.hours
+    out_kw = np.clip(outlook.export_limit_kw - outlook.surplus_kw, 0, storage.max_discharge_kw)
+    out_kwh = out_kw * hours / storage.discharge_efficiency
+    ceilings_kwh = outlook.kept_kwh + out_kwh.sum() - out_kwh.cumsum()
+    stored_kwh, rows = outlook.stored_kwh, []
+    for index, length_h in enumerate(hours.tolist()):
+        high_kw = storage.power_for_kw(float(ceilings_kwh[index]) - stored_kwh, length_h)
+        high_kw = min(max(high_kw, -float(out_kw[index])), storage.max_charge_kw)
+        least_kw, most_kw = storage.power_range_kw(
+            stored_kwh=stored_kwh, throughput_left_kwh=math.inf, hours=length_h
+        )
+        power_kw = max(min(float(outlook.surplus_kw[index]), high_kw, most_kw), least_kw)
+        stored_kwh += storage.stored_change_kwh(power_kw, length_h)
+        rows.append((power_kw, stored_kwh, high_kw))
+    powers_kw, stores_kwh, highs_kw = np.array(rows).T
+    return replace(plan, power_kw=powers_kw, stored_kwh=stores_kwh, high_kw=highs_kw)
 
 
 def greedy_power_kw(surplus_kw: Floats, hours: Floats, storages: Sequence[Storage]) -> Floats:

@@ -1,5 +1,6 @@
 """The market's plan, made around what the communities' shares are expected to do."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from service.domain.slots import Slots
 from service.domain.storage import Storage
 from service.planning.problem import grid_kwh
 from service.planning.promised import plan_after_held, stored_path_kwh
+from service.planning.resizing import Later, storage_at
 from service.planning.strategies import Strategy
 
 _ROUNDING = 1e-7
@@ -28,6 +30,26 @@ class Renter:
     """It is taken to idle where these end."""
     used_kwh: float = 0.0
     """Its throughput so far today."""
+    later: Later = ()
+
+    def path_kwh(self, slots: Slots) -> Floats:
+        """Its charge after each slot. Its plan has seen to it that a change of size is kept to."""
+        planned_kw = np.zeros(len(slots))
+        planned_kw[: len(self.planned_kw)] = self.planned_kw[: len(slots)]
+        sizes = [
+            self.storage,
+            *(each for start_s, each in self.later if start_s < slots.edges_s[-1]),
+        ]
+        largest = max(sizes, key=lambda each: each.capacity_kwh)
+        return stored_path_kwh(largest, slots, planned_kw, self.stored_kwh)
+
+    def after(self, slots: Slots) -> "Renter":
+        """As it will be at the midnight that ends these first slots."""
+        if not len(slots):
+            return self
+        storage = storage_at(self.storage, self.later, int(slots.edges_s[-1]))
+        stored_kwh = min(float(self.path_kwh(slots)[-1]), storage.capacity_kwh)
+        return Renter(storage, stored_kwh, self.planned_kw[len(slots) :])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,9 +79,7 @@ class Rented:
         moved_kwh, day_starts = [], [day.start for day in slots.days()]
         power_kw, stored_kwh = np.zeros(len(slots)), np.zeros(len(slots))
         for each in renters:
-            planned_kw = np.zeros(len(slots))
-            planned_kw[: len(each.planned_kw)] = each.planned_kw[: len(slots)]
-            path_kwh = stored_path_kwh(each.storage, slots, planned_kw, each.stored_kwh)
+            path_kwh = each.path_kwh(slots)
             change_kwh = np.diff(path_kwh, prepend=each.stored_kwh)
             power_kw += grid_kwh(each.storage, change_kwh) / slots.hours
             by_day_kwh = np.add.reduceat(np.abs(change_kwh), day_starts)
@@ -86,7 +106,11 @@ def plan_market(
     held_kw: Series,
 ) -> Plan:
     """`own` is the market's walled share. Pooled, the outlook has the battery's throughput."""
-    outlook = replace(outlook, end_target_kwh=market.end_soc_percent / 100 * own.capacity_kwh)
+    target_kwh = market.end_soc_percent / 100 * min(own.capacity_kwh, outlook.kept_kwh)
+    outlook = replace(outlook, end_target_kwh=max(target_kwh, outlook.end_target_kwh))
+    if market.pooled:
+        # It may go on using the room that a community gains.
+        outlook = replace(outlook, kept_kwh=math.inf)
     if market.pooled and rented.capacity_kwh:
         return _plan_pooled(strategy, whole, outlook, rented)
     return _plan_walled(strategy, own, whole, outlook, rented, held_kw)

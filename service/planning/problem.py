@@ -161,6 +161,12 @@ def pose(
         limits_kwh[FROM_SURPLUS] = own_in_kwh - free_in_kwh
         limits_kwh[TO_GRID] = paid_out_kwh - own_out_kwh
         limits_kwh += [free_in_kwh, np.maximum(allowed_out_kwh - paid_out_kwh, 0)]
+    if outlook.kept_kwh < ceiling_kwh[-1]:
+        out_kwh = np.array(limits_kwh)[DIRECTION[: len(limits_kwh)] < 0].sum(axis=0)
+        most_kwh = np.minimum([out_kwh[day].sum() for day in days], throughput_kwh).sum()
+        ceiling_kwh[-1] = min(
+            ceiling_kwh[-1], max(outlook.kept_kwh, start_kwh - most_kwh, floor_kwh.max())
+        )
     return Problem(
         cost_eur_per_kwh=flow_costs_eur_per_kwh(storage, outlook.rates, penalties.use_eur_per_kwh),
         limit_kwh=np.array(limits_kwh),

@@ -1,10 +1,8 @@
 """Plans whose first slots are promised already."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from service.domain.plan import Outlook, Past, Plan
+from service.domain.plan import Outlook, Plan
 from service.domain.series import Floats, Series
 from service.domain.slots import Slots
 from service.domain.storage import Storage
@@ -41,8 +39,7 @@ def plan_after_held(
         moved_kwh = np.abs(np.diff(stored_kwh, prepend=outlook.stored_kwh))[same_day].sum()
         used_kwh = moved_kwh + outlook.throughput_today_kwh * same_day[0]
         rest = outlook.after(powers_kw, float(stored_kwh[-1]), used_kwh)
-        # The errors of the past say nothing about slots that do not follow it.
-        after = strategy.plan(storage, replace(rest, past=Past(surplus_kw=rest.past.surplus_kw)))
+        after = strategy.plan(storage, rest)
         powers_kw = np.concatenate([powers_kw, after.power_kw])
         stored_kwh = np.concatenate([stored_kwh, after.stored_kwh])
         missed_kwh = after.target_missed_kwh

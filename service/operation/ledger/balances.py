@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from service.domain.grid_charges import QUARTER_S
 from service.domain.partition import Partition
@@ -30,6 +31,24 @@ class Balances:
     slot_flows: Mapping[str, Flow] = field(default_factory=dict)
     peaks_kw: Mapping[str, float] = field(default_factory=dict)
     """This month's highest import in a booked slot, of each community that pays for it."""
+    later: tuple[tuple[int, Partition], ...] = ()
+    """How the battery will be divided from the coming midnights that change it."""
+
+    def later_sizes(self, name: str) -> list[tuple[int, Storage]]:
+        """What a share becomes at each of those that changes its capacity."""
+        sizes = [(0, self.storages[name]), *((s, each.storages[name]) for s, each in self.later)]
+        return [b for a, b in pairwise(sizes) if a[1].capacity_kwh != b[1].capacity_kwh]
+
+    def at(self, time_s: float) -> "Balances":
+        """After the changes until then. What no longer fits a community's share is not its own."""
+        balances = self
+        for _, partition in (each for each in self.later if each[0] <= time_s):
+            rented = partition.rented.items()
+            kept_kwh = {n: min(balances.stored_kwh[n], each.capacity_kwh) for n, each in rented}
+            stored_kwh = partition.with_unrented(kept_kwh, balances.battery_kwh)
+            later = balances.later[1:]
+            balances = replace(balances, partition=partition, stored_kwh=stored_kwh, later=later)
+        return balances
 
     @property
     def storages(self) -> Mapping[str, Storage]:
@@ -88,6 +107,9 @@ def carried_on(
         measured = trail.commanded(max(reported_s, start_s), min(now_s, start_s + QUARTER_S))
         if sums := battery.counted.get(start_s):
             measured += sums.flow
+        if booked.later:
+            booked = replace(booked, stored_kwh=stored_kwh).at(min(start_s, now_s))
+            stored_kwh = booked.stored_kwh
         shared = share_out(
             open_quarters.get(start_s) or OpenQuarter(),
             measured=measured,

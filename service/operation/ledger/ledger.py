@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, replace
+from datetime import date, timedelta
 from itertools import chain
 from typing import Any
 
@@ -19,13 +20,16 @@ from service.operation.ledger.peaks import raised_kw
 from service.operation.ledger.terms import (
     Terms,
     change_in_words,
+    dated_terms,
     export_limits_of,
     in_years,
+    new_tariffs,
     terms_of,
 )
 from service.operation.records import Entry, EntryKind, Record, SlotRecord
 from service.operation.saved import SavedLedger
 from service.operation.sensing.battery import Believed
+from service.operation.sensing.feeds import LONGEST_HORIZON_DAYS
 from service.operation.sensing.sensors import Measured, MeasuredSlot
 from service.operation.sensing.tally import Sums, split_by_quarter
 from service.operation.setpoint import SetpointTrail
@@ -76,45 +80,71 @@ class Ledger:
         battery, now_s = measured.battery, measured.now.wall_s
         if battery.last_heard_s is None:
             return None
-        today = self._site.calendar.date_at(now_s).isoformat()
+        today = self._site.calendar.date_at(now_s)
         booked = Balances(
-            partition=self._partition(battery.health),
+            partition=self._partition(battery.health, self._terms),
             stored_kwh=self._stored_kwh,
-            throughput_today_kwh=self._throughput_kwh.get(today, {}),
-            peaks_kw=self._peaks_kw if today[:7] <= self._open_month else {},
+            throughput_today_kwh=self._throughput_kwh.get(today.isoformat(), {}),
+            peaks_kw=self._peaks_kw if today.isoformat()[:7] <= self._open_month else {},
+            later=self._later(battery.health, today),
         )
         return carried_on(booked, self._site, self._open, battery, trail, now_s)
 
     def is_current(self, *, read_only: bool) -> bool:
         """Whether the terms and the mode are those on which the daemon last ran."""
         site, held = self._site, (self._terms, self._export_limits_kw, self._connection)
-        same_terms = (terms_of(site), export_limits_of(site), ConnectionTerms.of(site)) == held
+        terms = terms_of(site, self._open_day())
+        same_terms = (terms, export_limits_of(site), ConnectionTerms.of(site)) == held
         return same_terms and read_only == (self.live_since_s is None)
 
     def begin(self, now_s: float, *, read_only: bool) -> list[Entry]:
-        """Bring the accounts in line with the settings. Energy given up goes to the owner."""
+        """Bring the accounts in line with the settings."""
         if self.booked_until_s is None:
             self.began_s, self.booked_until_s = now_s, self._site.calendar.slot_start_s(now_s)
         self.live_since_s = None if read_only else self.live_since_s or now_s
         self._export_limits_kw = export_limits_of(self._site)
         self._connection = ConnectionTerms.of(self._site)
-        before, self._terms, entries = self._terms, terms_of(self._site), []
-        for name in before | self._terms:
-            old, new = before.get(name), self._terms.get(name)
-            if old == new:
-                continue
-            had_kwh = self._stored_kwh.pop(name, 0.0)
+        return self._change_terms(terms_of(self._site, self._open_day()), {}, now_s)
+
+    def _change_terms(
+        self, terms: dict[str, Terms], tariffs: Mapping[str, str], time_s: float
+    ) -> list[Entry]:
+        """Energy that is given up goes to the owner."""
+        before, self._terms, entries = self._terms, terms, []
+        for name in before | terms:
+            old, new = before.get(name), terms.get(name)
+            had_kwh = self._stored_kwh.get(name, 0.0)
             capacity_kwh = new.capacity_kwh if new else 0.0
-            kept_kwh, note = min(had_kwh, capacity_kwh), change_in_words(name, old, new)
-            if new:
-                self._stored_kwh[name] = kept_kwh
+            self._stored_kwh[name] = kept_kwh = min(had_kwh, capacity_kwh)
             self._stored_kwh[OWNER] += had_kwh - kept_kwh
-            own = {"capacity_kwh": capacity_kwh, "stored_kwh": kept_kwh}
-            entries += [
-                self._note("share_change", name, now_s, kept_kwh - had_kwh, note, **own),
-                self._note("share_change", OWNER, now_s, had_kwh - kept_kwh, note),
-            ]
+            if not new:
+                del self._stored_kwh[name]
+            if note := change_in_words(name, old, new, tariffs.get(name)):
+                own = {"capacity_kwh": capacity_kwh, "stored_kwh": kept_kwh}
+                entries += [
+                    self._note("share_change", name, time_s, kept_kwh - had_kwh, note, **own),
+                    self._note("share_change", OWNER, time_s, had_kwh - kept_kwh, note),
+                ]
         return entries
+
+    def _pass_midnight(self, record: SlotRecord) -> list[Entry]:
+        """Dated changes follow the bookings, so a daemon that was down makes them on time too."""
+        site, entries = self._site, []
+        days = map(site.calendar.date_at, (record.start_s, record.end_s))
+        for day, terms in dated_terms(site, self._terms, *days):
+            entries += self._change_terms(terms, new_tariffs(site, day), record.end_s)
+        # A lease that ends with a month leaves nothing in the next one.
+        return [replace(e, month=record.month) if e.capacity_kwh == 0 else e for e in entries]
+
+    def _later(self, health: float, today: date) -> tuple[tuple[int, Partition], ...]:
+        calendar, until = self._site.calendar, today + timedelta(days=LONGEST_HORIZON_DAYS + 1)
+        return tuple(
+            (-calendar.slot_start_s(-calendar.day_start_s(day)), self._partition(health, terms))
+            for day, terms in dated_terms(self._site, self._terms, self._open_day(), until)
+        )
+
+    def _open_day(self) -> date:
+        return self._site.calendar.date_at(self.booked_until_s or 0)
 
     def note_reading(self, time_s: float, believed: Believed) -> list[Entry]:
         """Count its wear. What moved unseen is the owner's, and counts toward today's cap."""
@@ -174,7 +204,10 @@ class Ledger:
         self, measured: MeasuredSlot, position_kwh: float | None, prices: Series, now_s: float
     ) -> list[Record]:
         site, end_s = self._site, measured.end_s
-        start_s, partition = self.booked_until_s or end_s, self._partition(measured.health)
+        start_s, partition = (
+            self.booked_until_s or end_s,
+            self._partition(measured.health, self._terms),
+        )
         noted = self._slots.get(start_s) or OpenSlot(quotes={})
         shared = self._share_out(start_s, measured, partition)
         live_s = 0.0 if self.live_since_s is None else end_s - max(self.live_since_s, start_s)
@@ -211,13 +244,20 @@ class Ledger:
         same_month = self._open_month == record.month
         self._peaks_kw = raised_kw(self._peaks_kw, entries, record) if same_month else {}
         self._booked_wear = (self.wear.cycles, self.wear.life_used)
-        return [*measured.meters, record, *chain(*quarters.values()), *entries]
+        return [
+            *measured.meters,
+            record,
+            *chain(*quarters.values()),
+            *entries,
+            *self._pass_midnight(record),
+        ]
 
     def _share_out(
         self, slot_start_s: int, measured: MeasuredSlot, partition: Partition
     ) -> SharedSlot:
         """Close all before its end. Time repeated by a clock step joins its first quarter-hour."""
-        slot = SharedSlot(accounts=[*partition.storages, OWNER])
+        leased = [name for name, storage in partition.rented.items() if storage.capacity_kwh]
+        slot = SharedSlot(accounts=[MARKET, *leased, OWNER])
         for start_s in sorted(s for s in {*self._open, *measured.counted} if s < measured.end_s):
             quarter = self._open.pop(start_s, OpenQuarter())
             sums = measured.counted.get(start_s, Sums())
@@ -306,9 +346,9 @@ class Ledger:
             doubt=record.doubt,
         )
 
-    def _partition(self, health: float) -> Partition:
+    def _partition(self, health: float, terms: Mapping[str, Terms]) -> Partition:
         """On the ledger's terms, which after a change of settings are not yet the site's."""
-        rented_kwh = {name: terms.capacity_kwh for name, terms in self._terms.items()}
+        rented_kwh = {name: each.capacity_kwh for name, each in terms.items()}
         return self._site.partition(health, rented_kwh)
 
     def _open_slot(self, time_s: float, prices: Series) -> int:

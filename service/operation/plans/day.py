@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -57,7 +57,8 @@ def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
     slots = site.calendar.slots(start_s, end_s)
     price = day.prices.mean_over(slots.edges_s)
     soc_percent = battery.min_soc_percent if soc_percent is None else soc_percent
-    battery_kwh, partition = battery.stored_kwh(soc_percent), site.partition()
+    battery_kwh, partition = battery.stored_kwh(soc_percent), site.on(day.date).partition()
+    tomorrow = site.on(day.date + timedelta(days=1)).partition()
     storages, whole = partition.storages, partition.whole
     fill = min(max(battery_kwh / battery.usable_kwh(), 0.0), 1.0)
     stored_kwh = {name: fill * storage.capacity_kwh for name, storage in storages.items()}
@@ -67,6 +68,7 @@ def plan_day(day: Day, soc_percent: float | None) -> DayPlan:
         name: ShareRequest(
             storage=storage,
             stored_kwh=held_kwh,
+            later=((site.calendar.day_end_s(start_s), tomorrow.storages[name]),),
             history=day.histories.get(name, MeterHistory()),
             weather=day.weathers.get(name),
         )

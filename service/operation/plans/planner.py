@@ -1,10 +1,10 @@
 """Forecast and solve for each share. This is the slow part, so it runs apart from the operator."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from service.operation.sensing.feeds import LONGEST_HORIZON_DAYS, priced_until_s
 from service.planning.bid import Bidder, make_bid
 from service.planning.market import Rented, Renter, plan_market
 from service.planning.promised import plan_after_held
+from service.planning.resizing import Later, plan_across, storage_at
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
 
@@ -35,6 +36,7 @@ class ShareRequest:
     storage: Storage
     stored_kwh: float
     throughput_today_kwh: float = 0.0
+    later: Later = ()
     held_kw: Series = field(default_factory=Series.empty)
     """Powers that are already promised. Only what follows them is solved."""
     history: MeterHistory = field(default_factory=MeterHistory)
@@ -142,7 +144,7 @@ class Planner:
         """Around what the communities would do if the price forecast came true."""
         site, asked = self._site, request.shares[MARKET]
         bidder = Bidder(
-            own=asked.storage,
+            own=storage_at(asked.storage, asked.later, site.calendar.day_start_s(day)),
             whole=request.whole,
             stored_kwh=asked.stored_kwh,
             throughput_today_kwh=asked.throughput_today_kwh,
@@ -173,7 +175,7 @@ class Planner:
             return PlansMade(number=request.number, plans={}, failures={MARKET: str(error)})
         return PlansMade(number=request.number, plans={}, failures={}, bid=bid)
 
-    def _plan_market(self, request: PlanRequest, renters: Iterable[Renter]) -> SharePlan | None:
+    def _plan_market(self, request: PlanRequest, renters: Collection[Renter]) -> SharePlan | None:
         market, asked, strategy = (
             self._site.market,
             request.shares[MARKET],
@@ -182,11 +184,24 @@ class Planner:
         if not (priced_s := priced_until_s(self._site.calendar, request.prices, request.start_s)):
             return None
         outlook, _ = self._outlook(market, request, priced_s)
-        rented = Rented.of(renters, outlook.slots)
-        plan = plan_market(
-            market, strategy, asked.storage, request.whole, outlook, rented, asked.held_kw
-        )
-        return SharePlan(plan=plan, strategy=strategy, surplus_kw=-rented.power_kw)
+
+        def plan_part(own: Storage, part: Outlook) -> Plan:
+            first = outlook.slots.index_at(part.slots.edges_s[0])
+            if strategy.replan != "day" and part.slots.edges_s[-1] < priced_s:
+                # What it would carry into the next part is still worth carrying, as far as it fits.
+                longer = replace(
+                    outlook[first:],
+                    stored_kwh=part.stored_kwh,
+                    throughput_today_kwh=part.throughput_today_kwh,
+                )
+                carried_kwh = plan_part(own, longer).stored_kwh[len(part.slots) - 1]
+                part = replace(part, end_target_kwh=min(float(carried_kwh), part.kept_kwh))
+            rented = Rented.of((each.after(outlook.slots[:first]) for each in renters), part.slots)
+            return plan_market(market, strategy, own, request.whole, part, rented, asked.held_kw)
+
+        plan = plan_across(plan_part, asked.storage, asked.later, outlook, forfeits=False)
+        surplus_kw = -Rented.of(renters, outlook.slots).power_kw
+        return SharePlan(plan=plan, strategy=strategy, surplus_kw=surplus_kw)
 
     def _plan_community(
         self, community: Community, request: PlanRequest, forecast_kw: Series | None
@@ -211,8 +226,9 @@ class Planner:
             surplus_kw=forecast_kw.mean_over(whole.edges_s),
             past=self._past(asked, int(whole.edges_s[0])),
         )
+        plan_part = partial(plan_after_held, strategy, held_kw=asked.held_kw)
         return SharePlan(
-            plan=plan_after_held(strategy, asked.storage, outlook, asked.held_kw),
+            plan=plan_across(plan_part, asked.storage, asked.later, outlook, forfeits=True),
             strategy=strategy,
             surplus_kw=outlook.surplus_kw,
             weather_missing=not weather_covers(
@@ -263,6 +279,7 @@ def _renter(asked: ShareRequest, made: SharePlan) -> Renter:
         asked.stored_kwh,
         made.plan.power_kw,
         asked.throughput_today_kwh,
+        asked.later,
     )
 
 

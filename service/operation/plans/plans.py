@@ -191,7 +191,11 @@ class Plans:
         made = self.in_force(now_s).get(name)
         planned_kw = made.plan.power_kw[made.index_at(now_s) :] if made else np.zeros(0)
         return Renter(
-            balances.storages[name], balances.stored_kwh[name], planned_kw, balances.used_kwh(name)
+            balances.storages[name],
+            balances.stored_kwh[name],
+            planned_kw,
+            balances.used_kwh(name),
+            balances.later_sizes(name),
         )
 
     def _current(self, name: str, balances: Balances, now: Now) -> SharePlan | None:
@@ -204,7 +208,10 @@ class Plans:
     ) -> ShareRequest:
         now, used_kwh = measured.now, balances.used_kwh(name)
         storage, stored_kwh = balances.share(name, self._site.battery)
-        asked = ShareRequest(storage=storage, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh)
+        later = balances.later_sizes(name)
+        asked = ShareRequest(
+            storage=storage, stored_kwh=stored_kwh, throughput_today_kwh=used_kwh, later=later
+        )
         if name == MARKET:
             return replace(asked, held_kw=self.trading.position.held_kw(now.wall_s))
         made, held_kw = self._current(name, balances, now), Series.empty()
@@ -216,6 +223,7 @@ class Plans:
         return replace(
             asked,
             storage=self._derated(storage),
+            later=[(start_s, self._derated(each)) for start_s, each in later],
             held_kw=held_kw,
             history=history,
             past_forecast_kw=past_forecast_kw,

@@ -61,9 +61,11 @@ def combine(
     whole_edges_s = np.append(slots.starts_s // site.calendar.slot_s * site.calendar.slot_s, end_s)
     price = prices.mean_over(whole_edges_s).tolist()
     days, edges_s, rows = slots.day.tolist(), slots.edges_s.tolist(), []
+    later = balances.later
     for index, (from_s, to_s) in enumerate(pairwise(edges_s)):
         if index and days[index] != days[index - 1]:
-            balances = replace(balances, throughput_today_kwh={})
+            balances = replace(balances, throughput_today_kwh={}, later=later).at(from_s)
+            later = balances.later
         places = {n: made.index_at(from_s) for n, made in plans.items() if made.covers(from_s)}
         wanted_kw = {
             name: float(plans[name].plan.power_kw[places[name]]) if name in places else 0.0

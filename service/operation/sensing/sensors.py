@@ -39,6 +39,7 @@ class Measured:
     clock_step_s: float | None
     battery: MeasuredBattery
     meters: Mapping[str, MeasuredMeter]
+    """Of the communities that have a share today."""
     feeds: Feeds
     priced_until_s: int | None
     broker_problem: str | None
@@ -97,13 +98,16 @@ class Sensors:
         )
 
     def at(self, now: Now) -> Measured:
+        today = self._site.calendar.date_at(now.wall_s)
         start_s = self._site.calendar.slot_start_s(now.wall_s)
         return Measured(
             now=now,
             clock_trusted=now.wall_s - self.clock.trusted_s(now) <= STEP_S,
             clock_step_s=self.clock.recent_step_s(now),
             battery=self.battery.at(now),
-            meters={name: meter.at(now) for name, meter in self.meters.items()},
+            meters={
+                n: m.at(now) for n, m in self.meters.items() if m.community.on(today).capacity_kwh
+            },
             feeds=self.feeds,
             priced_until_s=self._priced_until_s(self.feeds.prices, start_s),
             broker_problem=self._broker_problem,

@@ -109,7 +109,8 @@ def size_kw(community: Community) -> float:
 
 def meter_limit_kw(community: Community) -> float:
     """Far above any real peak, even if nothing is stated of the community."""
-    return max(20 * size_kw(community), 10 * community.capacity_kwh, _ALWAYS_POSSIBLE_METER_KW)
+    most_kwh = max([community.capacity_kwh, *(x.capacity_kwh or 0.0 for x in community.changes)])
+    return max(20 * size_kw(community), 10 * most_kwh, _ALWAYS_POSSIBLE_METER_KW)
 
 
 def believable_health(soh_percent: float | None, last_health: float) -> float:

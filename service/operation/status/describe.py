@@ -29,7 +29,8 @@ def describe(
 ) -> Snapshot:
     battery, feeds = measured.battery, measured.feeds
     stored_kwh = balances.stored_kwh if balances and battery.reading else {}
-    partition = balances.partition if balances else site.partition(battery.health)
+    today = site.calendar.date_at(measured.now.wall_s)
+    partition = balances.partition if balances else site.on(today).partition(battery.health)
     storages = partition.storages
     cycle_kwh = 2 * site.battery.usable_kwh(battery.health)
     shares = tuple(
