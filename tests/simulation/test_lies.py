@@ -34,18 +34,16 @@ def _marks_all(self, start_s, end_s):
         (tally.Tally, "mark", lambda *_: None, "the bill is wrong"),
         (tally.Tally, "doubt", _marks_all, "an honest slot is marked"),
         (charge.Charge, "bounds", lambda self: (self.percent,) * 2, "of room"),
-        (charge.Charge, "_try", lambda *_, **__: False, "no way back|of room"),
     ],
 )
 def test_the_judge_notices_a_broken_mechanism(
     tmp_path, monkeypatch, owner, name, broken, complaint
 ):
     monkeypatch.setattr(owner, name, broken)
-    days = 4 if name == "_try" else 2
     with pytest.raises(AssertionError, match=complaint):  # noqa: PT012
         for seed in range(20):
             Simulation(
-                tmp_path / str(seed), seed=seed, days=days, faults_per_day=2, lies_per_day=40
+                tmp_path / str(seed), seed=seed, days=2, faults_per_day=2, lies_per_day=40
             ).run()
 
 

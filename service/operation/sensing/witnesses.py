@@ -265,6 +265,8 @@ class Witnesses:
             self._hearing = Hearing(agreed_kw=second_kwh * HOUR_S / max(hearing.seconds, 1.0))
         elif complete and expired and size_kwh:
             self._hearing = Hearing()
+        elif not (size_kwh or self._in.least_kwh or self._out.least_kwh):
+            hearing.seconds = 0.0  # Nothing has been said yet, so its time has not begun.
         self.undecided = at_odds and self._hearing is hearing
         if not believed:
             off_kwh = apart_kwh if hearing.was_told else miss_kwh

@@ -72,6 +72,16 @@ def test_a_day_on_lying_registers_earns_and_cycles_as_an_honest_one(make_rig, li
     assert (battery.charged_kwh * 0.9 + battery.discharged_kwh / 0.97) / 15_000 <= 1.3 + 1e-6
 
 
+def test_the_first_minute_after_a_long_rest_is_not_counted_from_lying_registers(make_rig):
+    rig = make_rig()
+    rig.telemetry = REGISTER_LIES["in MWh"]
+    rig.override("pause")
+    rig.run(minutes=20)
+    rig.override("power", power_kw=3000, for_s=3600)
+    rig.run(minutes=10)
+    assert rig.rows("slots")[0]["charged_kwh"] == pytest.approx(500, abs=0.01)
+
+
 def test_a_stuck_register_that_catches_up_is_not_counted_twice_and_is_believed_again(make_rig):
     rig = selling(make_rig)
     rig.run(minutes=5)
@@ -276,4 +286,6 @@ def test_days_of_standby_use_raise_no_alert(make_rig):
         }
     )
     rig.override("pause")
-    assert alerts_over(rig, 3 * 24 * 60) == set()
+    for _ in range(2 * 24):
+        rig.run(hours=1)
+        assert rig.alerts == {}
