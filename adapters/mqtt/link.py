@@ -14,7 +14,6 @@ from adapters.mqtt.mapped import bare_setpoint
 from adapters.mqtt.trading import bid_fields, position_fields
 from adapters.settings.model import Settings
 from service.domain.auction import Bid
-from service.domain.strategy_names import BID
 from service.operation.events import BidSeen, BrokerChanged, Now, OverrideCommand, RivalSeen
 from service.operation.operator import Event
 from service.operation.plans.schedule import Schedule
@@ -95,7 +94,7 @@ class Link:
                 *self._inbox.subscriptions,
                 topic(topics.SETPOINT),
                 topic(topics.STATUS),
-                *[topic(topics.BID)] * (settings.market.strategy == BID),
+                topic(topics.BID),
             ],
             on_message=self._received,
             on_change=self._main_changed,
@@ -153,9 +152,8 @@ class Link:
         self._bid = (payload.encode(), BidSeen(bid.day)) if bid else None
         self._retain(topics.BID, payload)
 
-    def send_position_state(self, traded: Traded) -> None:
-        fields = position_fields(traded, self._settings.market.strategy)
-        self._retain(topics.POSITION_STATE, outgoing.payload(fields))
+    def send_position_state(self, traded: Traded, strategy: str) -> None:
+        self._retain(topics.POSITION_STATE, outgoing.payload(position_fields(traded, strategy)))
 
     def send_state(self, snapshot: Snapshot) -> None:
         if self._settings.home_assistant.discovery:

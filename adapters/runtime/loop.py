@@ -29,7 +29,7 @@ class Outlet(Protocol):
         self, in_force: OverrideCommand | None, last: OverrideRecord | None
     ) -> None: ...
     def send_bid(self, bid: Bid | None) -> None: ...
-    def send_position_state(self, traded: Traded) -> None: ...
+    def send_position_state(self, traded: Traded, strategy: str) -> None: ...
     def send_state(self, snapshot: Snapshot) -> None: ...
 
 
@@ -108,7 +108,7 @@ class Loop:
             self._outlet.send_schedule(effects.schedule)
         self.snapshot = self._take_snapshot(now)
         self._acknowledge_overrides(self.snapshot)
-        self._show_trading(self.snapshot.traded)
+        self._show_trading(self.snapshot.traded, self.snapshot.site.market.strategy)
         if self._outlet and effects.setpoint:
             self._outlet.send_state(self.snapshot)
         self._journal.note(effects, self.snapshot.alerts)
@@ -145,7 +145,7 @@ class Loop:
             self._override_state = state
             self._outlet.send_override_state(*state)
 
-    def _show_trading(self, traded: Traded) -> None:
+    def _show_trading(self, traded: Traded, strategy: str) -> None:
         if not self._outlet:
             return
         if traded.bid is not self._bid:
@@ -154,4 +154,4 @@ class Loop:
         state = (traded.days, traded.promises, traded.answer)
         if (traded.days or traded.answer) and state != self._position_state:
             self._position_state = state
-            self._outlet.send_position_state(traded)
+            self._outlet.send_position_state(traded, strategy)

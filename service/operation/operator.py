@@ -56,7 +56,13 @@ class Operator:
         self._site, self._read_only, self._last = site, read_only, now
         self._sensors = Sensors(site, saved.sensing)
         self._ledger = Ledger(site, saved.ledger)
-        self._plans = Plans(site, saved.plans, now, was_live=self._ledger.live_since_s is not None)
+        self._plans = Plans(
+            site,
+            saved.plans,
+            now,
+            was_live=self._ledger.live_since_s is not None,
+            booked_until_s=self._ledger.booked_until_s or 0,
+        )
         self._control = Dispatcher(site, saved.control, now, tick_s=tick_s, read_only=read_only)
         self._records: list[Record] = []
         self._rejections: list[MessageRejected] = []

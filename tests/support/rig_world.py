@@ -147,9 +147,9 @@ class FakeLink:
         self.retained["bid"] = outgoing.payload(bid_fields(bid)) if bid else ""
         self.echo_bid()
 
-    def send_position_state(self, traded):
+    def send_position_state(self, traded, strategy):
         self._fuse.touch()
-        self.retained["position/state"] = outgoing.payload(position_fields(traded, "bid"))
+        self.retained["position/state"] = outgoing.payload(position_fields(traded, strategy))
 
     def send_state(self, snapshot):
         pass

@@ -43,8 +43,13 @@ class Planned:
 
 
 class Plans:
-    def __init__(self, site: Site, saved: SavedPlans, now: Now, *, was_live: bool) -> None:
-        self._site, self.trading = site, Trading(site, saved, now.wall_s, was_live=was_live)
+    def __init__(
+        self, site: Site, saved: SavedPlans, now: Now, *, was_live: bool, booked_until_s: int
+    ) -> None:
+        self._site, self.trading = (
+            site,
+            Trading(site, saved, now.wall_s, was_live=was_live, booked_until_s=booked_until_s),
+        )
         self._solved = {share.name for share in site.shares if share.strategy != BID}
         """A market that bids has no plan but its position."""
         self._holding = make_strategy(site.market.strategy, market=True)

@@ -55,10 +55,11 @@ class Position:
     The two differ only where a day came, or changed, after it had begun.
     """
 
-    def __init__(self, promises: list[Promise], days: list[HeldDay]) -> None:
+    def __init__(self, promises: list[Promise], days: list[HeldDay], booked_until_s: int) -> None:
         self.promises = promises
         """In order, for the time that is not booked yet. Each change makes a new list."""
         self.days = {each.day: each for each in days}
+        self._booked_until_s = booked_until_s
 
     def extend(self, plan: Plan, now_s: float) -> None:
         """Take from a plan what is neither promised already nor past."""
@@ -90,13 +91,13 @@ class Position:
     def held_kw(self, now_s: float) -> Series:
         """Time that a clock step repeats has been traded once already, so it is idle."""
         held = self.promises
-        if held and int(now_s) < held[0][0] and not self.days:
-            held = [(int(now_s), held[0][0], 0.0), *held]
+        if int(now_s) < self._booked_until_s:
+            held = [(int(now_s), self._booked_until_s, 0.0), *_after(held, self._booked_until_s)]
         return Series.of(*zip(*held, strict=True)) if held else Series.empty()
 
     def settle(self, start_s: int, end_s: int, *, or_nothing: bool) -> list[PositionRecord]:
         """Take out a slot that is over. With `or_nothing`, what is not promised is held at 0."""
-        due = _before(self.promises, end_s)
+        due, self._booked_until_s = _before(self.promises, end_s), end_s
         if due:
             self.promises = _after(self.promises, end_s)
         records = []

@@ -51,14 +51,18 @@ class Traded:
 
 
 class Trading:
-    def __init__(self, site: Site, saved: SavedPlans, now_s: float, *, was_live: bool) -> None:
+    def __init__(
+        self, site: Site, saved: SavedPlans, now_s: float, *, was_live: bool, booked_until_s: int
+    ) -> None:
         self._site, self._bids_daily = site, site.market.strategy == BID
         self.holds_position = holds = site.market.strategy in POSITION_STRATEGIES
         self._bids = Bids(site.market.bidding, saved.bids)
         days = [HeldDay(*each) for each in saved.days]
-        self.position = Position(saved.position if holds and was_live else [], days)
+        self.position = Position(saved.position if holds and was_live else [], days, booked_until_s)
         # What was traded outlasts a spell of watching, or of another strategy.
-        self.position.fill([p for day in days for p in day.promises()], _next_quarter_s(now_s))
+        self.position.fill(
+            [p for day in days for p in day.promises()], max(_next_quarter_s(now_s), booked_until_s)
+        )
         self._seen_ids, self._newest_issued_s = saved.seen_ids, saved.newest_issued_s
         self._answer = PositionAnswer.restored(saved.last_answer) if saved.last_answer else None
         self._hindrance: str | None = "Stackwatt has only just started"

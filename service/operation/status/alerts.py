@@ -55,9 +55,11 @@ def active_alerts(
     planned: Planned,
     *,
     booked_until_s: int,
+    read_only: bool,
 ) -> dict[Alert, str]:
     links, battery = _of_links(measured, booked_until_s), _of_battery(site.battery, measured)
-    trading = _of_trading(site, planned, measured.now.wall_s)
+    # A daemon that only watches publishes no bid, and hears no trader.
+    trading = () if read_only else _of_trading(site, planned, measured.now.wall_s)
     return dict(
         [
             *links,

@@ -72,7 +72,12 @@ def describe(
         last_override=control.overrides.last,
         broker_connected=measured.broker_problem is None,
         alerts=active_alerts(
-            site, measured, balances, planned, booked_until_s=ledger.booked_until_s or 0
+            site,
+            measured,
+            balances,
+            planned,
+            booked_until_s=ledger.booked_until_s or 0,
+            read_only=read_only,
         ),
         not_ready=obstacle(measured) or (None if planned.in_force else "there is no plan for now"),
         solve_s=planned.solve_s,

@@ -129,6 +129,13 @@ def test_a_battery_that_is_paused_into_tomorrow_does_not_bid(make_rig):
     assert rig.snapshot.traded.bid_is_out
 
 
+def test_a_daemon_that_only_watches_shows_a_bid_but_holds_nothing_and_alerts_nobody(make_rig):
+    rig = bidding(make_rig, "2027-01-12 11:55", plans=1, read_only=True)
+    assert (rig.snapshot.traded.bid_is_out, rig.alerts) == (False, {})
+    rig.run(minutes=4)
+    assert (rig.snapshot.traded.promises, rig.alerts) == ([], {})
+
+
 def test_a_slow_bid_does_not_hold_up_a_shares_plan(make_rig):
     rig = bidding(make_rig, "2027-01-12 08:57", tick_s=10, communities={"polder": POLDER})
     rig.run(seconds=60)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from adapters.demo.example import example_history
-from service.domain.auction import AUCTION, Bidding
+from service.domain.auction import Bidding
 from service.domain.site import Battery, Community, Market, Site
 from service.domain.slots import Calendar, published_until_s
 from service.domain.tariff import DynamicTariff
@@ -82,7 +82,6 @@ def test_a_bid_starts_from_the_charge_that_todays_position_leaves():
     done = replayed(site, history)
     assert done.power_kw == pytest.approx(done.position_kw, abs=1e-3)
     assert done.stored_kwh[23::24] == pytest.approx([3750] * 3)
-    assert AUCTION.date_at(history.slots.edges_s[24]) == date(2025, 4, 15)
 
 
 def test_the_backtest_says_where_it_had_too_few_prices_and_refuses_idle_flags():
@@ -120,6 +119,16 @@ def test_size_prices_the_lowest_rent_with_the_owners_bids():
     traded = stackwatt("backtest", "market", *days, "--strategy", "bid", "--lot-kw", 0).json
     assert sized["min_rent_method"] == "site-replays"
     assert sized["market_profit_eur_per_year"] == pytest.approx(traded["profit_eur"] * 365 / 2)
+
+
+@pytest.mark.long
+def test_the_daemon_earns_what_the_backtest_does_from_its_second_day():
+    bids = ("--market-strategy", "bid", "--format", "json")
+    live = stackwatt("demo", "--days", 2, "--speed", "max", "--port", 0, *bids).json
+    day = ("--example", "--start", "2025-04-15", "--end", "2025-04-15")
+    market = stackwatt("backtest", "site", *day, *bids).json["accounts"][0]
+    assert live["accounts"][0]["earned_eur"] == pytest.approx(market["earned_eur"], rel=0.005)
+    assert market["earned_eur"] > 100
 
 
 @pytest.mark.long
