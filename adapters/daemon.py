@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sqlite3
 import tempfile
 import threading
 import time
@@ -23,6 +22,7 @@ from adapters.runtime.solving import ThreadedSolver
 from adapters.settings.model import Settings
 from adapters.store.database import FILE_NAME, FolderInUseError, back_up, lock_folder, open_database
 from adapters.store.store import Store
+from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
 from service.domain.series import utc
 from service.operation.events import Now, price_history_days
@@ -42,13 +42,15 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
     sources = price_sources(settings)
     solver = ThreadedSolver(lambda: Planner(site))
     with ExitStack() as stack:
+        folder = _own_folder(settings.data_dir, stack, read_only=read_only)
         connection = stack.enter_context(
-            closing(_open_own(settings.data_dir, stack, read_only=read_only))
+            closing(open_database(folder, create=True, wait_s=_WAIT_FOR_LOCK_S))
         )
+        zone = settings.market.zone or ""
         store = Store(
             connection,
             site,
-            zone=settings.market.zone or "",
+            zone=zone,
             keep_readings_days=settings.store.keep_readings_days,
         )
         link = None if read_only else Link(settings, store.instance_id, mailbox.post, real_clock)
@@ -67,6 +69,7 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
             settings.http.port,
             snapshot=lambda: loop.snapshot,
             turning=loop.is_turning,
+            ledger=LedgerReader(folder, zone=zone),
         )
         web.start()
         stack.callback(web.stop)
@@ -101,8 +104,8 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
         os._exit(0)
 
 
-def _open_own(data_dir: Path, stack: ExitStack, *, read_only: bool) -> sqlite3.Connection:
-    """The folder's database; or a passing copy, for watching beside a daemon that holds it."""
+def _own_folder(data_dir: Path, stack: ExitStack, *, read_only: bool) -> Path:
+    """The folder itself; or a passing copy, for watching beside a daemon that holds it."""
     try:
         stack.enter_context(lock_folder(data_dir))
     except FolderInUseError:
@@ -112,8 +115,8 @@ def _open_own(data_dir: Path, stack: ExitStack, *, read_only: bool) -> sqlite3.C
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stackwatt-")))
         with closing(open_database(data_dir, create=True)) as original:
             back_up(original, scratch / FILE_NAME)
-        data_dir = scratch
-    return open_database(data_dir, create=True, wait_s=_WAIT_FOR_LOCK_S)
+        return scratch
+    return data_dir
 
 
 class _Fetches:

@@ -37,6 +37,7 @@ from service.operation.plans.planner import Planner
 from service.operation.setpoint import VALID_FOR_S
 from service.operation.status.snapshot import Snapshot
 
+ZONE = "demo"
 _PATIENCE_S = 30.0
 _STEPS_S = (1, 5, 10, 20, 30, 60)
 _STEPS_A_SECOND = 20
@@ -68,7 +69,7 @@ class FastRun:
         stack.enter_context(lock_folder(data_dir))
         connection = stack.enter_context(closing(open_database(data_dir, create=True)))
         connection.execute("PRAGMA synchronous = OFF")
-        store = Store(connection, site, zone="demo", keep_readings_days=1)
+        store = Store(connection, site, zone=ZONE, keep_readings_days=1)
         self._link = Link(settings, store.instance_id, self._post, self._clock)
         self.loop = Loop(
             site,

@@ -1,23 +1,37 @@
 """The routes. All of them only read."""
 
+import datetime
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import quote
 
-from fastapi import APIRouter, FastAPI, HTTPException
+from fastapi import APIRouter, FastAPI, HTTPException, Query, Request
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import FileResponse, PlainTextResponse, Response
+from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse, Response
+from pydantic import StringConstraints
 
 from adapters.metrics import exposition
 from adapters.web import models
+from adapters.web.ledger import LedgerReader
 from adapters.web.status import STUCK, not_ready, status
 from adapters.web.timeline import timeline
+from service.domain.errors import InputError, StackwattError
+from service.domain.site import OWNER
 from service.operation.status.snapshot import Snapshot
 
 Latest = Callable[[], Snapshot | None]
 Turning = Callable[[], bool]
+Ended = Callable[[], bool]
+Day = Annotated[
+    datetime.date | None, Query(ge=datetime.date(1970, 1, 2), le=datetime.date(2999, 12, 31))
+]
+Month = Annotated[str, StringConstraints(pattern=r"^(19[7-9][0-9]|2[0-9]{3})-(0[1-9]|1[0-2])$")]
+Share = Annotated[str | None, Query(description="`market` or a community's name.")]
 
 _STARTING = "Stackwatt is starting"
+_UNAVAILABLE = f"{_STARTING}, or the ledger cannot be read"
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _STATIC = Path(__file__).parent / "static"
 # Spelled out, as a host's own table of types can be wrong about scripts.
@@ -25,6 +39,8 @@ _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
     ".js": "text/javascript",
+    ".csv": "text/csv",
+    ".json": "application/json",
     ".svg": "image/svg+xml",
 }
 _PAGE_HEADERS = {
@@ -34,7 +50,9 @@ _PAGE_HEADERS = {
 }
 
 
-def build_app(snapshot: Latest, turning: Turning, *, demo: bool) -> FastAPI:
+def build_app(
+    snapshot: Latest, turning: Turning, ledger: LedgerReader | None, *, demo: bool, ended: Ended
+) -> FastAPI:
     app = FastAPI(
         title="Stackwatt",
         version="1",
@@ -45,15 +63,19 @@ def build_app(snapshot: Latest, turning: Turning, *, demo: bool) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
+    app.add_exception_handler(StackwattError, _refusal)
     app.add_middleware(GZipMiddleware, compresslevel=3)
-    app.include_router(_api(snapshot, turning, demo=demo), prefix="/api/v1")
+    app.include_router(_api(snapshot, turning, ledger, demo=demo, ended=ended), prefix="/api/v1")
+    app.include_router(_statements(ledger), include_in_schema=False)
     app.include_router(_monitoring(snapshot, turning), include_in_schema=False)
     app.include_router(_page(), include_in_schema=False)
     return app
 
 
-def _api(snapshot: Latest, turning: Turning, *, demo: bool) -> APIRouter:
-    router = APIRouter(responses={503: {"model": models.Unavailable, "description": _STARTING}})
+def _api(
+    snapshot: Latest, turning: Turning, ledger: LedgerReader | None, *, demo: bool, ended: Ended
+) -> APIRouter:
+    router = APIRouter(responses={503: {"model": models.Unavailable, "description": _UNAVAILABLE}})
 
     def latest() -> Snapshot:
         if found := snapshot():
@@ -62,13 +84,54 @@ def _api(snapshot: Latest, turning: Turning, *, demo: bool) -> APIRouter:
 
     @router.get("/status")
     async def get_status() -> models.Status:
-        return status(latest(), turning=turning(), demo=demo)
+        return status(latest(), turning=turning(), demo=demo, demo_ended=ended())
 
     @router.get("/timeline")
-    async def get_timeline() -> models.Timeline:
-        return timeline(latest())
+    async def get_timeline(date: Day = None, share: Share = None) -> models.Timeline:
+        now = latest()
+        if date is None and share is None:
+            return timeline(now)
+        first = date or now.site.calendar.date_at(now.taken_s)
+        return await _required(ledger).timeline(now, first, share)
+
+    @router.get("/money")
+    async def get_money(date: Day = None, month: Month | None = None) -> models.Money:
+        """A day or a month; this month if neither is named."""
+        if date and month:
+            raise HTTPException(422, "give a date or a month, not both")
+        now = latest()
+        calendar = now.site.calendar
+        period = date or month or calendar.month_at(now.taken_s)
+        return await _required(ledger).money(calendar, period)
 
     return router
+
+
+def _statements(ledger: LedgerReader | None) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/statement")
+    async def statement(
+        month: Month, account: str = OWNER, format: Literal["html", "csv", "json"] = "html"
+    ) -> Response:
+        headers = _PAGE_HEADERS | {"Cache-Control": "no-cache"}
+        if format == "csv":
+            name = quote(f"statement-{month}-{account}.csv", safe="")
+            headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{name}"
+        made = await _required(ledger).statement(month, account, format)
+        return Response(made, media_type=_TYPES[f".{format}"], headers=headers)
+
+    return router
+
+
+def _required(ledger: LedgerReader | None) -> LedgerReader:
+    if ledger is None:
+        raise HTTPException(503, "this server has no ledger")
+    return ledger
+
+
+async def _refusal(_: Request, error: Exception) -> Response:
+    return JSONResponse({"detail": str(error)}, 404 if isinstance(error, InputError) else 503)
 
 
 def _monitoring(snapshot: Latest, turning: Turning) -> APIRouter:

@@ -16,6 +16,8 @@ class _Model(BaseModel):
 class ActiveAlert(_Model):
     alert: Alert
     message: str
+    advice: str
+    """What to do about it."""
 
 
 class Setpoint(_Model):
@@ -116,7 +118,7 @@ class Wear(_Model):
     cycles_today: float | None
     max_cycles_per_day: float
     life_used: float
-    """A fraction of the cycle life."""
+    """A fraction of the whole battery's cycle life."""
     implied_life_years: float | None
     """How long a new battery would last at this rate. Null for the ledger's first day."""
     soh_percent: float
@@ -137,6 +139,7 @@ class Status(_Model):
     time: AwareDatetime
     """The daemon's clock at the loop's last turn."""
     demo: bool
+    demo_ended: bool
     read_only: bool
     loop_turning: bool
     """While this is false, the rest is as old as `time`."""
@@ -165,6 +168,31 @@ class Status(_Model):
     """Those that have been tried."""
 
 
+class ShareSlot(_Model):
+    """One share in one slot. The planned values and the band are null once the slot is booked."""
+
+    forecast_surplus_kw: float | None = None
+    """A community's generation less demand."""
+    measured_surplus_kw: float | None = None
+    planned_power_kw: float | None = None
+    low_kw: float | None = None
+    high_kw: float | None = None
+    """A community's band: between these two the share follows its meter."""
+    measured_power_kw: float | None = None
+    planned_stored_kwh: float | None = None
+    measured_stored_kwh: float | None = None
+    """Both are at the slot's end."""
+    capacity_kwh: float | None = None
+    """As it was booked."""
+    borrowed_kwh: float | None = None
+    """The part of the market's stored energy that lies in the communities' idle room."""
+    bill_without_battery_eur: float | None = None
+    bill_eur: float | None = None
+    """As on its month's statement. The market's profit is the first less the second."""
+    doubt: str | None = None
+    """Which signal that the bill rests on was doubted."""
+
+
 class Slot(_Model):
     start: AwareDatetime
     end: AwareDatetime
@@ -182,6 +210,12 @@ class Slot(_Model):
     """The mean, where a bid or a trader has set the position."""
     bid_power_kw: float | None = None
     """The mean of the bid's first plan, until its day has a position."""
+    deviation_kwh: float | None = None
+    """What the market's and the owner's accounts took, less the position."""
+    doubt: str | None = None
+    """Which of the battery's signals was doubted."""
+    share: ShareSlot | None = None
+    """Null unless the request names a share."""
 
 
 class Day(_Model):
@@ -190,10 +224,75 @@ class Day(_Model):
 
 
 class Timeline(_Model):
-    """Today and tomorrow, slot by slot."""
+    """Two days, slot by slot: today and tomorrow, unless the request names a date."""
 
     time: AwareDatetime
     days: list[Day]
+
+
+class Use(_Model):
+    charged_kwh: float
+    discharged_kwh: float
+    cycles: float
+
+
+class OwnerMoney(_Model):
+    market_profit_eur: float
+    """Before imbalance."""
+    reconciliation_eur: float
+    adjustments_eur: float
+    """For slots of earlier months."""
+    rent_eur: float
+    imbalance_cost_eur: float
+    connection_cost_eur: float
+    net_gain_eur: float
+    """The first four, less the two costs."""
+
+
+class CommunityMoney(_Model):
+    name: str
+    bill_without_battery_eur: float
+    bill_eur: float
+    savings_eur: float
+    adjustments_eur: float
+    """For slots of earlier months."""
+    rent_eur: float
+    net_gain_eur: float
+    share: Use
+
+
+class Period(_Model):
+    """A day or a month. Only a month holds a community's peak, and adjustments to other months."""
+
+    owner: OwnerMoney
+    communities: list[CommunityMoney]
+    battery: Use
+    market: Use
+    battery_life_used: float
+    """A fraction of the whole battery's cycle life."""
+    booked_slots: int
+    unknown_slots: int
+    """Those that lack some or all of the battery's telemetry."""
+    doubted_slots: int
+    """Those in which one of the battery's signals was doubted."""
+
+
+class DayMoney(_Model):
+    date: date
+    total: Period | None
+    """Null for a day with no billed slot."""
+
+
+class Money(_Model):
+    """A month's figures are those of its statements."""
+
+    month: str
+    closed: bool
+    months: list[str]
+    """All that the ledger has."""
+    total: Period | None
+    """Of the day or the month that was asked for. Null if it has no billed slot."""
+    days: list[DayMoney]
 
 
 class Unavailable(_Model):

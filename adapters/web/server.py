@@ -8,6 +8,7 @@ from collections.abc import Callable
 import uvicorn
 
 from adapters.web.app import build_app
+from adapters.web.ledger import LedgerReader
 from service.domain.errors import StackwattError
 from service.operation.status.snapshot import Snapshot
 
@@ -23,17 +24,19 @@ class WebServer:
         *,
         snapshot: Callable[[], Snapshot | None],
         turning: Callable[[], bool],
+        ledger: LedgerReader | None = None,
         any_port_if_busy: bool = False,
         demo: bool = False,
     ) -> None:
         """Both callables are called on the server's thread, and must not block."""
         self.port = port
         """Once started, the one that it really has."""
+        self.demo_ended = False
         self._host = host
         self._any_port_if_busy = any_port_if_busy
         self._server = uvicorn.Server(
             uvicorn.Config(
-                build_app(snapshot, turning, demo=demo),
+                build_app(snapshot, turning, ledger, demo=demo, ended=lambda: self.demo_ended),
                 loop="asyncio",
                 ws="none",
                 lifespan="off",

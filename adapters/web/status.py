@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import overload
 
 from adapters.web import models
+from adapters.web.advice import ADVICE
 from service.domain.auction import closes_s
 from service.domain.series import DAY_S
 from service.domain.site import MARKET, OWNER
@@ -29,19 +30,24 @@ def local(snapshot: Snapshot, unix_s: float | None) -> datetime | None:
     return None if unix_s is None else datetime.fromtimestamp(int(unix_s), zone)
 
 
-def status(snapshot: Snapshot, *, turning: bool, demo: bool) -> models.Status:
+def status(
+    snapshot: Snapshot, *, turning: bool, demo: bool, demo_ended: bool = False
+) -> models.Status:
     market, *communities = snapshot.shares
     return models.Status(
         site=snapshot.site.name,
         timezone=str(snapshot.site.calendar.zone),
         time=local(snapshot, snapshot.taken_s),
         demo=demo,
+        demo_ended=demo_ended,
         read_only=snapshot.read_only,
         loop_turning=turning,
         not_ready=not_ready(snapshot, turning=turning),
         broker_connected=snapshot.broker_connected,
         alerts=[
-            models.ActiveAlert(alert=alert, message=snapshot.alerts[alert])
+            models.ActiveAlert(
+                alert=alert, message=snapshot.alerts[alert], advice=ADVICE.get(alert, "")
+            )
             for alert in Alert
             if alert in snapshot.alerts
         ],

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import requests
@@ -12,6 +13,7 @@ from adapters.metrics import exposition
 from adapters.mqtt import home_assistant, incoming, outgoing, topics, trading
 from adapters.report.statement import statement_fields
 from adapters.settings.explain import keys_by_section
+from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
 from service.operation.ledger.statement import Month
@@ -19,6 +21,7 @@ from service.operation.plans.trades import PositionAnswer
 from service.operation.records import Entry, OverrideRecord, QuarterRecord
 from service.operation.status.alerts import Alert
 from tests.support.cli import stackwatt
+from tests.support.generated_ledger import write_ledger
 from tests.support.samples import write_sample_files
 from tests.support.snapshots import bidding_snapshot, snapshot
 
@@ -113,7 +116,9 @@ def http():
         for sample in family.samples:
             yield f"metric: {sample.name}{{{','.join(sorted(sample.labels))}}} {family.type}"
     yield from (f"alert: {alert.value}" for alert in Alert)
-    web = WebServer("127.0.0.1", 0, snapshot=bidding_snapshot, turning=lambda: True)
+    write_ledger(Path("served"), snapshot().site, date(2027, 1, 1), 1)
+    ledger = LedgerReader(Path("served"), zone="NL")
+    web = WebServer("127.0.0.1", 0, snapshot=bidding_snapshot, turning=lambda: True, ledger=ledger)
     web.start()
     try:
         for path in ["/", "/metrics", "/healthz", "/readyz", "/api/v1/openapi.json"]:
@@ -121,6 +126,10 @@ def http():
         for path in requests.get(f"{web.url}/api/v1/openapi.json").json()["paths"]:
             if path.startswith("/api/"):
                 yield from _keys(f"route: {path}", requests.get(web.url + path).json())
+        path = "/api/v1/timeline?date=2027-01-01&share=polder"
+        yield from _keys("route: /api/v1/timeline", requests.get(web.url + path).json())
+        path = "/statement?month=2027-01&account=polder&format=csv"
+        yield f"route: {path} {requests.get(web.url + path).status_code}"
     finally:
         web.stop()
 

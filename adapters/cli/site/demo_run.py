@@ -17,7 +17,7 @@ from adapters import logs
 from adapters.cli.output import print_json, print_table, write_csv
 from adapters.demo.broker import HOST, embedded_broker
 from adapters.demo.example import EXAMPLE_START
-from adapters.demo.fast_run import FastRun
+from adapters.demo.fast_run import ZONE, FastRun
 from adapters.demo.meter import MeterFlaws
 from adapters.demo.scenario import Scenario
 from adapters.flags.common import Format
@@ -27,11 +27,13 @@ from adapters.flags.study import Foresight
 from adapters.inputs.site import scenario_from
 from adapters.inputs.support import days_from
 from adapters.notes import note
+from adapters.pause import pause
 from adapters.report.statement import BEFORE_GRID_CHARGES
 from adapters.report.words import POOLED_CONTRACT, number
 from adapters.runtime.signals import stop_request
 from adapters.settings.connections import MqttSettings
 from adapters.store.database import FILE_NAME
+from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
 from service.domain.errors import InputError
 from service.domain.series import DAY_S, HOUR_S, iso
@@ -79,6 +81,7 @@ def run_demo(
             http.port if port is None else port,
             snapshot=lambda: run.loop.snapshot,
             turning=run.loop.is_turning,
+            ledger=LedgerReader(folder, zone=ZONE),
             any_port_if_busy=True,
             demo=True,
         )
@@ -90,8 +93,14 @@ def run_demo(
         )
         note(f"Watch it at {web.url} (metrics at /metrics; MQTT on {HOST} port {broker.port}).")
         _show_progress(scenario, run.steps(stopping.is_set))
-    assert run.loop.snapshot
-    _print_earnings(scenario, run.loop.snapshot, output)
+        assert run.loop.snapshot
+        _print_earnings(scenario, run.loop.snapshot, output)
+        # In a pipe or a script nobody would press Ctrl-C.
+        if sys.stdout.isatty() and sys.stderr.isatty() and not stopping.is_set():
+            web.demo_ended = True
+            note(f"The demo has ended. Its page stays at {web.url} until Ctrl-C.")
+            while not stopping.is_set():
+                pause(0.1)
 
 
 def _scenario(flags: SiteFlags, inputs: InputFlags, days: int | None) -> Scenario:
@@ -170,29 +179,33 @@ def _print_earnings(scenario: Scenario, snapshot: Snapshot, output: Format) -> N
 
 
 def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) -> None:
-    sources = {MARKET: "trading", OWNER: "reconciliation and rent"}
+    *shares, owner = rows
+    cost_eur, net_eur = round(snapshot.connection_cost_eur, 2), snapshot.owner_net_eur
+
+    def cells(row: dict[str, Any], source: str) -> list[str]:
+        kwh = [number(row.get(key)) for key in ("capacity_kwh", "stored_kwh")]
+        eur = [number(row.get(key), 2) for key in ("earned_eur", "rent_eur", "net_gain_eur")]
+        return [row["account"], source, *kwh, *eur]
+
+    lines = [cells(s, "trading" if s["account"] == MARKET else "a lower bill") for s in shares]
+    lines.append(cells(owner | {"account": "reconciliation"}, "drift and rent"))
+    if cost_eur:
+        paid = {"account": "connection", "earned_eur": -cost_eur, "net_gain_eur": -cost_eur}
+        lines.append(cells(paid, "grid charges"))
+    total = {"earned_eur": net_eur - owner["rent_eur"], "net_gain_eur": net_eur}
+    lines.append(cells(owner | total | {"stored_kwh": None}, "in all"))
     print_table(
         ["Account", "From", "Share kWh", "Left in it", "Earned EUR", "Rent EUR", "Net gain EUR"],
-        (
-            [
-                row["account"],
-                sources.get(row["account"], "a lower bill"),
-                number(row["capacity_kwh"]),
-                number(row["stored_kwh"]),
-            ]
-            + [number(row[key], 2) for key in ("earned_eur", "rent_eur", "net_gain_eur")]
-            for row in rows
-        ),
+        lines,
         title=f"What each share earned in {days:.3g} day{'' if days == 1 else 's'}",
         text_columns=2,
     )
     before = "" if snapshot.site.battery.grid_charges else f" {BEFORE_GRID_CHARGES}"
-    cost_eur = round(snapshot.connection_cost_eur, 2)
     cost = f", after {number(cost_eur, 2)} EUR for the grid connection" if cost_eur else ""
     print(f"In all, the owner nets {number(snapshot.owner_net_eur, 2)} EUR{cost}.{before}")
     if snapshot.site.battery.grid_charges.peak_eur_per_kw_month:
         print("Each month's peak is charged in full, however few of its days were run.")
     print(
         f"The battery made {snapshot.cycles:.2f} cycles, which used {snapshot.life_used:.4%} of "
-        "its life."
+        "the whole battery's life."
     )

@@ -1,7 +1,8 @@
 """`stackwatt override`."""
 
+import re
 import time
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -34,7 +35,7 @@ def override(
         str | None,
         typer.Option(
             metavar="TIME",
-            help="Until when, such as 2027-01-31T18:00; site time if it has no offset.",
+            help="Until when, such as 18:00 or 2027-01-31T18:00; site time if it has no offset.",
         ),
     ] = None,
     config: ConfigOption = None,
@@ -46,7 +47,8 @@ def override(
     from adapters.settings.load import load_settings
 
     settings = load_settings(config)
-    until_s = _until_s(minutes, until, ZoneInfo(settings.timezone))
+    zone = ZoneInfo(settings.timezone)
+    until_s = end_s(minutes, until, datetime.fromtimestamp(time.time(), zone))
     _check(mode, power_kw, until_s)
     state = override_state(
         settings, mode.value if mode else None, power_kw=power_kw, until_s=until_s
@@ -58,24 +60,35 @@ def override(
     elif format is Format.CSV:
         write_csv([{key: state[key] for key in ("mode", "id", "power_kw", "until")}])
     else:
-        print(_in_words(state))
+        print(in_words(state, zone))
 
 
-def _until_s(minutes: float | None, until: str | None, zone: ZoneInfo) -> float | None:
+def end_s(minutes: float | None, until: str | None, now: datetime) -> float | None:
+    """`now` is in the site's time zone."""
     if minutes and until:
         raise InputError("give --minutes or --until, not both")
     if until is None:
-        return time.time() + minutes * 60 if minutes else None
+        return now.timestamp() + minutes * 60 if minutes else None
     try:
-        moment = datetime.fromisoformat(until)
+        moment = _next_time(until, now) or datetime.fromisoformat(until)
     except ValueError:
         raise InputError(
-            f"--until should be a time such as 2027-01-31T18:00, not {until!r}"
+            f"--until should be a time such as 18:00 or 2027-01-31T18:00, not {until!r}"
         ) from None
-    until_s = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
-    if until_s <= time.time():
+    until_s = (moment if moment.tzinfo else moment.replace(tzinfo=now.tzinfo)).timestamp()
+    if until_s <= now.timestamp():
         raise InputError(f"--until {until} has passed")
     return until_s
+
+
+def _next_time(text: str, now: datetime) -> datetime | None:
+    """When the site's clock next shows a time such as 18:00."""
+    if not (match := re.fullmatch(r"(\d\d?):(\d\d)", text)):
+        return None
+    today = now.replace(hour=int(match[1]), minute=int(match[2]), second=0, microsecond=0, fold=0)
+    # When the clock goes back, it shows one hour twice.
+    moments = (today, today.replace(fold=1), today + timedelta(days=1))
+    return next(each for each in moments if each.timestamp() > now.timestamp())
 
 
 def _check(mode: Order | None, power_kw: float | None, until_s: float | None) -> None:
@@ -89,8 +102,11 @@ def _check(mode: Order | None, power_kw: float | None, until_s: float | None) ->
         raise InputError("a fixed power must end within a day: give --minutes or --until")
 
 
-def _in_words(state: dict[str, Any]) -> str:
-    until = f"until {state['until']}" if state["until"] else "until `stackwatt override auto`"
+def in_words(state: dict[str, Any], zone: ZoneInfo) -> str:
+    until = "until `stackwatt override auto`"
+    if state["until"]:
+        end = datetime.fromisoformat(state["until"]).astimezone(zone)
+        until = f"until {end:%H:%M %Z} on {end:%A} {end.day} {end:%B %Y}"
     if state["mode"] == "power":
         return (
             f"The power is fixed at {state['power_kw']:+,g} kW, within the battery's limits, "

@@ -1,9 +1,14 @@
 from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
 
 import pytest
 import requests
 
+from adapters.store.database import open_database
+from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
+from tests.support.generated_ledger import write_ledger
 from tests.support.snapshots import snapshot
 
 
@@ -12,6 +17,7 @@ class Served:
     """A real server, showing whatever a test puts here."""
 
     snapshot: object
+    folder: Path
     turning: bool = True
 
     def start(self, port=0, **options):
@@ -20,6 +26,7 @@ class Served:
             port,
             snapshot=lambda: self.snapshot,
             turning=lambda: self.turning,
+            ledger=LedgerReader(self.folder, zone="NL"),
             **options,
         )
         self.server.start()
@@ -32,8 +39,16 @@ class Served:
 
 
 @pytest.fixture
-def site():
-    served = Served(snapshot())
+def site(tmp_path):
+    open_database(tmp_path, create=True).close()
+    served = Served(snapshot(), tmp_path)
     served.start()
     yield served
     served.server.stop()
+
+
+@pytest.fixture
+def past(site):
+    """With the two weeks before the snapshot's day in its ledger."""
+    write_ledger(site.folder, site.snapshot.site, date(2026, 12, 29), 14)
+    return site

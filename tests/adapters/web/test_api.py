@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from adapters.web.advice import ADVICE
 from adapters.web.status import status
 from adapters.web.timeline import timeline
 from service.domain.series import Series
@@ -23,10 +24,15 @@ def test_the_status_tells_what_and_why_in_the_sites_time(site):
         "mode": "plan",
         "reason": REASON,
     }
-    assert found["alerts"] == [{"alert": "prices_late", "message": "Late."}]
+    advice = ADVICE[Alert.PRICES_LATE]
+    assert found["alerts"] == [{"alert": "prices_late", "message": "Late.", "advice": advice}]
     assert found["market"]["profit_eur"] == 21_000.25
     [polder] = found["communities"]
     assert (polder["name"], polder["savings_eur"], polder["rent_eur"]) == ("polder", 2100.5, 1260)
+
+
+def test_every_alert_says_what_to_do():
+    assert set(ADVICE) == set(Alert)
 
 
 def test_what_is_unknown_is_null(site):
@@ -41,7 +47,7 @@ def test_what_is_unknown_is_null(site):
 
 def test_openapi_describes_each_reply(site):
     described = site.get("/api/v1/openapi.json").json()
-    assert set(described["paths"]) == {"/api/v1/status", "/api/v1/timeline"}
+    assert set(described["paths"]) == {"/api/v1/status", "/api/v1/timeline", "/api/v1/money"}
     for path, methods in described["paths"].items():
         schema = methods["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         model = described["components"]["schemas"][schema["$ref"].split("/")[-1]]

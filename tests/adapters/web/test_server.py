@@ -44,7 +44,7 @@ def test_before_the_first_snapshot_everything_answers(site):
 
 
 def test_http_only_reads(site):
-    paths = ["/", "/metrics", "/healthz", "/readyz", "/static/page.js"]
+    paths = ["/", "/metrics", "/healthz", "/readyz", "/static/page.js", "/statement"]
     paths += site.get("/api/v1/openapi.json").json()["paths"]
     methods = ["POST", "PUT", "PATCH", "DELETE"]
     assert {site.request(each, path).status_code for each in methods for path in paths} == {405}
