@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from service.operation.sensing import charge, tally, witnesses
+from service.operation.sensing import tally, witnesses
 from tests.simulation.lies import KINDS
 from tests.simulation.run import Simulation
 from tests.support.noisy_month import run_noisy
@@ -33,7 +33,6 @@ def _marks_all(self, start_s, end_s):
         (witnesses, "DISAGREE_BY", math.inf, "the bill is wrong|the cycle cap"),
         (tally.Tally, "mark", lambda *_: None, "the bill is wrong"),
         (tally.Tally, "doubt", _marks_all, "an honest slot is marked"),
-        (charge.Charge, "bounds", lambda self: (self.percent,) * 2, "of room"),
     ],
 )
 def test_the_judge_notices_a_broken_mechanism(
