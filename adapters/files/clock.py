@@ -316,10 +316,12 @@ def _hours_s(table: Table, column: int, days_s: Ints, zone: tzinfo) -> Ints:
 def _numeric_clock(table: Table) -> Clock:
     """Times with no punctuation: 20230131 and an hour, Unix time, or a spreadsheet's day count."""
     named = [i for i in _columns_like(table, is_number) if says(table.names[i], TIME)]
+    counted = _columns_like(table, stamps.is_count)
+    named = named or [i for i in counted if says(table.names[i], f"{START}|{END}")]
     if not named:
         shown = ", ".join(repr(column[0][:30]) for column in table.columns[:6])
         raise table.fault(f"no column holds dates and times; the row has {shown}", 0)
-    column = max(named, key=lambda each: stamps.is_count(table.columns[each][0]))
+    column = max(named, key=lambda each: (each in counted, not says(table.names[each], END)))
     if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", first := table.columns[column][0]):
         return _written_clock(table, [i for i in named if len(table.columns[i][0]) == len(first)])
     counts, zone = table.numbers(column), stated.zone(table, [column])
@@ -329,8 +331,13 @@ def _numeric_clock(table: Table) -> Clock:
         seconds, zone = counts / 1000 if counts[0] > 1e11 else counts, UTC
     if not (known := (seconds > 6e8) & (seconds < 4e9)).all():
         raise table.bad_cell(int(known.argmin()), column, "is not a date and time")
+    if not (seconds % DAY_S).any():
+        # Whole days, so the time of day has a column of its own.
+        days = np.datetime_as_string(seconds.astype(np.int64).astype("datetime64[s]"), "D")
+        table.columns[column] = days.astype(table.columns[column].dtype)
+        return _written_clock(table, [column])
     return Clock(
-        columns=[column],
+        columns=[column, *(i for i in named if i in counted and i != column)],
         wall_s=seconds.round().astype(np.int64),
         offsets_s=np.full(len(counts), np.nan),
         zone=zone,

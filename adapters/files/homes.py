@@ -1,6 +1,7 @@
 """A table of homes' readings, each home apart."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -58,21 +59,16 @@ def read_homes(path: Path, hints: Hints, unit: PowerUnit | None) -> Homes:
 def _by_home(table: Table, found: list[int]) -> dict[str, list[int]]:
     """Words such as `import` leave a name only where that brings a home's columns together."""
     names = {c: table.homes.get(c) or _without(table.names[c], "$^") for c in found}
-    if found[0] in table.homes and not table.homes[found[0]] and len(found) > 1:
-        # The labels are the names, whatever their column is called.
-        tail = " " + min(
-            (
-                n
-                for c, n in enumerate(table.names)
-                if c in table.spent and table.names[found[0]].endswith(f" {n}")
-            ),
-            key=len,
-        )
-        names = {c: table.names[c].removesuffix(tail) for c in found}
+    for column in found:
+        if column in table.homes and not table.homes[column]:
+            # Its label is its name, whatever the column of labels is called.
+            tails = (f" {table.names[old]}" for old in table.spent)
+            names[column] = min(map(table.names[column].removesuffix, tails), key=len)
     stems = {c: table.homes.get(c) or _without(name, _KIND) for c, name in names.items()}
     groups: dict[str, list[int]] = {}
+    counts = Counter(stems.values())
     for column in found:
-        is_shared = stems[column] and list(stems.values()).count(stems[column]) > 1
+        is_shared = stems[column] and counts[stems[column]] > 1
         groups.setdefault(stems[column] if is_shared else names[column], []).append(column)
     return groups
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from adapters.files.limits import check_size
-from adapters.files.names import has_unit, is_unit, says
+from adapters.files.names import has_unit, is_unit, says, words
 from adapters.files.numbers import is_number
 from adapters.files.table import Cells, Table, each_of
 from adapters.files.vocabulary import DEMAND, EXPORT, GENERATION, HOME, IMPORT, NOT_ELECTRICITY
@@ -63,7 +63,7 @@ def _may_label(table: Table, column: int) -> bool:
         return False
     are_codes = all(re.fullmatch(r"[12]\.\d+\.\d+|\d{11,}", cell) for cell in sample)
     is_named = says(name, rf"{HOME}|register|channel|kana+l|tarif|type|code|nr\b")
-    return are_codes or (is_named and all(map(str.isdigit, sample)))
+    return are_codes or (is_named and all(cell.removesuffix(".0").isdigit() for cell in sample))
 
 
 def _keys(
@@ -107,7 +107,8 @@ def _must_part(table: Table, column: int) -> bool:
     """Even if they never share a time: exports and imports, two units, two sensors."""
     cells = table.columns[column]
     found = {*table.sample(column, 101), cells[0], cells[(cells != cells[0]).argmax()]} - {""}
-    if len(found) > 1 and (says(table.names[column], _SENSOR) or all(map(is_unit, found))):
+    is_telling = says(table.names[column], _SENSOR) or all(map(is_unit, found))
+    if is_telling and len(set(map(words, found))) > 1:
         return True
     return len(found) < 20 and len({says(cell, _APART) for cell in found}) > 1
 

@@ -102,7 +102,8 @@ def _doubt_total(table: Table, numbers: dict[int, Floats]) -> None:
     """A total whose name does not say so would double the sum."""
     sums = {column: np.nansum(values) for column, values in numbers.items()}
     largest = max(sums, key=lambda column: sums[column])
-    if sum(map(bool, sums.values())) > 2 and len(table.lines) > 11:
+    is_half = np.isclose(2 * sums[largest], sum(sums.values()), rtol=0.02)
+    if is_half and sum(map(bool, sums.values())) > 2 and len(table.lines) > 11:
         rest = sum(np.nan_to_num(values) for c, values in numbers.items() if c != largest)
         if np.allclose(np.nan_to_num(numbers[largest]), rest, rtol=0.01, atol=0.002):
             table.warn(

@@ -66,7 +66,9 @@ def _numbered(header: list[str], below: Head) -> list[int]:
     labels = [row[: min(found)] for row in below]
     clocks = {parts[1] for row in labels for cell in row if (parts := split(cell))}
     timed = any(
-        is_clock(cell) or (is_count(cell) and len(cell) != 8) for row in labels for cell in row
+        is_clock(cell) or (is_count(cell) and len(cell) not in (5, 8))
+        for row in labels
+        for cell in row
     )
     counted = any(says(cell, rf"({HOUR})$") for cell in header[: min(found)])
     dated = any(is_date(cell) or is_count(cell) for row in labels for cell in row)
@@ -179,7 +181,7 @@ def with_dates(source: Source, head: Head) -> tuple[Source, int] | None:
 
 def _time_column(rows: Head) -> int | None:
     """One of clock times, or of hours that count up, beside a value."""
-    if len(rows) < 3 or not any(map(is_number, rows[0])):
+    if len(rows) < 3 or not any(is_number(cell) for row in rows for cell in row):
         return None
     for column, cells in enumerate(zip(*rows, strict=False)):
         counts = all(cell.isdecimal() and len(cell) < 3 for cell in cells)

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from adapters.files import stamps
 from adapters.files.hints import DateOrder
-from adapters.files.names import is_unit, says
+from adapters.files.names import is_unit, says, words
 from adapters.files.numbers import is_number
-from adapters.files.table import Table
+from adapters.files.table import Table, each_of
 from adapters.files.vocabulary import START, TOTAL
 from service.domain.series import utc
 
@@ -49,12 +49,14 @@ def unit(table: Table, column: int, unit_in: Callable[[str], Found | None]) -> F
 
 
 def labels(table: Table) -> Iterator[str]:
-    """The text of each column that has the same in every row."""
+    """The text of each column that has the same in every row, however it is spelled."""
     for column, cells in enumerate(table.columns[:100]):
         first = cells[0]
         is_text = column not in table.spent and first and not is_number(first)
-        if is_text and first == cells[-1] and ((cells == first) | (cells == "")).all():
-            yield first
+        if is_text and words(first) == words(cells[-1]):
+            others = each_of(cells[(cells != first) & (cells != "")])
+            if all(words(other) == words(first) for other in others):
+                yield first
 
 
 def _legend(table: Table, column: int) -> list[str]:

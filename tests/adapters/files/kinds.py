@@ -286,7 +286,14 @@ def daily_totals_with_no_time(rows):
         yield f"{day:%Y%m%d};;{comma(sum(r.used for r in own))}"
 
 
+def day_counts_beside_clock_times(rows):
+    yield "date,from,demand,unit"
+    for n, r in enumerate(rows):
+        yield f"{r.start.toordinal() - 693594},{r.start:%R},{r.used},{'kWh' if n % 9 else 'KWH'}"
+
+
 DEMANDS = [
+    day_counts_beside_clock_times,
     daily_totals_with_no_time,
     homes_in_rows_with_their_total,
     numbered_homes_in_rows,

@@ -67,6 +67,13 @@ def test_a_meters_columns_are_never_summed(layout):
         as_a_study(layout(home()), demand_column="all")
 
 
+def test_the_row_that_has_a_days_date_may_lack_its_value():
+    rows = home()
+    rows[0].used = ""
+    series = as_a_study(kinds.the_date_in_each_days_first_row(rows)).columns["demand_kw"]
+    assert_holds(series, rows[1:], "used")
+
+
 @pytest.mark.parametrize("across", [True, False])
 def test_a_workbooks_own_dates_and_times_may_head_its_columns(across):
     rows = home()
