@@ -14,20 +14,18 @@ from adapters.mqtt.link import Link, passing_client_id
 from adapters.mqtt.outgoing import setpoint_payload
 from adapters.pause import pause
 from adapters.runtime.clock import real_clock
-from adapters.settings.modbus import ModbusSettings
+from adapters.settings.modbus import OWN_TIMEOUT_S, ModbusSettings
 from adapters.settings.model import Settings
 from adapters.store.database import FolderInUseError, lock_folder
 from service.domain.errors import StackwattError
 from service.operation.commissioning.evidence import Check
 from service.operation.commissioning.procedure import Commissioning, Timeout
 from service.operation.events import BrokerChanged
-from service.operation.setpoint import HEARTBEAT_S, VALID_FOR_S, Setpoint
+from service.operation.setpoint import HEARTBEAT_S, Setpoint
 
 _TURN_EVERY_S = 0.1
 _CONNECT_S = 10.0
 _LISTEN_S = 2.0
-_OWN_TIMEOUT_S = 30.0
-"""While the daemon runs, a setpoint always has this much of its life left."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,16 +117,16 @@ def _direct(settings: Settings, post: Callable[[object], None]) -> Iterator[_Way
 
         post(BrokerChanged(problem=None))
         try:
-            yield _Way(send=send, turn=turn, timeout=_own_timeout(modbus, has_timer=has_timer))
+            yield _Way(send=send, turn=turn, timeout=own_timeout(modbus, has_timer=has_timer))
         finally:
             bridge.stop()
 
 
-def _own_timeout(modbus: ModbusSettings, *, has_timer: bool) -> Timeout:
+def own_timeout(modbus: ModbusSettings, *, has_timer: bool) -> Timeout:
     if has_timer and not modbus.has_own_timeout:
         # Idle much sooner, and it was not the timer: a bridge without a broker writes 0 too.
         return Timeout(earliest_s=0.75 * modbus.idle_after_s, latest_s=modbus.idle_after_s)
-    return Timeout(earliest_s=modbus.write_every_s, latest_s=VALID_FOR_S, advised_s=_OWN_TIMEOUT_S)
+    return Timeout(earliest_s=modbus.write_every_s, latest_s=OWN_TIMEOUT_S)
 
 
 def _check_alone(settings: Settings, *, direct: bool) -> None:

@@ -15,9 +15,9 @@ from adapters.bridge.orders import Order
 from adapters.logs import Throttle
 from adapters.modbus.client import Client
 from adapters.modbus.device import Device, believable
-from adapters.modbus.errors import DeviceError, LinkError, UnsuitableError
+from adapters.modbus.errors import DeviceError, IgnoredError, LinkError, UnsuitableError
 from adapters.modbus.profiles import find_device
-from adapters.settings.modbus import ModbusSettings
+from adapters.settings.modbus import OWN_TIMEOUT_S, ModbusSettings
 from service.domain.series import utc
 from service.operation.events import Now
 
@@ -43,6 +43,7 @@ class Bridge:
     ) -> None:
         """With `ramped`, a stop of the bridge's own is shown to the daemon, which then ramps up."""
         self._settings, self._client, self._clock, self._ramped = settings, client, clock, ramped
+        self._vouched_s = OWN_TIMEOUT_S if settings.has_own_timeout else 0
         self._device: Device | None = None
         self._ever_found = False
         self._order: Order | None = None
@@ -152,10 +153,15 @@ class Bridge:
         left_s = self._order.left_s(now) if self._order else 0.0
         # Whole seconds, and never 0, which would turn the time-out off.
         timer_s = min(self._settings.idle_after_s, math.floor(left_s - WRITING_S))
-        alive = timer_s >= 1 if self.has_timer else left_s > 0
+        # A vouched time-out cannot be shortened, so near the end a power is left but not written.
+        writable = left_s - WRITING_S >= max(1, self._vouched_s)
+        unchanged = self._order is not None and self._order.power_kw == known_kw
+        alive = writable or (unchanged and bool(self._vouched_s) and left_s > 0)
         able = self._fit_for_power and known_kw is not None and now.steady_s >= self._rest_until_s
         power_kw = self._order.power_kw if self._order and alive and able else 0.0
         if now.steady_s < self._write_at_s and known_kw in (None, power_kw):
+            return
+        if power_kw and not writable:
             return
         if known_kw and self._order and not alive:
             log.warning("The setpoint is running out and no other has come, so the battery idles.")
@@ -171,6 +177,10 @@ class Bridge:
             self._written_kw, self._fit_for_power = None, False
             if known_kw is not None:
                 self._write_at_s = -math.inf
+            elif isinstance(error, IgnoredError):
+                # Trying 0 again and again could hold the time-out off, and the old power on.
+                quiet_s = max(self._settings.idle_after_s, self._vouched_s) + WRITING_S
+                self._write_at_s = self._clock().steady_s + quiet_s
             if power_kw or not isinstance(error, LinkError):
                 self._rest(REST_AFTER_FAILURE_S)
             self._failed(error, f"{power_kw:+,g} kW could not be set: ")
@@ -180,11 +190,9 @@ class Bridge:
 
     def _command(self, device: Device, power_kw: float, timer_s: int, end_s: float) -> None:
         device.check_fits(power_kw)
-        if not self.has_timer:
-            device.command(power_kw)
-            return
         try:
-            device.arm(timer_s)
+            if self.has_timer:
+                device.arm(timer_s)
         except DeviceError as error:
             if isinstance(error, LinkError) or not self._settings.has_own_timeout:
                 raise
@@ -195,7 +203,7 @@ class Bridge:
         self._check_in_time(timer_s, end_s)
 
     def _check_in_time(self, timer_s: int, end_s: float) -> None:
-        if self._clock().steady_s + timer_s > end_s:
+        if self._clock().steady_s + max(timer_s, self._vouched_s) > end_s:
             raise DeviceError("the device is so slow that its time-out would outlast the setpoint")
 
     def _failed(self, error: DeviceError, what: str = "") -> None:

@@ -10,7 +10,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from adapters.modbus.errors import AddressError, DeviceError, LinkError
+from adapters.modbus.errors import AddressError, DeviceError, IgnoredError, LinkError
 from adapters.modbus.words import decode, encode
 from adapters.pause import pause
 from adapters.settings.modbus import ModbusSettings, Register, Table, Target
@@ -93,7 +93,7 @@ class Client:
             self._wait(seconds)
             if (held := self.value(target)) == decode(target, words):
                 return
-        raise DeviceError(
+        raise IgnoredError(
             f"{what} was acknowledged and ignored: it holds {held}, not {decode(target, words)}"
         )
 

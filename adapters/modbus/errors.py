@@ -15,5 +15,9 @@ class AddressError(DeviceError):
     """The device says that it has no such register, which asking again will not change."""
 
 
+class IgnoredError(DeviceError):
+    """A write was acknowledged and dropped. It may have started the time-out again even so."""
+
+
 class UnsuitableError(InputError):
     """The device answers, but cannot be driven safely with these settings."""

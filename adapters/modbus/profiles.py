@@ -6,7 +6,7 @@ from adapters.modbus.errors import UnsuitableError
 from adapters.modbus.mapped import MappedDevice
 from adapters.modbus.openems import OpenEmsDevice
 from adapters.modbus.sunspec import SunSpecDevice
-from adapters.settings.modbus import ModbusSettings
+from adapters.settings.modbus import OWN_TIMEOUT_S, ModbusSettings
 
 
 def find_device(client: Client, settings: ModbusSettings) -> Device:
@@ -22,7 +22,7 @@ def find_device(client: Client, settings: ModbusSettings) -> Device:
     if device.no_timer and not settings.has_own_timeout:
         raise UnsuitableError(
             f"{client.where} would keep its power if the bridge died: {device.no_timer}. Make the "
-            "device go idle when writes stop for 30 s, then set modbus.has_own_timeout = true. "
-            f"Found: {device.found}"
+            f"device go idle when writes stop for {OWN_TIMEOUT_S} s, then set "
+            f"modbus.has_own_timeout = true. Found: {device.found}"
         )
     return device

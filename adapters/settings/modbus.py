@@ -13,6 +13,8 @@ RegisterType = Literal[
 Table = Literal["holding", "input"]
 Whole = Annotated[int, not_a_switch]
 
+OWN_TIMEOUT_S = 30
+"""The longest time-out that `has_own_timeout` may vouch for."""
 _ADDRESSES = 65536
 
 
@@ -161,6 +163,8 @@ class ModbusSettings(Section):
                 "idle_after_s should be at least twice write_every_s, or the battery would stop "
                 "between two writes"
             )
+        if self.has_own_timeout and self.idle_after_s > OWN_TIMEOUT_S:
+            raise ValueError(f"with has_own_timeout, idle_after_s can be at most {OWN_TIMEOUT_S}")
         if not has_timer and "idle_after_s" in self.model_fields_set:
             raise ValueError(
                 "idle_after_s cannot be written to this device: set its time-out on the device"

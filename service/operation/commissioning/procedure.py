@@ -45,7 +45,6 @@ class Timeout:
 
     earliest_s: float = HEARTBEAT_S
     latest_s: float = VALID_FOR_S
-    advised_s: float = VALID_FOR_S
 
 
 def limit_kw(battery: Battery) -> float:
@@ -292,7 +291,8 @@ class Commissioning:
             raise FailedError(
                 "time-out",
                 f"it had not gone idle {timeout.latest_s + OVERDUE_S:g} s after the last setpoint: "
-                "if Stackwatt or a link fails, the battery will run on",
+                "if Stackwatt or a link fails, the battery will run on. Its time-out should be at "
+                f"most {timeout.latest_s:g} s",
             )
         after_s, lag_s = idle[0].as_of_s - from_s, delay_s + _SLACK_S
         went = f"it was idle by itself {after_s:.0f} s after the last setpoint"
@@ -304,11 +304,7 @@ class Commissioning:
                 f"{went}, and should last {timeout.earliest_s:g} s. Is its time-out too short, or "
                 "does something else write to it?",
             )
-        if moving_s - from_s > timeout.advised_s + lag_s:
-            advice = f"set it to {timeout.advised_s:g} s or less, or it can outlast a setpoint"
-            self._note(Check("time-out", "note", f"{went}: {advice}"))
-        else:
-            self._note(Check("time-out", "ok", went))
+        self._note(Check("time-out", "ok", went))
 
     def _end(self) -> Iterator[None]:
         self.progress.append("Sending 0 kW.")

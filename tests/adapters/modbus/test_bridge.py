@@ -239,3 +239,66 @@ def test_with_a_ramp_limit_the_daemon_hears_of_a_stop_before_power_returns(sunsp
 def test_a_setpoint_that_is_not_whole_is_no_order(payload):
     with pytest.raises(PayloadError):
         read_order(payload, None)
+
+
+def vouched(sunspec, timeout_s, **settings):
+    """A device whose time-out was set by hand, and starts again with each write of a power."""
+    device, bench = sunspec({704: {"WSetRvrtTms": None}}, has_own_timeout=True, **settings)
+
+    def restart(function, at):
+        if (function, at) == (16, device.address("WSet")):
+            device.catch_up()
+            device.reverts_s = device.clock() + timeout_s
+
+    device.fault = restart
+    return device, bench
+
+
+@pytest.mark.parametrize("dies_after_s", [3, 29, 35, 59])
+def test_a_vouched_time_out_ends_within_the_setpoints_life_too(sunspec, dies_after_s):
+    device, bench = vouched(sunspec, 30, read_every_s=10)
+    bench.order(-500)
+    bench.run(min(dies_after_s, 45))
+    assert device.power_kw == -500
+    bench.run(max(0, dies_after_s - 45))
+    bench.clock.advance(60 - dies_after_s)
+    assert device.power_kw == 0
+
+
+def test_a_short_vouched_time_out_is_held_off_while_setpoints_come(sunspec):
+    device, bench = vouched(sunspec, 6, read_every_s=10)
+    for _ in range(3):
+        bench.order(500)
+        bench.run(20)
+    assert device.power_kw == 500
+    assert device.charged_kwh == pytest.approx(500 * 59 / 3600)
+
+
+def test_a_setpoint_too_short_for_a_vouched_time_out_ends_the_one_before(sunspec, caplog):
+    device, bench = vouched(sunspec, 30)
+    bench.drive(500)
+    bench.order(100, valid_for_s=20)
+    bench.run(1)
+    assert device.power_kw == 0
+    assert "running out" in caplog.text
+
+
+def test_ignored_writes_of_zero_do_not_hold_off_the_time_out(sunspec):
+    device, bench = sunspec(read_every_s=10)
+    bench.drive(500)
+
+    def ignore_but_restart(function, at):
+        if (function, at) == (16, device.address("WSet")):
+            device.catch_up()
+            device.reverts_s = device.clock() + 20
+            return "ignore"
+        return None
+
+    device.fault = ignore_but_restart
+    bench.order(0)
+    bench.run(25)
+    assert device.power_kw == 0
+    device.fault = lambda *_: None
+    bench.order(100)
+    bench.run(40)
+    assert device.power_kw == 100

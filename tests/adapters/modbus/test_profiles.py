@@ -189,6 +189,7 @@ SIGNED = 'profile = "map"\n' + REGISTERS + 'setpoint = { address = 3, type = "in
     [
         ('profile = "map"', "go together"),
         ('component = "ess0"', 'goes with profile = "openems"'),
+        ("has_own_timeout = true\nidle_after_s = 40", "at most 30"),
         ("idle_after_s = 8", "twice write_every_s"),
         ('profile = "openems"\nidle_after_s = 30', "cannot be written to this device"),
         (SIGNED.replace("int32", "uint16"), "modbus.map.setpoint.type: should be 'int16'"),

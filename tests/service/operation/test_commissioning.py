@@ -7,6 +7,8 @@ from itertools import pairwise
 
 import pytest
 
+from adapters.commission import own_timeout
+from adapters.settings.modbus import ModbusSettings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.operation.commissioning.procedure import Commissioning, Timeout
@@ -37,7 +39,7 @@ class Plant:
 
 
 class Trial:
-    def __init__(self, plant, *, at=None, grid=None, **battery):
+    def __init__(self, plant, *, at=None, grid=None, timeout=None, **battery):
         settings = Settings(
             battery={"capacity_kwh": 7500, "power_kw": 3750} | battery,
             grid=grid or {"max_import_kw": 900, "max_export_kw": GRID_KW},
@@ -45,7 +47,9 @@ class Trial:
         )
         self.plant, self.sent, self.flowed_kw, self.random = plant, [], [], random.Random(1)
         self.counted_kwh = [0.0, 0.0]
-        test = Commissioning(settings.to_site(), Now(wall_s=START_S, steady_s=0), Timeout())
+        test = Commissioning(
+            settings.to_site(), Now(wall_s=START_S, steady_s=0), timeout or Timeout()
+        )
         test.handle(BrokerChanged(problem=None), Now(wall_s=START_S, steady_s=0))
         for second in range(2000):
             now = Now(wall_s=START_S + second, steady_s=second)
@@ -167,6 +171,13 @@ def test_a_time_out_that_is_late_or_does_not_idle_fails(plant, cause):
     trial = Trial(plant)
     assert trial.failed == {"time-out"}
     assert cause in trial.checks["time-out"].detail
+
+
+@pytest.mark.parametrize(("timeout_s", "failed"), [(30, set()), (40, {"time-out"})])
+def test_a_vouched_modbus_time_out_must_be_as_short_as_the_bridge_counts_on(timeout_s, failed):
+    modbus = ModbusSettings(host="127.0.0.1", profile="openems", has_own_timeout=True)
+    timeout = own_timeout(modbus, has_timer=False)
+    assert Trial(Plant(timeout_s=timeout_s), timeout=timeout).failed == failed
 
 
 def test_the_guard_ramps_and_derates_its_setpoints():
