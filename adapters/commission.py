@@ -1,5 +1,6 @@
 """The commissioning test, wired to the broker or straight to a Modbus device."""
 
+import math
 import queue
 import secrets
 import threading
@@ -19,7 +20,13 @@ from adapters.settings.model import Settings
 from adapters.store.database import FolderInUseError, lock_folder
 from service.domain.errors import StackwattError
 from service.operation.commissioning.evidence import Check
-from service.operation.commissioning.procedure import Commissioning, Timeout
+from service.operation.commissioning.procedure import (
+    STEPS,
+    Commissioning,
+    Timeout,
+    first_step_s,
+    limit_kw,
+)
 from service.operation.events import BrokerChanged
 from service.operation.setpoint import HEARTBEAT_S, Setpoint
 
@@ -35,6 +42,43 @@ class _Way:
     send: Callable[[Setpoint], None]
     timeout: Timeout
     turn: Callable[[bool], None] = lambda _silent: None
+
+
+def warning(settings: Settings) -> str:
+    """What a person must know before saying yes."""
+    battery = settings.to_site().battery
+    lowest_kw = limit_kw(battery)
+    first_kw = STEPS[0] * lowest_kw
+    text = (
+        f"This moves the real battery of site {settings.site} for some minutes: it charges and "
+        f"then discharges, from {first_kw:,.6g} kW up to {STEPS[-1] * lowest_kw:,.6g} kW. If "
+        f"watts are taken for kW, it may reach {lowest_kw:,.0f} kW. Stay by its display and its "
+        "stop button. Ctrl-C sends 0 kW."
+    )
+    if seconds := first_step_s(battery):
+        text += (
+            " The battery is stronger than the grid connection, so the first step lasts at least "
+            f"{math.ceil(seconds / 60):,} minutes, until the charge shows that it is safe to rise."
+        )
+        if first_kw < (unit_kw := _setpoint_unit_kw(settings)):
+            text += (
+                f" WARNING: the setpoint goes out in whole steps of {unit_kw:,g} kW, so the first "
+                "step is sent as 0 and proves nothing. If the scale is a thousand times too "
+                "large, the second step will pass the grid limit."
+            )
+            if settings.controller.setpoint:
+                text += " Raise controller.setpoint.decimals, if the controller takes them."
+    return text
+
+
+def _setpoint_unit_kw(settings: Settings) -> float:
+    """As far as the settings say."""
+    if target := settings.controller.setpoint:
+        return 10.0**-target.decimals / target.scale
+    registers = settings.modbus.map if settings.modbus else None
+    if registers and registers.setpoint.type.startswith("int"):
+        return 1 / registers.setpoint.scale
+    return 0.0
 
 
 def commission(

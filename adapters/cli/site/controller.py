@@ -52,19 +52,12 @@ def commission(
     from adapters.cli.output import print_json, write_csv
     from adapters.logs import configure
     from adapters.settings.load import load_settings
-    from service.operation.commissioning.procedure import STEPS, limit_kw
 
     settings = load_settings(config, whole_site=True)
     configure(level="warning", as_json=False)
     if modbus and not settings.modbus:
         raise InputError("--modbus needs a [modbus] table in the settings: see docs/modbus.md")
-    lowest_kw = limit_kw(settings.to_site().battery)
-    _say(
-        f"This moves the real battery of site {settings.site} for some minutes: it charges and "
-        f"then discharges, from {STEPS[0] * lowest_kw:,.6g} kW up to {STEPS[-1] * lowest_kw:,.6g} "
-        f"kW. If watts are taken for kW, it may briefly reach {lowest_kw:,.0f} kW. Stay by its "
-        "display and its stop button. Ctrl-C sends 0 kW."
-    )
+    _say(wiring.warning(settings))
     if not yes:
         _confirm()
     with stop_request() as stopping:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Literal, Self
 
+from service.domain.series import HOUR_S
 from service.domain.site import Battery
 from service.operation.events import BatteryReading
 from service.operation.flow import Flow
@@ -20,6 +21,8 @@ _REGISTER_LAG_S = 60.0
 """Some registers are brought up to date only once a minute."""
 _CHARGE_STEP_PERCENT = 1.0
 _RACING = 50.0
+_CHARGE_LAG_S = 60.0
+WATTS_FOR_KW = 1000
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,21 @@ def refute_by_charge(readings: Sequence[BatteryReading], battery: Battery, most_
             f"the charge moved by {moved:+.3g} points where the measured power explains "
             f"{explained:+.2g}: the battery may move far more power than it reports",
         )
+
+
+def telling_s(battery: Battery, asked_kw: float, spread_percent: float = 0.0) -> float:
+    """How long the charge must keep within this spread, to rule out a thousandfold power."""
+    hidden_kwh = (spread_percent + _CHARGE_STEP_PERCENT) / 100 * battery.capacity_kwh
+    stored_kw = WATTS_FOR_KW * abs(asked_kw) * battery.charge_efficiency * (1 - SCALE_TOLERANCE)
+    return _CHARGE_LAG_S + HOUR_S * hidden_kwh / stored_kw
+
+
+def charge_rules_out_watts(
+    readings: Sequence[BatteryReading], battery: Battery, asked_kw: float
+) -> bool:
+    levels = [each.soc_percent for each in readings]
+    seconds = readings[-1].as_of_s - readings[0].as_of_s
+    return seconds >= telling_s(battery, asked_kw, max(levels) - min(levels))
 
 
 def refute_by_registers(readings: Sequence[BatteryReading], most_kw: float) -> None:
@@ -202,7 +220,8 @@ def sign_check(
 def _between_ticks(readings: Sequence[BatteryReading], name: str) -> Sequence[BatteryReading]:
     """From a register's first rise to its last: in between it is exact, however coarse."""
     known = [each for each in readings if getattr(each, name) is not None]
-    ticks = [i for i in range(1, len(known)) if _rise_kwh(known[i - 1 : i + 1], name) > 0]
+    counts_kwh = [getattr(each, name) for each in known]
+    ticks = [i for i, (a, b) in enumerate(pairwise(counts_kwh), 1) if b > a]
     return known[ticks[0] : ticks[-1] + 1] if len(ticks) > 1 else []
 
 
@@ -212,8 +231,9 @@ def _rise_kwh(readings: Sequence[BatteryReading], name: str) -> float:
 
 
 def _flow(readings: Sequence[BatteryReading]) -> Flow:
-    steps = (
-        Flow.held((a.power_kw + b.power_kw) / 2, max(0.0, b.time_s - a.time_s))
+    steps_kwh = [
+        (a.power_kw + b.power_kw) / 2 * (b.time_s - a.time_s) / HOUR_S
         for a, b in pairwise(readings)
-    )
-    return sum(steps, Flow())
+        if b.time_s > a.time_s
+    ]
+    return Flow(sum(s for s in steps_kwh if s > 0), sum(-s for s in steps_kwh if s < 0))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from service.domain.errors import InputError
+from service.domain.series import DAY_S
 from service.domain.site import Battery, Site
 from service.operation.commissioning import evidence
 from service.operation.commissioning.evidence import Check, FailedError, Gauge
@@ -36,7 +37,6 @@ _SLACK_S = 2.0
 _SLOW_S = 10.0
 _IDLE_OF_RATING = 0.02
 _REPEAT_ZERO_S = 5.0
-_OVERRIDE_S = 900.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +54,20 @@ def limit_kw(battery: Battery) -> float:
             f"the lowest of the rated power and the grid limits is {lowest_kw:g} kW, which leaves "
             "no room for a test: with a flipped sign, a charge is a discharge"
         )
+    if (top_kw := STEPS[-1] * lowest_kw) < battery.min_power_kw:
+        raise InputError(
+            f"the test stops at {top_kw:,g} kW, and by battery.min_power_kw the inverter does "
+            f"nothing below {battery.min_power_kw:,g} kW, so it could prove nothing"
+        )
     return lowest_kw
+
+
+def first_step_s(battery: Battery) -> float | None:
+    """The least that it lasts, if the battery is strong enough to pass a grid limit."""
+    lowest_kw = limit_kw(battery)
+    if battery.power_kw <= lowest_kw:
+        return None
+    return evidence.telling_s(battery, STEPS[0] * lowest_kw)
 
 
 class Commissioning:
@@ -163,7 +176,9 @@ class Commissioning:
                 f"{highest:g} %",
             )
         saved = Saved(control=SavedControl(sequence=first.setpoint_sequence or 0))
-        self._operator = Operator(self._site, saved, self._now, tick_s=TICK_S)
+        # A step that is too small for the inverter is still sent: in the wrong unit, it is not.
+        site = replace(self._site, battery=replace(battery, min_power_kw=0.0))
+        self._operator = Operator(site, saved, self._now, tick_s=TICK_S)
         self._operator.handle(self._broker, self._now)
         self._operator.handle(first, self._now)
         yield from self._learn_idle()
@@ -218,10 +233,9 @@ class Commissioning:
     def _hold(self, asked_kw: float, *, top: bool) -> Generator[None, None, float]:
         """Until the power shows, or else for a setpoint's life: it may yet come, far too large.
 
-        The first is always held that long. If the setpoint and the measured power are both a
-        thousand times out, only the charge can tell, and that takes time.
+        The first is always held that long, and until it is safe to rise.
         """
-        first = not self._reach_kw
+        battery, first = self._site.battery, not self._reach_kw
         assert self._gauge
         gauge, settle_s = self._gauge, _SETTLE_AT_TOP_S if top else _SETTLE_S
         sent_kw, since_s = 0.0, self._ask(asked_kw)
@@ -238,14 +252,23 @@ class Commissioning:
             steady = all(gauge.shows(sent_kw, gauge.moved_kw(each)) for each in last)
             right = abs(mean_kw / sent_kw - 1) <= evidence.SCALE_TOLERANCE
             waited = last[-1].as_of_s > since_s + VALID_FOR_S + _SETTLE_S
-            if waited or (steady and right and not first):
+            shown = steady and right and not first
+            if shown or (waited and (not first or self._may_rise(sent_kw, since_s))):
                 break
         slack_kw = evidence.SCALE_TOLERANCE * abs(sent_kw) + (0.0 if top else gauge.doubt_kw)
+        if not top and abs(sent_kw) < battery.min_power_kw:
+            slack_kw += abs(sent_kw)
         if abs(mean_kw - sent_kw) > slack_kw:
             raise evidence.wrong_size(sent_kw, mean_kw)
         if top:
             self._judge_top(sent_kw, since_s)
         return mean_kw / sent_kw
+
+    def _may_rise(self, sent_kw: float, since_s: float) -> bool:
+        """If setpoint, power and registers are all a thousand times out, only the charge tells."""
+        battery = self._site.battery
+        held = [each for each in self._readings if each.as_of_s > since_s]
+        return not first_step_s(battery) or evidence.charge_rules_out_watts(held, battery, sent_kw)
 
     def _judge_top(self, sent_kw: float, since_s: float) -> None:
         assert self._gauge
@@ -330,7 +353,7 @@ class Commissioning:
     def _ask(self, power_kw: float, *, announce: bool = True) -> float:
         assert self._operator
         self._orders, now_s = self._orders + 1, self._now.wall_s
-        order = OverrideCommand(str(self._orders), now_s, "power", power_kw, now_s + _OVERRIDE_S)
+        order = OverrideCommand(str(self._orders), now_s, "power", power_kw, now_s + DAY_S)
         self._operator.handle(order, self._now)
         self._reach_kw = power_kw or self._reach_kw
         if announce:

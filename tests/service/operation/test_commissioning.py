@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from adapters.commission import own_timeout
+from adapters.commission import own_timeout, warning
 from adapters.settings.modbus import ModbusSettings
 from adapters.settings.model import Settings
 from service.domain.errors import InputError
@@ -36,12 +36,15 @@ class Plant:
     register_gain: float = 1.0
     derated_kw: float | None = None
     mute_from_s: float = math.inf
+    least_kw: float = 0.0
+    capacity_kwh: float = 1500.0
+    soc_noise: float = 0.0
 
 
 class Trial:
     def __init__(self, plant, *, at=None, grid=None, timeout=None, **battery):
         settings = Settings(
-            battery={"capacity_kwh": 7500, "power_kw": 3750} | battery,
+            battery={"capacity_kwh": plant.capacity_kwh, "power_kw": 3750} | battery,
             grid=grid or {"max_import_kw": 900, "max_export_kw": GRID_KW},
             market={"zone": "NL"},
         )
@@ -73,16 +76,18 @@ class Trial:
         if heard:
             alive = now.wall_s - heard[-1].issued_s - plant.delay_s <= plant.timeout_s
             true_kw = max(-3750, min(3750, heard[-1].power_kw * plant.gain))
+            true_kw = true_kw if abs(true_kw) >= plant.least_kw else 0.0
             true_kw = true_kw if alive else plant.then_kw
         self.flowed_kw.append(true_kw)
         self.counted_kwh[true_kw < 0] += abs(true_kw) / 3600 * plant.register_gain
-        plant.soc_percent += true_kw / 3600 / 75
+        plant.soc_percent += 100 * true_kw / 3600 / plant.capacity_kwh
         step = plant.register_step_kwh
         charged, discharged = (step and kwh // step * step for kwh in self.counted_kwh)
         noise_kw = plant.standby_kw + self.random.uniform(-1, 1) * plant.noise_kw
+        soc_percent = plant.soc_percent + self.random.uniform(-1, 1) * plant.soc_noise
         return BatteryReading(
             time_s=now.wall_s,
-            soc_percent=round(plant.soc_percent / plant.soc_step) * plant.soc_step,
+            soc_percent=round(soc_percent / plant.soc_step) * plant.soc_step,
             power_kw=true_kw * plant.shown + noise_kw,
             max_charge_kw=plant.derated_kw,
             charged_kwh=charged,
@@ -144,6 +149,52 @@ def test_wrong_wiring_is_caught_without_passing_a_grid_limit(plant, check, highe
     assert trial.failed == {check}
     assert max(map(abs, trial.powers_kw)) <= highest_kw
     assert max(map(abs, trial.flowed_kw)) <= GRID_KW
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        Plant(shown=0.001, register_step_kwh=None),
+        Plant(shown=0.001, register_gain=0.001, soc_percent=49.51),
+        Plant(shown=0, register_step_kwh=None, soc_noise=1),
+    ],
+)
+def test_a_thousandfold_power_that_only_a_coarse_charge_shows_stays_within_the_limit(plant):
+    trial = Trial(replace(plant, gain=1000, soc_step=1, capacity_kwh=7500, every_s=10))
+    assert trial.failed == {"scale"}
+    assert max(map(abs, trial.flowed_kw)) == GRID_KW
+
+
+def test_a_first_step_of_over_a_quarter_of_an_hour_ends_well():
+    trial = Trial(Plant(capacity_kwh=7500, soc_noise=0.6, every_s=10))
+    assert not trial.failed
+    assert trial.flowed_kw.count(0.75) > 900
+
+
+def test_a_battery_that_cannot_pass_a_grid_limit_is_not_kept_waiting():
+    trial = Trial(Plant(capacity_kwh=30_000), grid={"max_import_kw": 3750})
+    assert not trial.failed
+    assert trial.flowed_kw.count(3.75) < 75
+
+
+def test_an_inverter_that_ignores_small_powers_is_commissioned_from_the_same_first_step():
+    assert not Trial(Plant(least_kw=20), power_kw=750, min_power_kw=20).failed
+    trial = Trial(Plant(least_kw=20, gain=1000), min_power_kw=20)
+    assert (trial.failed, max(trial.flowed_kw)) == ({"scale"}, GRID_KW)
+    with pytest.raises(InputError, match="does nothing below 40 kW"):
+        Trial(Plant(), min_power_kw=40)
+
+
+@pytest.mark.parametrize("decimals", [0, 2])
+def test_the_warning_gives_the_wait_and_owns_up_to_a_first_step_that_rounds_to_zero(decimals):
+    settings = Settings(
+        battery={"capacity_kwh": 7500, "power_kw": 3750},
+        grid={"max_import_kw": GRID_KW},
+        market={"zone": "NL"},
+        controller={"has_own_timeout": True, "setpoint": {"topic": "t", "decimals": decimals}},
+    )
+    assert "at least 9 minutes" in warning(settings)
+    assert ("sent as 0" in warning(settings)) == (decimals == 0)
 
 
 def test_zero_goes_out_with_the_first_wrong_reading():
