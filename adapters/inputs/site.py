@@ -98,7 +98,7 @@ def scenario_from(
     )
     return Scenario(
         settings=_kept_apart(settings, communities),
-        site=replace(site, communities=communities),
+        site=replace(site, communities=communities, simulated=True),
         start_s=int(history.slots.edges_s[0]),
         end_s=int(history.slots.edges_s[-1]),
         prices=history.all_prices(),

@@ -16,7 +16,7 @@ from adapters.inputs.grid import with_grid_flags
 from adapters.inputs.history import load_history
 from adapters.inputs.idle_flags import checked_inputs
 from adapters.inputs.support import calendar_from, hints_from, warned, with_zone
-from adapters.inputs.terms import peak_doubts
+from adapters.inputs.terms import as_first_leased, change_doubts, peak_doubts
 from adapters.notes import note
 from adapters.settings.load import load_settings
 from adapters.settings.model import Settings
@@ -120,8 +120,11 @@ class Setup:
             grid_import_kw=self.settings.grid.max_import_kw,
             bidding=self.settings.market.to_market().bidding,
         )
-        terms = peak_doubts(history, self.community.tariff) if need_demand else ()
-        return with_warnings(case, [*self.doubts, *idle, *terms])
+        terms = (
+            *peak_doubts(history, self.community.tariff),
+            *change_doubts(history, self.community, kept="one capacity"),
+        )
+        return with_warnings(case, [*self.doubts, *idle, *(terms if need_demand else ())])
 
 
 def set_up(
@@ -215,6 +218,6 @@ def _battery_doubts(settings: Settings, flags: StudyFlags, share_kwh: float) -> 
 def _community(settings: Settings, flags: CommunityFlags | None) -> Community:
     known = settings.to_communities()
     if flags and (known or flags.community is not None):
-        return chosen_community(known, flags.community)
+        return as_first_leased(chosen_community(known, flags.community))
     zone = settings.market.zone
     return replace(_PAPER_COMMUNITY, profile=CommunityProfile(holiday_country=zone and zone[:2]))

@@ -1,13 +1,10 @@
-"""A month's statement as data, and as the tables that people read."""
+"""A month's statement as data."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime
-from typing import Any
 from zoneinfo import ZoneInfo
 
-from adapters.report.page import Section, Table
-from adapters.report.words import number, percent
+from adapters.report.invoice import DUE, Fields, invoice_fields, local, receivable_fields
 from service.domain.site import MARKET, OWNER
 from service.operation.ledger.accounts import BATTERY
 from service.operation.ledger.imbalance import PositionMonth, costs_eur, lacks
@@ -24,54 +21,18 @@ from service.operation.ledger.statement import (
 )
 from service.operation.records import Entry, QuarterRecord
 
-Fields = dict[str, Any]
-
-BEFORE_GRID_CHARGES = "That is before the grid operator's contract, peak and fixed charges."
-
-_LABELS = {
-    "bill_without_battery_eur": "Bill without the share (EUR)",
-    "bill_eur": "Bill with the share (EUR)",
-    "savings_eur": "Savings before rent (EUR)",
-    "market_profit_eur": "Market profit (EUR)",
-    "reconciliation_eur": "Reconciliation account (EUR)",
-    "imbalance_cost_eur": "Cost of imbalance (EUR)",
-    "adjustments_eur": "Adjustments to earlier months (EUR)",
-    "rent_eur": "Rent (EUR)",
-    "connection_cost_eur": "Cost of the grid connection (EUR)",
-    "net_gain_eur": "Net gain (EUR)",
-    "charged_kwh": "Energy in (kWh)",
-    "discharged_kwh": "Energy out (kWh)",
-    "deviation_kwh": "Deviation from the market position (kWh)",
-    "cycles": "Cycles",
-    "peak_import_kw": "Highest quarter-hour of import (kW)",
-    "mean_borrowed_kwh": "Idle room that the market borrowed, mean (kWh)",
-    "max_borrowed_kwh": "Idle room that the market borrowed, highest (kWh)",
-}
-_ENERGY_LABELS = {
-    "market_profit_eur": "Market profit",
-    "reconciliation_eur": "Reconciliation account",
-    "billed_fees_eur": "Fees that were taken off those two",
-    "communities_energy_eur": "Communities' energy, passed on to their supplier",
-    "connection_energy_eur": "All that passed the connection",
-}
-_COST_LABELS = {
-    "other_fees_eur": "Fees on energy, less those in the profit and reconciliation",
-    "contract_eur": "Contracted power",
-    "peak_eur": "The month's peak",
-    "fixed_eur": "Fixed charge",
-    "connection_cost_eur": "Cost of the grid connection",
-}
-_POSITION_LABELS = {
-    "position_bought_kwh": "Position, bought (kWh)",
-    "position_sold_kwh": "Position, sold (kWh)",
-    "position_eur": "Position at day-ahead prices, sold less bought (EUR)",
-    "deviation_long_kwh": "Deviation, long: less was taken than the position (kWh)",
-    "deviation_short_kwh": "Deviation, short: more was taken than the position (kWh)",
-    "deviation_eur": "Deviation at imbalance prices, long less short (EUR)",
-    "imbalance_cost_eur": "What the deviation cost beyond day-ahead prices (EUR)",
-    "provisional_quarters": "Provisional quarter-hours: telemetry or a price is missing",
-    "assumed_quarters": "Quarter-hours whose position is only assumed",
-}
+_COSTS = ("other_fees_eur", "contract_eur", "peak_eur", "fixed_eur", "connection_cost_eur")
+_POSITION = (
+    "position_bought_kwh",
+    "position_sold_kwh",
+    "position_eur",
+    "deviation_long_kwh",
+    "deviation_short_kwh",
+    "deviation_eur",
+    "imbalance_cost_eur",
+    "provisional_quarters",
+    "assumed_quarters",
+)
 
 
 def statement_fields(month: Month, account: str) -> Fields:
@@ -83,7 +44,7 @@ def statement_fields(month: Month, account: str) -> Fields:
         figures = _owners_figures(month, own, owner, costs["connection_cost_eur"] or 0.0)
         parts, connection = [own, owner], costs | _energy(month, own, owner)
     else:
-        figures, parts, connection = _communitys_figures(own), [own], {}
+        figures, parts, connection = _communitys_figures(month, own), [own], {}
     zone, held_kwh = ZoneInfo(month.timezone), defaultdict[int, float](float)
     for quarter in month.deviations if account == OWNER else ():
         held_kwh[quarter.slot_start_s] += quarter.position_kwh
@@ -106,121 +67,14 @@ def statement_fields(month: Month, account: str) -> Fields:
         # What is newer comes last, so that each column of the CSV keeps its place.
         | connection
         | _borrowed(month)
-        | (_position(month, own, zone) if account == OWNER else {})
+        | (_position(month, own, zone) if account == OWNER else _charges(month, own))
+        | (receivable_fields(month) if account == OWNER else invoice_fields(month, account))
+        | {"simulated": month.simulated}
     )
 
 
-def lead(fields: Fields) -> str:
-    who = "The owner" if fields["account"] == OWNER else fields["account"]
-    gain = fields["net_gain_eur"]
-    so_far = "" if fields["closed"] else " The month is still open."
-    outcome = f"{'gained' if gain >= 0 else 'lost'} {number(abs(gain), 2)} EUR"
-    before = f" {BEFORE_GRID_CHARGES}" if fields.get("before_grid_charges") else ""
-    return f"{who} {outcome} in {fields['month']}, rent included.{before}{so_far}"
-
-
-def sections(fields: Fields) -> list[Section]:
-    figures = [
-        [label, number(fields[key], 2)]
-        for key, label in _LABELS.items()
-        if fields.get(key) is not None
-    ]
-    figures += [
-        ["Availability", percent(fields["availability_ratio"])],
-        ["Battery life used (cycle wear only)", percent(fields["life_used"], 4)],
-        ["Slots booked", number(fields["booked_slots"])],
-        ["Slots with unknown data", number(fields["unknown_slots"])],
-    ]
-    if fields["doubted_slots"]:
-        figures.append(["Of those, booked on a doubted signal", number(fields["doubted_slots"])])
-    if fields["read_only_slots"]:
-        figures.append(["Read-only slots, not billed", number(fields["read_only_slots"])])
-    lists = {
-        "Communities": (["Name", "Rent EUR", "Savings EUR"], 1, fields.get("communities", [])),
-        "Unknown data": (
-            ["From", "Until", "Missing, wholly or in part", "Slots"],
-            3,
-            fields["unknown"],
-        ),
-        "Adjustments to earlier months": (
-            ["Slot", "Booked", "Cause", "EUR"],
-            3,
-            fields["adjustments"],
-        ),
-        "Corrections and changes": (
-            ["When", "What", "In kWh", "Out kWh", "Stored kWh"],
-            2,
-            fields["notes"],
-        ),
-    }
-    return [
-        Section(heading="The month", tables=[Table(headers=["", fields["month"]], rows=figures)]),
-        *_position_section(fields),
-        *_sum_section("Energy at day-ahead prices, sold less bought", _ENERGY_LABELS, fields),
-        *_sum_section("What the grid connection cost", _COST_LABELS, fields),
-        *(
-            Section(
-                heading=heading,
-                tables=[Table(headers=headers, rows=_cells(rows), text_columns=texts)],
-            )
-            for heading, (headers, texts, rows) in lists.items()
-            if rows
-        ),
-    ]
-
-
-def slots_section(fields: Fields) -> Section:
-    keys = [
-        "start",
-        "unknown",
-        "charged_kwh",
-        "discharged_kwh",
-        "stored_kwh",
-        "buy_eur_per_kwh",
-        "sell_eur_per_kwh",
-        "bill_without_battery_eur",
-        "bill_eur",
-    ]
-    headers = [
-        "Start",
-        "Missing",
-        "In kWh",
-        "Out kWh",
-        "Stored kWh",
-        "Buy EUR/kWh",
-        "Sell EUR/kWh",
-        "Bill without EUR",
-        "Bill with EUR",
-    ]
-    rows = _cells([{key: slot[key] for key in keys} for slot in fields["slots"]])
-    table = Table(title="Every slot", headers=headers, rows=rows, text_columns=2, folded=True)
-    valued = (
-        "Bills are valued at day-ahead prices and tariffs, before imbalance. What is unknown is "
-        "left out, except that a share's flow is still billed while its meter is silent."
-    )
-    return Section(heading="Detail", paragraphs=[valued], tables=[table])
-
-
-def _position_section(fields: Fields) -> list[Section]:
-    if not fields.get("deviations"):
-        return []
-    rows = [
-        [label, number(fields[key], 0 if key.endswith("quarters") else 2)]
-        for key, label in _POSITION_LABELS.items()
-    ]
-    return [Section(heading="Position and deviation", tables=[Table(headers=["", ""], rows=rows)])]
-
-
-def _sum_section(heading: str, labels: dict[str, str], fields: Fields) -> list[Section]:
-    """Its last line is the sum of the others. It is left out if that is not known."""
-    if any(fields.get(key) is None for key in labels):
-        return []
-    rows = [[label, number(fields[key], 2)] for key, label in labels.items()]
-    table = Table(headers=["", "EUR"], rows=rows, bold_rows=[len(rows) - 1])
-    return [Section(heading=heading, tables=[table])]
-
-
-def _communitys_figures(own: AccountMonth) -> Fields:
+def _communitys_figures(month: Month, own: AccountMonth) -> Fields:
+    rebate = invoice.rebate_eur or 0.0 if (invoice := month.invoices.get(own.account)) else 0.0
     without, bill = _cents(own.bill_without_battery_eur), _cents(own.bill_eur)
     adjustments, rent = _cents(own.adjustments_eur), _cents(own.rent_eur)
     return {
@@ -229,7 +83,7 @@ def _communitys_figures(own: AccountMonth) -> Fields:
         "savings_eur": _cents(without - bill),
         "adjustments_eur": adjustments,
         "rent_eur": rent,
-        "net_gain_eur": _cents(without - bill + adjustments - rent),
+        "net_gain_eur": _cents(without - bill + adjustments - rent + rebate),
         "charged_kwh": round(own.charged_kwh, 3),
         "discharged_kwh": round(own.discharged_kwh, 3),
         "availability_ratio": own.availability_ratio,
@@ -242,16 +96,22 @@ def _owners_figures(
     month: Month, market: AccountMonth, owner: AccountMonth, connection_cost_eur: float
 ) -> Fields:
     slots = month.billable_slots
-    tenants = {name: _communitys_figures(account_month(month, name)) for name in month.communities}
+    tenants = {
+        name: _communitys_figures(month, account_month(month, name)) for name in month.communities
+    }
     money = {
         "market_profit_eur": _cents(market.earned_eur),
         "reconciliation_eur": _cents(owner.earned_eur),
         "adjustments_eur": _cents(market.adjustments_eur + owner.adjustments_eur),
         "rent_eur": _cents(sum(figures["rent_eur"] for figures in tenants.values())),
     }
+    rebate_eur = receivable_fields(month)["rebate_eur"] or 0.0
     return money | {
         "net_gain_eur": _cents(
-            sum(money.values()) - connection_cost_eur - _cents(market.imbalance_cost_eur)
+            sum(money.values())
+            - rebate_eur
+            - connection_cost_eur
+            - _cents(market.imbalance_cost_eur)
         ),
         "charged_kwh": round(sum(slot.charged_kwh or 0.0 for slot in slots), 3),
         "discharged_kwh": round(sum(slot.discharged_kwh or 0.0 for slot in slots), 3),
@@ -261,14 +121,25 @@ def _owners_figures(
         "life_used": sum(slot.life_used for slot in slots),
         "communities": [
             {"name": name, "rent_eur": figures["rent_eur"], "savings_eur": figures["savings_eur"]}
+            | {key: getattr(month.invoices.get(name), key, None) for key in (*DUE, "reference")}
             for name, figures in tenants.items()
         ],
     }
 
 
+def _charges(month: Month, own: AccountMonth) -> Fields:
+    """The parts of a community's two bills that are not for energy."""
+    charges = {
+        "peak_charge_without_battery_eur": _cents(own.peak_without_battery_eur),
+        "peak_charge_eur": _cents(own.peak_eur),
+        "share_fee_eur": _cents(own.share_fee_eur),
+    }
+    return charges if own.account in month.invoices else dict.fromkeys(charges)
+
+
 def _costs(month: Month) -> Fields:
     if (cost := connection_month(month)) is None:
-        unknown = dict.fromkeys([*_COST_LABELS, "fees_eur", "peak_import_kw"])
+        unknown = dict.fromkeys([*_COSTS, "fees_eur", "peak_import_kw"])
         return unknown | {"before_grid_charges": True}
     parts = {
         "other_fees_eur": _cents(cost.other_fees_eur),
@@ -297,7 +168,7 @@ def _energy(month: Month, market: AccountMonth, owner: AccountMonth) -> Fields:
 
 def _position(month: Month, market: AccountMonth, zone: ZoneInfo) -> Fields:
     if not (quarters := month.deviations):
-        return dict.fromkeys(_POSITION_LABELS) | {"deviations": []}
+        return dict.fromkeys(_POSITION) | {"deviations": []}
     held, cost_eur = PositionMonth.of(quarters), _cents(market.imbalance_cost_eur)
     return {
         "position_bought_kwh": round(held.bought_kwh, 3),
@@ -311,7 +182,7 @@ def _position(month: Month, market: AccountMonth, zone: ZoneInfo) -> Fields:
         "assumed_quarters": held.assumed_quarters,
         "deviations": [
             {
-                "start": _local(each.start_s, zone),
+                "start": local(each.start_s, zone),
                 "position_kwh": _rounded(each.position_kwh, 4),
                 "source": each.source,
                 "deviation_kwh": _rounded(each.deviation_kwh, 4),
@@ -341,7 +212,7 @@ def _quarters(month: Month, account: str, zone: ZoneInfo) -> list[Fields] | None
 
 def _quarter(quarter: QuarterRecord, zone: ZoneInfo) -> Fields:
     return {
-        "start": _local(quarter.start_s, zone),
+        "start": local(quarter.start_s, zone),
         "account": quarter.account or "whole battery",
         "charged_kwh": _rounded(quarter.charged_kwh, 4),
         "discharged_kwh": _rounded(quarter.discharged_kwh, 4),
@@ -352,9 +223,9 @@ def _quarter(quarter: QuarterRecord, zone: ZoneInfo) -> Fields:
 
 def _slot(line: Line, held_kwh: Mapping[int, float], zone: ZoneInfo) -> Fields:
     """`held_kwh` has the slots' positions, which a trader can change after they are booked."""
-    entry = line.entry
+    entry, newest, unmetered = line.entry, line.newest, line.newest.net_import_kwh is None
     return {
-        "start": _local(line.slot.start_s, zone),
+        "start": local(line.slot.start_s, zone),
         "charged_kwh": _rounded(entry.charged_kwh, 4),
         "discharged_kwh": _rounded(entry.discharged_kwh, 4),
         "stored_kwh": _rounded(entry.stored_kwh, 4),
@@ -365,13 +236,19 @@ def _slot(line: Line, held_kwh: Mapping[int, float], zone: ZoneInfo) -> Fields:
         "bill_eur": _rounded(line.bill_eur, 4),
         "rent_eur": _rounded(entry.rent_eur, 6),
         "unknown": ", ".join(line.unknown),
+        "end": local(line.slot.end_s, zone),
+        "net_import_kwh": _rounded(newest.net_import_kwh, 4),
+        "assumed_import_kwh": _rounded(entry.assumed_import_kwh if unmetered else None, 4),
+        "export_limit_kwh": _rounded(entry.export_limit_kwh, 4),
+        "share_fee_eur_per_kwh": newest.share_fee_eur_per_kwh,
+        "peak_eur_per_kw_month": newest.peak_eur_per_kw_month,
     }
 
 
 def _unknown_spans(lines: Sequence[Line], zone: ZoneInfo) -> list[Fields]:
     spans: list[Fields] = []
     for line in (line for line in lines if line.unknown):
-        start, end = _local(line.slot.start_s, zone), _local(line.slot.end_s, zone)
+        start, end = local(line.slot.start_s, zone), local(line.slot.end_s, zone)
         missing = ", ".join(line.unknown)
         if spans and (spans[-1]["end"], spans[-1]["missing"]) == (start, missing):
             spans[-1] |= {"end": end, "slots": spans[-1]["slots"] + 1}
@@ -382,8 +259,8 @@ def _unknown_spans(lines: Sequence[Line], zone: ZoneInfo) -> list[Fields]:
 
 def _adjustment(entry: Entry, zone: ZoneInfo) -> Fields:
     return {
-        "slot_start": _local(entry.time_s, zone),
-        "booked_at": _local(entry.booked_s, zone),
+        "slot_start": local(entry.time_s, zone),
+        "booked_at": local(entry.booked_s, zone),
         "cause": entry.note,
         "amount_eur": _rounded(entry.earned_eur, 4),
     }
@@ -391,25 +268,12 @@ def _adjustment(entry: Entry, zone: ZoneInfo) -> Fields:
 
 def _note(entry: Entry, zone: ZoneInfo) -> Fields:
     return {
-        "time": _local(entry.time_s, zone),
+        "time": local(entry.time_s, zone),
         "note": entry.note,
         "charged_kwh": _rounded(entry.charged_kwh, 3),
         "discharged_kwh": _rounded(entry.discharged_kwh, 3),
         "stored_change_kwh": _rounded(entry.transfer_kwh, 3),
     }
-
-
-def _cells(rows: Sequence[Fields]) -> list[list[str]]:
-    def cell(key: str, value: Any) -> str:
-        if isinstance(value, str):
-            return value
-        return number(value, 0 if key == "slots" else 4 if key.endswith("per_kwh") else 2)
-
-    return [[cell(key, value) for key, value in row.items()] for row in rows]
-
-
-def _local(unix_s: int, zone: ZoneInfo) -> str:
-    return datetime.fromtimestamp(unix_s, zone).isoformat()
 
 
 def _cents(value_eur: float) -> float:

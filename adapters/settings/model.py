@@ -18,6 +18,7 @@ from adapters.settings.connections import (
     MqttSettings,
     OpenMeteoSettings,
 )
+from adapters.settings.invoice import InvoiceSettings
 from adapters.settings.modbus import ModbusSettings
 from adapters.settings.shares import (
     BatterySettings,
@@ -76,6 +77,7 @@ class Settings(Section):
     communities: dict[str, Annotated[CommunitySettings, AfterValidator(_rated_by_its_curve)]] = (
         Field(default_factory=dict)
     )
+    invoice: InvoiceSettings = InvoiceSettings()
     control: ControlSettings = ControlSettings()
     mqtt: MqttSettings = MqttSettings()
     controller: ControllerSettings = ControllerSettings()
@@ -103,5 +105,6 @@ class Settings(Section):
             battery=self.battery.to_battery(self.grid),
             market=self.market.to_market(),
             communities=self.to_communities(),
+            invoicing=self.invoice.to_invoicing(),
             control=Control(**self.control.model_dump()),
         )

@@ -21,6 +21,7 @@ from adapters.settings.base import (
 )
 from adapters.settings.changes import Changes, ShareFee, dated_tariff
 from adapters.settings.connections import MeterSources
+from adapters.settings.invoice import PartySettings, WholePercent
 from adapters.settings.tariffs import TariffSettings
 from adapters.zones import find_zone
 from service.domain.auction import MOST_PLANS, Bidding
@@ -184,6 +185,8 @@ class CommunitySettings(Section):
     wind: WindSettings | None = None
     solar: SolarSettings | None = None
     meter: MeterSources | None = None
+    guaranteed_availability_percent: WholePercent = 0.0
+    invoice: PartySettings = PartySettings()
     changes: Changes = ()
     meter_includes_battery: bool = Community.meter_includes_battery
 
@@ -207,6 +210,8 @@ class CommunitySettings(Section):
             export_limit_kw=math.inf if self.export_limit_kw is None else self.export_limit_kw,
             meter_includes_battery=self.meter_includes_battery,
             profile=profile,
+            party=self.invoice.to_party(),
+            guaranteed_availability_percent=self.guaranteed_availability_percent,
             changes=tuple(each.to_change() for each in self.changes),
         )
 

@@ -9,16 +9,27 @@ from service.domain.series import Series
 from service.operation.records import (
     DeviationRecord,
     Entry,
+    InvoiceRecord,
     MeterRecord,
     OverrideRecord,
     QuarterRecord,
     SlotRecord,
 )
 
-Row = TypeVar("Row", Entry, SlotRecord, QuarterRecord, MeterRecord, OverrideRecord, DeviationRecord)
+Row = TypeVar(
+    "Row",
+    Entry,
+    InvoiceRecord,
+    SlotRecord,
+    QuarterRecord,
+    MeterRecord,
+    OverrideRecord,
+    DeviationRecord,
+)
 
 _TABLES = {
     Entry: "entries",
+    InvoiceRecord: "invoices",
     SlotRecord: "slots",
     QuarterRecord: "quarters",
     MeterRecord: "meter_slots",
@@ -30,7 +41,7 @@ _FLAGS = {"billable", "accepted", "provisional", "pooled"}
 
 def insert(
     connection: sqlite3.Connection,
-    record: Entry | SlotRecord | QuarterRecord | OverrideRecord | DeviationRecord,
+    record: Entry | InvoiceRecord | SlotRecord | QuarterRecord | OverrideRecord | DeviationRecord,
     *,
     replace: bool = False,
 ) -> None:

@@ -84,6 +84,8 @@ MIGRATIONS = (
     ALTER TABLE entries ADD COLUMN fees_eur REAL;
     ALTER TABLE entries ADD COLUMN share_fee_eur_per_kwh REAL;
     ALTER TABLE entries ADD COLUMN peak_eur_per_kw_month REAL;
+    ALTER TABLE entries ADD COLUMN rent_eur_per_kwh_year REAL;
+    ALTER TABLE entries ADD COLUMN rented_s REAL;
     ALTER TABLE entries ADD COLUMN export_limit_kwh REAL;
     ALTER TABLE entries ADD COLUMN assumed_import_kwh REAL;
 
@@ -106,6 +108,17 @@ MIGRATIONS = (
         source TEXT NOT NULL, deviation_kwh REAL NOT NULL, telemetry_s REAL NOT NULL,
         price_eur_per_mwh REAL, long_eur_per_mwh REAL, short_eur_per_mwh REAL
     );
+
+    ALTER TABLE months ADD COLUMN simulated INTEGER;
+    CREATE TABLE invoices (
+        month TEXT NOT NULL, account TEXT NOT NULL, reference TEXT NOT NULL,
+        owner_name TEXT NOT NULL, owner_address TEXT NOT NULL, owner_vat_id TEXT NOT NULL,
+        owner_iban TEXT NOT NULL, customer_name TEXT NOT NULL, customer_address TEXT NOT NULL,
+        customer_vat_id TEXT NOT NULL, vat_percent REAL NOT NULL,
+        guaranteed_availability_percent REAL NOT NULL, availability_percent REAL,
+        rent_eur REAL, rebate_eur REAL, vat_eur REAL, amount_due_eur REAL,
+        PRIMARY KEY (month, account)
+    ) WITHOUT ROWID;
 
     CREATE TABLE connection_total (cost_eur REAL NOT NULL);
     INSERT INTO connection_total VALUES (0);

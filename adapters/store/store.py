@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from adapters.store.database import FILE_NAME, damaged, transaction
 from adapters.store.imbalance import put_position, settle_imbalance
+from adapters.store.invoices import close_months, draft_invoices
 from adapters.store.late import booked_until_s, settle
 from adapters.store.peaks import settle_peaks
 from adapters.store.rows import insert, prices_between, put_meter_slots, put_prices, select
@@ -114,15 +115,16 @@ class Store:
             )
             for item in kept:
                 self._put(item)
-            peaked = [e for e in kept if isinstance(e, Entry) and e.peak_eur_per_kw_month]
+            entries = [item for item in kept if isinstance(item, Entry)]
+            draft_invoices(connection, self._site, entries)
+            peaked = [each for each in entries if each.peak_eur_per_kw_month]
             settle_peaks(connection, ((e.account, e.month, e.month) for e in peaked), now_s)
             # Before a month closes, so that it holds the deviations of its last slots.
             if held_s := [item.start_s for item in kept if isinstance(item, PositionRecord)]:
                 span_s = min(held_s), max(held_s) + QUARTER_S
                 settle_imbalance(connection, self._zone, span_s, now_s)
             if closed_s:
-                closing = "UPDATE months SET closed = 1 WHERE month < ? AND NOT closed"
-                connection.execute(closing, (state.ledger.open_month,))
+                close_months(connection, state.ledger.open_month, now_s)
             for item in kept:
                 if late_s := _late_span_s(item, closed_s, now_s):
                     settle(connection, self._site, self._zone, late_s, now_s)
@@ -156,8 +158,12 @@ class Store:
                     "REPLACE INTO weather VALUES (?, ?)", (item.community, _weather_json(merged))
                 )
             case SlotRecord():
-                named = (item.month, self._site.name, self._site.calendar.zone.key)
-                connection.execute("INSERT OR IGNORE INTO months VALUES (?, ?, ?, 0)", named)
+                site = self._site
+                connection.execute(
+                    "INSERT INTO months VALUES (?1, ?2, ?3, 0, ?4) ON CONFLICT DO UPDATE "
+                    "SET simulated = max(coalesce(simulated, 0), ?4)",
+                    (item.month, site.name, site.calendar.zone.key, site.simulated),
+                )
                 insert(connection, item)
             case _:
                 insert(connection, item)

@@ -8,6 +8,7 @@ from datetime import date
 from service.domain.auction import Bidding
 from service.domain.cycle_life import CycleLife
 from service.domain.grid_charges import GridCharges
+from service.domain.parties import Invoicing, Party
 from service.domain.partition import MARKET, OWNER, Partition
 from service.domain.plant import CommunityProfile
 from service.domain.slots import Calendar
@@ -95,6 +96,9 @@ class Community:
     meter_includes_battery: bool = False
     """Whether the battery is behind its meter, so that its power must be taken off."""
     profile: CommunityProfile = field(default_factory=CommunityProfile)
+    party: Party = field(default_factory=Party)
+    guaranteed_availability_percent: float = 0.0
+    """Each point that a month falls short of it takes one per cent off that month's rent."""
     changes: tuple[Change, ...] = ()
     """In order. A day on which only the tariff changes has one too."""
 
@@ -126,6 +130,9 @@ class Site:
     market: Market = field(default_factory=Market)
     communities: tuple[Community, ...] = ()
     control: Control = field(default_factory=Control)
+    invoicing: Invoicing = field(default_factory=Invoicing)
+    simulated: bool = False
+    """Whether it is a demo's."""
 
     @property
     def shares(self) -> tuple[Market | Community, ...]:

@@ -81,7 +81,9 @@ class DeviationRecord:
     short_eur_per_mwh: float | None
 
 
-EntryKind = Literal["slot", "correction", "share_change", "adjustment", "peak", "imbalance"]
+EntryKind = Literal[
+    "slot", "correction", "share_change", "adjustment", "peak", "rebate", "imbalance"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +111,9 @@ class Entry:
     available_s: float | None = None
     """How long the share could use the battery, less the part of its power that was denied."""
     rent_eur: float = 0.0
+    rent_eur_per_kwh_year: float | None = None
+    rented_s: float | None = None
+    """The time that the rent is for."""
     buy_eur_per_kwh: float | None = None
     sell_eur_per_kwh: float | None = None
     price_eur_per_mwh: float | None = None
@@ -139,6 +144,29 @@ class Entry:
     def earned_eur(self) -> float:
         """A community's savings or the market's profit, before rent."""
         return (self.bill_without_battery_eur or 0.0) - (self.bill_eur or 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InvoiceRecord:
+    """What a community owes for a month, and to whom. The amounts are stored when it closes."""
+
+    month: str
+    account: str
+    reference: str
+    owner_name: str
+    owner_address: str
+    owner_vat_id: str
+    owner_iban: str
+    customer_name: str
+    customer_address: str
+    customer_vat_id: str
+    vat_percent: float
+    guaranteed_availability_percent: float
+    availability_percent: float | None = None
+    rent_eur: float | None = None
+    rebate_eur: float | None = None
+    vat_eur: float | None = None
+    amount_due_eur: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -42,6 +42,8 @@ def test_a_change_in_mid_month_gives_the_statement_worked_out_by_hand(
     month = rig.statement("polder")
     totals = ["bill_without_battery", "bill", "savings", "rent", "net_gain"]
     assert money(month, *totals) == [10, 0, 10, 12.5, -2.5]
+    lines = [(x["capacity_kwh"], x["hours"], x["rent_eur"]) for x in month["rent_lines"]]
+    assert (lines, month["amount_due_eur"]) == ([(1000, 1, 10), (500, 1, 2.5)], 12.5)
     note = month["notes"][-1]
     assert note["time"] == "2027-01-15T00:00:00+01:00"
     assert "to 500 kWh at 43.8 EUR a kWh a year, with a new tariff: flat:0.3:0.02" in note["note"]
@@ -104,7 +106,7 @@ def test_a_study_follows_the_tariffs_dates_and_says_what_it_leaves_out():
     dearer, later = f"tariff = {{ {FLAT.replace('0.4', '0.5')} }}", "share_fee_eur_per_kwh = 0.1"
     changes = change("2023-01-03", dearer, "capacity_kwh = 50") + change("2027-01-01", later)
     write_settings(more=community(FLAT) + changes)
-    for study in ("site",):
+    for study in ("community", "site"):
         done = stackwatt("backtest", study, *files(days=2), "--format", "json")
         saved_eur = done.json.get("savings_eur") or done.json["accounts"][1]["earned_eur"]
         assert saved_eur == pytest.approx(90 * 0.4 + 90 * 0.5 - 250 * 0.1)

@@ -108,7 +108,7 @@ class Audit:
     def _follow_community(self, entry):
         """A community's stored energy changes by its own flows, or by a row that says why."""
         name = entry["account"]
-        if name in ("market", "owner") or entry["kind"] in ("adjustment", "peak"):
+        if name in ("market", "owner") or entry["kind"] in ("adjustment", "peak", "rebate"):
             return
         expected_kwh = (
             self._rented_kwh.get(name, 0.0)

@@ -28,7 +28,7 @@ from adapters.inputs.site import scenario_from
 from adapters.inputs.support import days_from
 from adapters.notes import note
 from adapters.pause import pause
-from adapters.report.statement import BEFORE_GRID_CHARGES
+from adapters.report.statement_page import BEFORE_GRID_CHARGES
 from adapters.report.words import POOLED_CONTRACT, number
 from adapters.runtime.signals import stop_request
 from adapters.settings.connections import MqttSettings

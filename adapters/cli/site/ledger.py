@@ -24,6 +24,9 @@ def statement(
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help="[default: the last closed month]")
     ] = None,
+    year: Annotated[
+        int | None, typer.Option(metavar="YYYY", min=1970, max=9999, help="Add up a year's months.")
+    ] = None,
     config: ConfigOption = None,
     data_dir: Annotated[
         Path | None, typer.Option(help="The ledger's folder, if not the one in the settings.")
@@ -47,9 +50,11 @@ def statement(
         ),
     ] = None,
 ) -> None:
-    """A month's account for a community, or for the owner."""
+    """What a community owes for a month and what it saved, or the owner's month."""
     if month and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month):
         raise InputError(f"--month should be written as 2027-01, not {month!r}")
+    if month and year:
+        raise InputError("give --month or --year, not both")
     from adapters.cli.site.ledger_run import print_statement
 
     print_statement(
@@ -57,6 +62,7 @@ def statement(
         data_dir,
         community,
         month,
+        year,
         output=format,
         report=report,
         slots_out=slots_out,

@@ -5,11 +5,12 @@ from pathlib import Path
 from adapters.cli.output import print_json, print_table, write_csv
 from adapters.cli.writing import check_outputs, replacing
 from adapters.flags.common import StatementFormat
-from adapters.report.page import render_page
-from adapters.report.statement import lead, sections, slots_section, statement_fields
+from adapters.report.statement import statement_fields
+from adapters.report.statement_page import lead, sections, statement_page, warnings
+from adapters.report.statement_year import year_fields
 from adapters.settings.load import load_settings
 from adapters.store.database import FILE_NAME, using_database
-from adapters.store.months import read_month
+from adapters.store.months import read_month, read_year
 from service.domain.errors import InputError
 from service.domain.site import MARKET, OWNER
 
@@ -19,6 +20,7 @@ def print_statement(
     data_dir: Path | None,
     community: str | None,
     month_name: str | None,
+    year: int | None,
     *,
     output: StatementFormat,
     report: Path | None,
@@ -35,28 +37,21 @@ def print_statement(
     }
     check_outputs(outputs | {"config": config, "data_dir": folder / FILE_NAME})
     with using_database(folder, create=False) as connection:
-        month = read_month(connection, month_name)
+        months = read_year(connection, year) if year else [read_month(connection, month_name)]
+    period = year or months[0].month
     account = OWNER if community in (None, MARKET, OWNER) else str(community)
-    if account != OWNER and account not in month.communities:
-        had = ", ".join(month.communities) or "none"
-        raise InputError(
-            f"--community {account!r} had no share in {month.month}; those that had: {had}"
-        )
-    fields = statement_fields(month, account)
+    if not (own := [each for each in months if account in (OWNER, *each.communities)]):
+        had = ", ".join(sorted({name for each in months for name in each.communities})) or "none"
+        raise InputError(f"--community {account!r} had no share in {period}; those that had: {had}")
+    fields = year_fields(months, account) if year else statement_fields(own[0], account)
     if quarters_out and not fields["quarters"]:
         raise InputError(
-            f"--quarters-out: {month.month} has no billed quarter-hours. An older Stackwatt kept "
+            f"--quarters-out: {period} has no billed quarter-hours. An older Stackwatt kept "
             "none, and read-only slots are left out."
         )
     if deviations_out and not fields.get("deviations"):
-        raise InputError(f"--deviations-out: {account} held no position in {month.month}")
-    title = f"Statement for {'the owner' if account == OWNER else account}, {month.month}"
-    page = render_page(
-        title,
-        lead(fields),
-        [*sections(fields), slots_section(fields)],
-        subtitle=f"Site {month.site}",
-    )
+        raise InputError(f"--deviations-out: {account} held no position in {period}")
+    page = statement_page(fields)
     if report:
         with replacing(report) as file:
             file.write(page)
@@ -73,18 +68,19 @@ def print_statement(
             print_json(fields)
         case StatementFormat.CSV:
             del fields["quarters"]
+            fields.pop("rent_lines", None)
             write_csv(
                 [{key: value for key, value in fields.items() if not isinstance(value, list)}]
             )
         case StatementFormat.HTML:
             print(page)
         case StatementFormat.TABLE:
-            print(lead(fields))
+            print(lead(fields), *warnings(fields), sep="\n")
             for section in sections(fields):
                 print()
                 table = section.tables[0]
                 print_table(
-                    table.headers,
+                    table.headers or ["", ""],
                     table.rows,
                     title=section.heading,
                     text_columns=table.text_columns,

@@ -217,7 +217,7 @@ class Ledger:
         record = self._slot_record(start_s, measured, shared, noted, prices, billable=live_s > 0)
         quarters = quarter_records(shared, record, prices)
         unbilled = {
-            name: self._entry(name, record, shared, partition, years, now_s)
+            name: self._entry(name, record, shared, partition, live_s, now_s)
             for name in shared.accounts
         }
         unbilled[MARKET] = replace(unbilled[MARKET], position_kwh=position_kwh)
@@ -318,11 +318,12 @@ class Ledger:
         record: SlotRecord,
         shared: SharedSlot,
         partition: Partition,
-        years: float,
+        live_s: float,
         now_s: float,
     ) -> Entry:
         """An account's line for the slot, before its bill."""
         battery, flow, terms = self._site.battery, shared.total(name).flow, self._terms.get(name)
+        years = in_years(live_s, self._site.calendar.date_at(record.start_s))
         walled = partition.storages.get(name)
         capacity_kwh, stored_kwh = walled.capacity_kwh if walled else None, self._stored_kwh[name]
         return Entry(
@@ -343,6 +344,8 @@ class Ledger:
             if walled
             else None,
             rent_eur=terms.rent_eur(years) if terms else 0.0,
+            rent_eur_per_kwh_year=terms.rent_eur_per_kwh_year if terms else None,
+            rented_s=live_s if terms else None,
             doubt=record.doubt,
         )
 

@@ -1,13 +1,20 @@
 """A month's statement, from the ledger's rows alone, so that a closed month never changes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from service.domain.grid_charges import QUARTER_S
 from service.domain.site import MARKET, OWNER
 from service.operation.ledger.billing import day_ahead_eur
-from service.operation.records import DeviationRecord, Entry, QuarterRecord, SlotRecord
+from service.operation.ledger.invoice import RentLine
+from service.operation.records import (
+    DeviationRecord,
+    Entry,
+    InvoiceRecord,
+    QuarterRecord,
+    SlotRecord,
+)
 
 _WHOLE_WITHIN_S = 1.0
 
@@ -22,6 +29,10 @@ class Month:
     quarters: Sequence[QuarterRecord]
     entries: Sequence[Entry]
     deviations: Sequence[DeviationRecord] = ()
+    rent_lines: Sequence[RentLine] = ()
+    invoices: Mapping[str, InvoiceRecord] = field(default_factory=dict)
+    """By community. A month that was closed in format 1 has none."""
+    simulated: bool | None = None
 
     @property
     def billable_slots(self) -> list[SlotRecord]:

@@ -87,6 +87,10 @@ def test_what_a_month_closed_in_format_1_lacks_is_null_and_no_new_charge_reaches
     lacking = "connection_cost fees contract peak fixed communities_energy connection_energy"
     assert {january[f"{name}_eur"] for name in lacking.split()} == {None}
     assert (january["quarters"], january["max_borrowed_kwh"]) == (None, None)
+    closed, upgraded = (rig.statement("polder", month) for month in ("2027-01", "2027-02"))
+    lacking = "amount_due_eur vat_eur rebate_eur reference owner_name rent_lines simulated"
+    assert {closed[key] for key in lacking.split()} == {january["amount_due_eur"]} == {None}
+    assert upgraded["amount_due_eur"] == upgraded["rent_eur"] > 0
     # The hour since the upgrade, of 150,000 EUR a year. The hour before it has no quarters.
     assert (february["contract_eur"], february["connection_energy_eur"]) == (17.12, None)
 
