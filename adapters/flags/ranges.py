@@ -32,6 +32,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "wind_cost_eur_per_kw": (0, 1e5),
     "solar_cost_eur_per_kw": (0, 1e5),
     "bid_plans": (1, 24),
+    "plan": (1, 24),
     "lot_kw": (0, 1e6),
     "workers": (1, 256),
     "latitude": (-90, 90),

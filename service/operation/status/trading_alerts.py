@@ -43,6 +43,6 @@ def out_of_reach(site: Site, traded: Traded, schedule: Schedule | None) -> str |
         return None
     worst = max(short, key=lambda slot: slot.undelivered_kwh)
     return (
-        f"The battery cannot deliver {short_kwh:,.0f} kWh of the position, most of it from "
-        f"{iso(worst.start_s)}. It follows as far as it safely can."
+        f"The battery cannot deliver {short_kwh:,.0f} kWh of the position; the worst slot "
+        f"starts at {iso(worst.start_s)}. It follows as far as it safely can."
     )

@@ -84,6 +84,7 @@ def test_a_bid_starts_from_the_charge_that_todays_position_leaves():
     assert done.stored_kwh[23::24] == pytest.approx([3750] * 3)
 
 
+@pytest.mark.long
 def test_the_backtest_says_where_it_had_too_few_prices_and_refuses_idle_flags():
     hours = np.arange(16 * 24)
     rows = [f"{1735686000 + 3600 * n},{50 + 100 * (n % 24 == 18)}" for n in hours]
@@ -103,6 +104,7 @@ def test_the_backtest_says_where_it_had_too_few_prices_and_refuses_idle_flags():
         assert why in stackwatt(*market, *flags).err
 
 
+@pytest.mark.long
 def test_size_prices_the_lowest_rent_with_the_owners_bids():
     days = ("--example", "--end", "2025-01-02", "--slot-minutes", 60, "--format", "json")
     bids = (
