@@ -58,7 +58,9 @@ def render() -> str:
         "Fleet": [_fleet()],
         "Battery": _battery(),
         "Money": _money(),
+        "Pooling": _pooling(),
         "Bid and position": _position(),
+        "Doubted signals": _doubts(),
         "Wear": _wear(),
         "Feeds and solver": _health(),
     }
@@ -82,8 +84,9 @@ def _fleet() -> table.Panel:
         "Charge": (by_site("soc_ratio"), _RATIO),
         "Power": (by_site("battery_power_watts"), "watt"),
         "Cycles today": (by_site("cycles_today"), "none"),
-        "Life used": (by_site("life_used_ratio"), _RATIO),
+        "Battery life used": (by_site("life_used_ratio"), _RATIO),
         "Market profit": (by_site("market_profit_euros"), _EUROS),
+        "Owner's total": (by_site("owner_net_euros"), _EUROS),
         "Community savings": ("sum by (site) (stackwatt_savings_euros)", _EUROS),
     }
     panel = _placed(table.Panel(), "Every site", width=24, height=6).show_header(True)
@@ -129,20 +132,37 @@ def _battery() -> list[stat.Panel | timeseries.Panel]:
     ]
 
 
-def _money() -> list[timeseries.Panel]:
+def _money() -> list[stat.Panel | timeseries.Panel]:
     savings, rent = _of("savings_euros", "share"), _of("rent_euros", "share")
     owner = {
         "Market profit": _of("market_profit_euros"),
         "Rent": f"sum({rent})",
         "Reconciliation": _of("reconciliation_euros"),
         "Connection cost": _of("connection_cost_euros"),
-        "Net": _of("owner_net_euros"),
+        "The owner's total": _of("owner_net_euros"),
     }
     communities = {"{{share}} before rent": savings, "{{share}} after rent": f"{savings} - {rent}"}
+    totals = ["The owner's total", "Market profit", "Rent", "Connection cost"]
     return [
+        *(_stat(name, owner[name], _EUROS, width=6) for name in totals),
         _lines("The owner's income since the ledger began", owner, _EUROS),
         _lines("Communities' savings since the ledger began", communities, _EUROS),
     ]
+
+
+def _pooling() -> list[timeseries.Panel]:
+    def by_share(name: str) -> str:
+        return f'max by (share) (stackwatt_share_{name}{{site="$site", share!="market"}})'
+
+    idle = f"sum({by_share('capacity_joules')} * (1 - {by_share('soc_ratio')})) / 3600"
+    room = {"Idle in the communities' shares": idle, "Borrowed": f"{_of('borrowed_joules')} / 3600"}
+    return [_lines("Room that the market borrows", room, "watth", width=24).min(0)]
+
+
+def _doubts() -> list[statetimeline.Panel]:
+    doubts = '".*_mismatch|.*_frozen|meter_includes_battery|not_following"'
+    states = f'max by (alert) (stackwatt_alert{{site="$site", alert=~{doubts}}})'
+    return [_states("Readings that disagree or have frozen", states, height=6)]
 
 
 def _position() -> list[stat.Panel | timeseries.Panel]:
@@ -166,13 +186,13 @@ def _wear() -> list[stat.Panel | timeseries.Panel]:
     years = f"({counted_s}) / {_YEAR_S} / ({_of('life_used_ratio')} > 0)"
     return [
         _stat("Full cycles", _of("cycles_total"), width=6).decimals(1),
-        _stat("Life used", _of("life_used_ratio"), _RATIO, width=6).decimals(3),
+        _stat("Battery life used", _of("life_used_ratio"), _RATIO, width=6).decimals(3),
         _stat("Years of life at this rate", years, width=6)
         .decimals(1)
         .description("The ledger's age over the life used in it. Calendar ageing is not counted."),
         _stat("State of health", _of("soh_ratio"), _RATIO, width=6),
         _lines("Cycles toward the day's cap", {"Cycles": _of("cycles_today")}, "none").min(0),
-        _lines("Life used", {"Life used": _of("life_used_ratio")}, _RATIO),
+        _lines("Life used of the whole battery", {"Life used": _of("life_used_ratio")}, _RATIO),
     ]
 
 
@@ -180,15 +200,6 @@ def _health() -> list[timeseries.Panel | statetimeline.Panel]:
     def hourly(name: str, by: str) -> str:
         return f'sum by ({by}) (increase(stackwatt_{name}{{site="$site"}}[1h]))'
 
-    alerts = (
-        _placed(statetimeline.Panel(), "Degraded states", width=24, height=11)
-        .with_target(_query(_of("alert", "alert"), "A").legend_format("{{alert}}"))
-        .mappings(_words({"0": ("Clear", "#73bf6933"), "1": ("Active", "red")}))
-        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.PALETTE_CLASSIC))
-        .show_value(styles.VisibilityMode.NEVER)
-        .merge_values(True)
-        .legend(common.VizLegendOptions().show_legend(False))
-    )
     reach = {"Prices": _of("price_horizon_seconds"), "Plan": _of("plan_horizon_seconds")}
     feeds = {"{{feed}}": _age("feed_success_timestamp_seconds", "feed")}
     readings = {
@@ -202,7 +213,7 @@ def _health() -> list[timeseries.Panel | statetimeline.Panel]:
     }
     errors = {"{{share}}": _of("forecast_error_watts", "share")}
     return [
-        alerts,
+        _states("Degraded states", _of("alert", "alert"), height=16),
         _lines("How far ahead", reach, "s", width=8),
         _lines("Since a feed last delivered", feeds, "s", width=8),
         _lines("Since the last reading", readings, "s", width=8),
@@ -263,6 +274,18 @@ def _lines(title: str, lines: dict[str, str], unit: str, *, width: int = 12) -> 
     for ref, (legend, expression) in zip(ascii_uppercase, lines.items(), strict=False):
         panel.with_target(_query(expression, ref).legend_format(legend).range())
     return panel
+
+
+def _states(title: str, expression: str, *, height: int) -> statetimeline.Panel:
+    return (
+        _placed(statetimeline.Panel(), title, width=24, height=height)
+        .with_target(_query(expression, "A").legend_format("{{alert}}"))
+        .mappings(_words({"0": ("Clear", "#73bf6933"), "1": ("Active", "red")}))
+        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.PALETTE_CLASSIC))
+        .show_value(styles.VisibilityMode.NEVER)
+        .merge_values(True)
+        .legend(common.VizLegendOptions().show_legend(False))
+    )
 
 
 def _steps(title: str, lines: dict[str, str], unit: str) -> timeseries.Panel:

@@ -1,33 +1,44 @@
-// Price, power and charge above one another. Slot i spans x = i to i + 1, so that a day of 23 or
-// 25 hours needs no special case. Plotly reads markup in its text: no user's name goes in here.
+// Draws panels above one another, and the same values as a table. Row i spans x = i to i + 1, so
+// that a day of 23 or 25 hours needs no special case. Plotly reads markup in its text: no user's
+// name goes in here.
 
-import { amount, day } from "./format.js";
+import { fill, link, make } from "./dom.js";
+import { amount, number } from "./format.js";
 
-const PANELS = [
-  { axis: "y", title: "Price, €/MWh", domain: [0.715, 0.95] },
-  { axis: "y2", title: "Power, kW", domain: [0.335, 0.635] },
-  { axis: "y3", title: "Charge, %", domain: [0, 0.255] },
-];
+const PANEL_PX = 96;
+const LINE_PX = 16;
+const GAP_PX = 18;
+const LETTER_PX = 6.8;
+const MARGIN = { l: 52, r: 6, t: 22, b: 26 };
 
-export function drawChart(element, line, battery) {
-  if (!window.Plotly) return;
+const known = (value) => (value ?? null) !== null;
+const values = (rows, key) => rows.map((row) => row[key] ?? null);
+const present = ({ series }, rows) => series.filter(({ key }) => values(rows, key).some(known));
+
+export function drawChart(element, story) {
+  const { rows, panels } = story;
   const style = getComputedStyle(element);
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-  const traces = [
-    steps(line.slots, "price_eur_per_mwh", "y", colour("price"), colour("price-wash")),
-    measuredPower(line.slots, colour),
-    steps(line.slots, "planned_power_kw", "y2", colour("planned"), colour("planned-wash")),
-    ...traded(line.slots, colour("ink")),
-    ...charge(line, battery, colour),
-    tooltips(line.slots),
-  ];
+  const titles = panels.map((panel) => titleLines(panel, rows, element.clientWidth, colour));
+  const { domains, height } = stack(titles);
+  const margin = { ...MARGIN, t: story.captions.length ? MARGIN.t : 4 };
+  element.style.height = `${height + margin.t + margin.b}px`;
+  if (!window.Plotly) return;
+  const traces = panels.flatMap((panel, index) =>
+    panel.series
+      .flatMap((series) => DRAW[series.draw](series, story, colour))
+      .map((trace) => ({ ...trace, yaxis: `y${index + 1}`, hoverinfo: "skip" })),
+  );
   const layout = {
-    ...axes(line, battery, element.clientWidth, colour),
-    ...marks(line, colour),
-    margin: { l: 52, r: 6, t: 22, b: 26 },
+    ...axes(story, domains, element.clientWidth, colour),
+    ...marks(story, titles, domains, colour),
+    height: height + margin.t + margin.b,
+    width: element.clientWidth,
+    margin,
     font: { family: style.fontFamily, size: 12, color: colour("faint") },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
+    barmode: "overlay",
     showlegend: false,
     dragmode: false,
     hovermode: "closest",
@@ -35,147 +46,177 @@ export function drawChart(element, line, battery) {
       align: "left", bgcolor: colour("card"), bordercolor: colour("faint"), font: { color: colour("ink") },
     },
   };
-  window.Plotly.react(element, traces.flat(), layout, { displayModeBar: false, responsive: true });
+  window.Plotly.react(element, [...traces, tooltips(story)], layout, { displayModeBar: false });
 }
 
-// A line that holds each slot's value, and breaks where that is unknown.
-function steps(slots, key, yaxis, color, fillcolor) {
-  const [x, y] = [[], []];
-  slots.forEach((slot, index) => {
-    x.push(index, index + 1);
-    y.push(slot[key], slot[key]);
-  });
-  return [
-    area(x, y, yaxis, fillcolor),
-    { name: key, x, y, yaxis, mode: "lines", line: { color, width: 1.5 }, hoverinfo: "skip" },
+export function showTable({ rows, panels, current }) {
+  const columns = panels.flatMap((panel) => quantities(panel, rows));
+  const remarks = rows.some((row) => row.remark);
+  const heads = ["Start", ...columns.map(({ name, unit }) => `${name}, ${unit}`), ...(remarks ? ["Remark"] : [])];
+  const cells = (row) => [
+    row.href ? link(row.href, row.name) : row.name,
+    ...columns.map(({ key, digits }) => number(row[key] ?? null, digits)),
+    ...(remarks ? [row.remark ?? ""] : []),
   ];
+  const line = (row, index) =>
+    make("tr", index === current ? "current" : "", ...cells(row).map((cell) => make("td", "", cell)));
+  fill("slot-heads", ...heads.map((text) => make("th", "", text)));
+  fill("slot-rows", ...rows.map(line));
 }
 
-// The market share's position and, until there is one, its bid.
-function traded(slots, color) {
-  return Object.entries({ position_power_kw: "solid", bid_power_kw: "dot" })
-    .filter(([key]) => slots.some((slot) => slot[key] !== null))
-    .map(([key, dash]) => ({ ...steps(slots, key, "y2", color)[1], line: { color, width: 1, dash } }));
-}
+// What a panel's series hold. A band holds two values.
+const quantities = (panel, rows) =>
+  present(panel, rows).flatMap(({ key, upTo, label, name = label }) =>
+    (upTo ? [[key, `${name} from`], [upTo, `${name} to`]] : [[key, name]]).map(([key, name]) => ({
+      key, name, unit: panel.unit, digits: panel.digits ?? 0,
+    })),
+  );
+
+const DRAW = {
+  // A line that holds each row's value, and breaks where that is unknown.
+  steps({ key, tone, wash, dash, width = 1.5 }, { rows }, colour) {
+    const x = rows.flatMap((_, index) => [index, index + 1]);
+    const y = values(rows, key).flatMap((value) => [value, value]);
+    const line = { name: key, x, y, mode: "lines", line: { color: colour(tone), width, dash } };
+    return wash ? [area(x, y, colour(`${tone}-wash`)), line] : [line];
+  },
+
+  bars({ key, tone, width = 0.8, at = 0.5 }, { rows }, colour) {
+    const x = rows.map((_, index) => index + at);
+    return [{ name: key, type: "bar", x, y: values(rows, key), width, marker: { color: colour(tone) } }];
+  },
+
+  band({ key, upTo, tone }, { rows }, colour) {
+    return [{
+      name: key, type: "bar", width: 1,
+      x: rows.map((_, index) => index + 0.5),
+      base: rows.map((row) => row[key] ?? 0),
+      y: rows.map((row) => (known(row[key]) ? row[upTo] - row[key] : null)),
+      marker: { color: colour(`${tone}-wash`), line: { width: 0 } },
+    }];
+  },
+
+  // A value at each row's end. The measured and the planned line meet at the value of this moment.
+  level({ key, tone, wash, ahead, atNow, from, width = 2 }, { rows, current, now }, colour) {
+    let points = values(rows, key).map((value, index) => [index + 1, value]);
+    const meets = now !== null && atNow !== undefined;
+    if (meets && ahead) points = [[now, atNow], ...points.slice(current)];
+    // The slot just ended may not be booked yet.
+    const booked = points.slice(0, known(points[current - 1]?.[1]) ? current : Math.max(0, current - 1));
+    if (meets && !ahead) points = [...booked, [now, atNow]];
+    if (known(from)) points = [[0, from], ...points];
+    const [x, y] = [0, 1].map((part) => points.map((point) => point[part]));
+    const color = colour(tone);
+    return [
+      wash && area(x, y, colour(`${tone}-wash`)),
+      { name: key, x, y, mode: "lines", line: { color, width } },
+      meets && !ahead && { x: [now], y: [atNow], mode: "markers", cliponaxis: false, marker: { size: 9, color } },
+    ].filter(Boolean);
+  },
+};
 
 // Plotly fills straight across a gap, so each known run is closed by hand.
-function area(x, y, yaxis, fillcolor) {
+function area(x, y, fillcolor) {
   const points = x.flatMap((at, index) => {
-    if (y[index] === null) return [];
-    const opens = (y[index - 1] ?? null) === null ? [[at, 0]] : [];
-    const closes = (y[index + 1] ?? null) === null ? [[at, 0]] : [];
+    if (!known(y[index])) return [];
+    const opens = known(y[index - 1]) ? [] : [[at, 0]];
+    const closes = known(y[index + 1]) ? [] : [[at, 0]];
     return [...opens, [at, y[index]], ...closes];
   });
   return {
     x: points.map((point) => point[0]),
     y: points.map((point) => point[1]),
-    yaxis, mode: "none", fill: "tozeroy", fillcolor, hoverinfo: "skip",
+    mode: "none", fill: "tozeroy", fillcolor,
   };
 }
 
-function measuredPower(slots, colour) {
-  return {
-    name: "measured_power_kw",
-    type: "bar",
-    x: slots.map((_, index) => index + 0.5),
-    y: slots.map((slot) => slot.measured_power_kw),
-    yaxis: "y2", width: 0.8, marker: { color: colour("measured") }, hoverinfo: "skip",
-  };
-}
-
-// A slot's charge is that at its end. The two lines meet at the reading of this moment.
-function charge({ slots, current, now }, battery, colour) {
-  const ends = slots.map((_, index) => index + 1);
-  const past = slots.slice(0, current).map((slot) => slot.measured_soc_percent);
-  const ahead = slots.slice(current).map((slot) => slot.planned_soc_percent);
-  // The slot just ended may not be booked yet.
-  const booked = past.at(-1) === null ? current - 1 : current;
-  const curve = (kind, x, y, line) => [
-    area(x, y, "y3", colour(`${kind}-wash`)),
-    {
-      name: `${kind}_soc_percent`, x, y, yaxis: "y3", mode: "lines", hoverinfo: "skip",
-      line: { color: colour(kind), ...line },
-    },
+// An unseen bar over all panels carries each row's tooltip.
+function tooltips({ rows, panels }) {
+  const shown = panels.flatMap((panel) => quantities(panel, rows));
+  const describe = (row) => [
+    `<b>${row.name}</b>`,
+    ...shown
+      .filter(({ key }) => known(row[key]))
+      .map(({ key, name, unit, digits }) => `${name}: ${amount(row[key], unit, digits)}`),
+    ...(row.remark ? [row.remark.replace(/[<>&]/g, " ")] : []),
   ];
-  const soc = battery.soc_percent;
-  return [
-    curve("measured", [...ends.slice(0, booked), now], [...past.slice(0, booked), soc], { width: 2.5 }),
-    curve("planned", [now, ...ends.slice(current)], [soc, ...ahead], { width: 1.5 }),
-    {
-      x: [now], y: [soc], yaxis: "y3", mode: "markers", hoverinfo: "skip", cliponaxis: false,
-      marker: { size: 9, color: colour("measured") },
-    },
-  ];
-}
-
-// An unseen bar over all three panels carries each slot's tooltip.
-function tooltips(slots) {
-  const describe = (slot) =>
-    [
-      ["Price", slot.price_eur_per_mwh, "€/MWh", 2],
-      ["Planned power", slot.planned_power_kw, "kW"],
-      ["Measured power", slot.measured_power_kw, "kW"],
-      ["Position", slot.position_power_kw, "kW"],
-      ["Bid, first plan", slot.bid_power_kw, "kW"],
-      ["Planned charge", slot.planned_soc_percent, "%"],
-      ["Measured charge", slot.measured_soc_percent, "%"],
-    ]
-      .filter(([, value]) => value !== null)
-      .map(([label, ...quantity]) => `<br>${label}: ${amount(...quantity)}`)
-      .join("");
   return {
     type: "bar",
-    x: slots.map((_, index) => index + 0.5),
-    y: slots.map(() => 1),
-    hovertext: slots.map((slot) => `<b>${slot.name}</b>${describe(slot)}`),
-    yaxis: "y4", width: 1, marker: { color: "rgba(0,0,0,0)" }, hoverinfo: "text",
+    x: rows.map((_, index) => index + 0.5),
+    y: rows.map(() => 1),
+    hovertext: rows.map((row) => describe(row).join("<br>")),
+    yaxis: `y${panels.length + 1}`, width: 1, marker: { color: "rgba(0,0,0,0)", line: { width: 0 } }, hoverinfo: "text",
   };
 }
 
-function axes({ slots }, battery, width, colour) {
-  const everyHours = width < 600 ? 12 : width < 900 ? 6 : 3;
-  const ticks = slots
-    .map((slot, index) => [index, slot.label])
-    .filter(([, label]) => /^\d\d:00$/.test(label) && parseInt(label, 10) % everyHours === 0);
+// A panel's title and its legend, on as many lines as the width needs.
+function titleLines(panel, rows, width, colour) {
+  const title = `${panel.title}, ${panel.unit}`;
+  const lines = [`<span style="color:${colour("ink")}">${title}</span>`];
+  let letters = title.length;
+  for (const { label, tone, draw, dash } of panel.series.length > 1 ? present(panel, rows) : []) {
+    const sign = draw === "bars" ? "■" : draw === "band" ? "▒" : dash ? "···" : "—";
+    const item = `<span style="color:${colour(tone)}"><b>${sign}</b></span> ${label}`;
+    const fits = (letters + label.length + 4) * LETTER_PX < width - MARGIN.l;
+    lines.push(fits ? `${lines.pop()}\u2003${item}` : item);
+    letters = (fits ? letters : 0) + label.length + 4;
+  }
+  return lines;
+}
+
+function stack(titles) {
+  let height = -GAP_PX + 4;
+  const bottoms = titles.map((lines) => (height += GAP_PX + lines.length * LINE_PX + PANEL_PX));
+  const domains = bottoms.map((bottom) => [1 - bottom / height, 1 - (bottom - PANEL_PX) / height]);
+  return { domains, height };
+}
+
+function axes({ rows, panels, ticks }, domains, width, colour) {
   const base = {
     fixedrange: true, gridcolor: colour("line"), zerolinecolor: colour("line"), ticklabelstandoff: 5,
   };
-  const [price, power, soc] = PANELS.map(({ domain }) => ({ ...base, domain, tickformat: ",~f" }));
-  const powers = slots.flatMap((slot) => [
-    slot.planned_power_kw, slot.measured_power_kw, slot.position_power_kw, slot.bid_power_kw,
+  const marked = ticks(Math.floor((width - MARGIN.l) / 62));
+  const yaxes = panels.map((panel, index) => [
+    `yaxis${index ? index + 1 : ""}`,
+    { ...base, domain: domains[index], tickformat: ",~f", nticks: 5, range: range(panel, rows), tickvals: panel.ticks },
   ]);
-  const peak = 1.1 * Math.max(battery.rated_power_kw / 20, ...powers.map(Math.abs));
   return {
     xaxis: {
-      ...base, anchor: "y3", range: [0, slots.length], showgrid: false, zeroline: false,
-      tickvals: ticks.map((tick) => tick[0]), ticktext: ticks.map((tick) => tick[1]), tickangle: 0,
+      ...base, anchor: `y${panels.length}`, range: [0, rows.length], showgrid: false, zeroline: false,
+      tickvals: marked.map((tick) => tick[0]), ticktext: marked.map((tick) => tick[1]), tickangle: 0,
     },
-    yaxis: { ...price, rangemode: "tozero", nticks: 4 },
-    yaxis2: { ...power, range: [-peak, peak], nticks: 5 },
-    yaxis3: { ...soc, range: [0, 104], tickvals: [0, 50, 100] },
-    yaxis4: { fixedrange: true, visible: false, range: [0, 1], domain: [0, 0.95] },
+    ...Object.fromEntries(yaxes),
+    [`yaxis${panels.length + 1}`]: { fixedrange: true, visible: false, range: [0, 1], domain: [0, domains[0][1]] },
   };
 }
 
-function marks({ days, slots, now }, colour) {
-  const midnight = days[0].slots.length;
-  const tomorrow = (midnight + slots.length) / 2;
-  const upright = (x, line) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 0.95, line });
+// It holds 0 and every value, and reaches at least to `least`, so that noise looks like noise.
+function range({ series, least = 1, signed }, rows) {
+  const all = series.flatMap(({ key, upTo, atNow }) => [...values(rows, key), ...values(rows, upTo), atNow]);
+  const [low, high] = [Math.min(0, ...all.filter(known)), Math.max(least, ...all.filter(known))];
+  const bottom = signed ? Math.min(low, -least) : low;
+  const slack = 0.05 * (high - bottom);
+  return [bottom && bottom - slack, high + slack];
+}
+
+function marks({ now, captions, dividers, shaded }, titles, domains, colour) {
+  const span = (x0, x1) => ({ x0, x1, yref: "paper" });
+  const overPanels = (shape) => domains.map(([y0, y1]) => ({ ...shape, y0, y1 }));
+  const upright = (x, line) => overPanels({ type: "line", ...span(x, x), line });
   const note = (text, x, y, more) => ({
-    text, x, y, yref: "paper", yanchor: "bottom", showarrow: false, ...more,
+    text, x, y, yref: "paper", yanchor: "bottom", showarrow: false, align: "left", ...more,
   });
-  const strong = { font: { color: colour("ink") } };
-  const unpriced = days[1].slots.every((slot) => slot.price_eur_per_mwh === null);
   return {
     shapes: [
-      upright(midnight, { color: colour("faint"), width: 1, dash: "dot" }),
-      upright(now, { color: colour("ink"), width: 1 }),
+      ...shaded.flatMap(([from, to]) =>
+        overPanels({ type: "rect", ...span(from, to), fillcolor: colour("shade"), line: { width: 0 }, layer: "below" }),
+      ),
+      ...dividers.flatMap((x) => upright(x, { color: colour("faint"), width: 1, dash: "dot" })),
+      ...(now === null ? [] : upright(now, { color: colour("ink"), width: 1 })),
     ],
     annotations: [
-      ...PANELS.map(({ title, domain }) => note(title, 0, domain[1], { xanchor: "left" })),
-      note(`<b>${day(days[0].date)}</b>`, midnight / 2, 1, strong),
-      note(`<b>${day(days[1].date)}</b>`, tomorrow, 1, strong),
-      note("No prices yet", tomorrow, 0.81, { visible: unpriced, bgcolor: colour("card") }),
+      ...titles.map((lines, index) => note(lines.join("<br>"), 0, domains[index][1], { xanchor: "left" })),
+      ...captions.map(([x, text]) => note(`<b>${text}</b>`, x, 1, { font: { color: colour("ink") } })),
     ],
   };
 }

@@ -3,10 +3,14 @@
 
 export const UNKNOWN = "–";
 
+// Made once: making one costs more than all else in a table of slots.
+const FORMATS = [0, 1, 2, 3].map(
+  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
+);
+
 export function number(value, digits = 0) {
   if (value === null) return UNKNOWN;
-  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  const text = Math.abs(value).toLocaleString("en", options);
+  const text = FORMATS[digits].format(Math.abs(value));
   return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
 }
 
@@ -30,6 +34,8 @@ function spellDay(iso, options) {
 export const weekday = (iso) => spellDay(iso, { weekday: "short" });
 export const day = (iso) => spellDay(iso, { weekday: "short", day: "numeric", month: "short" });
 export const date = (iso) => spellDay(iso, { day: "numeric", month: "short", year: "numeric" });
+export const longDay = (iso) => spellDay(iso, { dateStyle: "full" });
+export const monthName = (month) => spellDay(`${month}-01`, { month: "long", year: "numeric" });
 export const moment = (iso) => `${day(iso)} ${iso.slice(11, 16)}`;
 
 export function ago(iso, now) {
@@ -54,13 +60,15 @@ export function inZone(sentence, timeZone) {
   });
 }
 
-// Both days' slots in one list, each with a name of its own, and where now falls among them.
+// The days' slots in one list, each with a name of its own, and where now falls among them.
 export function lineUp(timeline) {
-  const slots = timeline.days.flatMap((each) =>
-    each.slots.map((slot) => ({ ...slot, name: `${weekday(each.date)} ${slot.label}` })),
-  );
+  const slots = timeline.days.flatMap((each) => {
+    const named = weekday(each.date);
+    return each.slots.map((slot) => ({ ...slot, name: `${named} ${slot.label}` }));
+  });
   const time = Date.parse(timeline.time);
-  const current = slots.findIndex((slot) => time < Date.parse(slot.end));
+  const current = slots.findIndex((slot) => Date.parse(slot.start) <= time && time < Date.parse(slot.end));
+  if (current < 0) return { slots, current: null, now: null };
   const [start, end] = [slots[current].start, slots[current].end].map(Date.parse);
-  return { days: timeline.days, slots, current, now: current + (time - start) / (end - start) };
+  return { slots, current, now: current + (time - start) / (end - start) };
 }

@@ -1,7 +1,9 @@
 // Keeps the page current, and says so when it cannot.
 
+import { byId, fill } from "./dom.js";
 import { moment } from "./format.js";
-import { byId, fill, show } from "./view.js";
+import { place, query } from "./place.js";
+import { show } from "./view.js";
 
 const EVERY_MS = 3000;
 const EVERY_MS_IN_DEMO = 1000;
@@ -9,12 +11,28 @@ const PATIENCE_MS = 5000;
 
 let last = null;
 let timer = null;
+let asked = 0;
 
 async function get(name) {
   const options = { cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) };
   const reply = await fetch(`api/v1/${name}`, options);
-  if (!reply.ok) throw new Error(`${name}: HTTP ${reply.status}`);
-  return reply.json();
+  const body = await reply.json();
+  if (!reply.ok) throw new Error(typeof body.detail === "string" ? body.detail : "there is no such day");
+  return body;
+}
+
+// A ledger that fails must not hide the status, which may say why.
+async function load(here) {
+  const { share, date, month } = here;
+  const live = get("status");
+  const parts = await Promise.allSettled([
+    month ? null : get(`timeline?${query({ date, share })}`),
+    live.then(({ time }) => get(`money?${query(month ? { month } : { date: date ?? time.slice(0, 10) })}`)),
+  ]);
+  const [timeline, money] = parts.map((part) => part.value ?? null);
+  const { reason } = parts.find((part) => part.reason) ?? {};
+  const refusal = reason && (reason.name === "Error" ? reason.message : "the ledger did not answer");
+  return { here, status: await live, timeline, money, refusal };
 }
 
 function mark(problem) {
@@ -27,18 +45,21 @@ function mark(problem) {
 }
 
 function redraw() {
-  if (last) show(last.status, last.timeline);
+  if (last) show(last);
 }
 
 async function refresh() {
+  const turn = ++asked;
   let problem = "";
   try {
-    const [status, timeline] = await Promise.all([get("status"), get("timeline")]);
-    last = { status, timeline };
-    if (!status.loop_turning) {
-      problem = "The control loop is stuck: no setpoints go out. See docs/failures.md#loop_stuck.";
+    const loaded = await load(place());
+    if (turn !== asked) return;
+    last = loaded;
+    if (!last.status.loop_turning) {
+      problem = "The control loop is stuck: no setpoints go out. Look for a hung disk or a starved host, then restart the daemon.";
     }
   } catch {
+    if (turn !== asked) return;
     problem = last ? "Stackwatt does not answer." : "Waiting for Stackwatt…";
   }
   clearTimeout(timer);
@@ -49,6 +70,8 @@ async function refresh() {
 
 byId("plotly").addEventListener("load", redraw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+addEventListener("resize", redraw);
+addEventListener("hashchange", refresh);
 // A phone stops the timers of a page that is out of sight.
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

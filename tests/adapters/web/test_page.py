@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
+from service.operation.events import OverrideCommand
 from service.operation.status.alerts import Alert
 from tests.support.browser import chromium, open_tab
 from tests.support.snapshots import bidding_snapshot, blank_snapshot, snapshot
@@ -63,11 +64,42 @@ def test_it_shows_the_site_in_its_own_time_offline_and_updates_by_itself(site, v
     late = {Alert.PRICES_LATE: "Prices reach only to 2027-10-31T23:00:00Z."}
     site.snapshot = snapshot("2027-10-31T12:00+01:00", alerts=late)
     expect(page.locator("#alerts")).to_contain_text("Prices reach only to 1 Nov 00:00.")
-    expect(page.locator("#chart")).to_contain_text("No prices yet")
+    expect(page.locator("#alerts")).to_contain_text("stackwatt check tries the feeds")
+    expect(page.locator("#story-notes")).to_have_text("No prices for tomorrow yet.")
     labels = page.locator("#slot-rows td:first-child").all_text_contents()
-    assert len(set(labels)) == 50 + 48
-    assert plotted(page, "price_eur_per_mwh")[100:] == [None] * 96
+    assert len(set(labels)) == 50
+    assert page.evaluate("chart.layout.xaxis.range") == [0, 50]
+
+    pause = OverrideCommand("a", snapshot().taken_s, "pause", None, snapshot().taken_s + 7200)
+    site.snapshot = snapshot(override=pause)
+    refresh(page)
+    expect(page.locator("#figures")).to_contain_text("On holduntil Tue 12 Jan 16:17StatePaused")
+    assert set(plotted(page, "planned_power_kw")[56:]) == {None}
     assert (tab.errors, tab.outside_requests) == ([], [])
+
+
+def test_a_month_leads_to_a_share_and_to_its_day_on_its_own_scale(past, visit):
+    tab = visit()
+    page = tab.page
+    page.click("#period-tabs >> text=Month")
+    page.click("#earlier[href]")
+    expect(page.locator("#money")).to_contain_text("December 2026the month is closed")
+    total = past.get("/api/v1/money?month=2026-12").json()["total"]
+    expect(page.locator("#sums .sum")).to_contain_text(f"{total['owner']['net_gain_eur']:,.2f}")
+
+    page.click("#tenants >> text=polder")
+    statement = page.locator("#statement a").first
+    expect(statement).to_have_attribute("href", "statement?month=2026-12&account=polder")
+    page.click("summary")
+    page.click("#slot-rows >> text=Wed 30 Dec")
+    expect(page.locator("#story-title")).to_have_text("polder, Wednesday 30 December 2026")
+    [polder] = past.get("/api/v1/money?date=2026-12-30").json()["total"]["communities"]
+    assert plotted(page, "with_eur")[-1] == pytest.approx(polder["bill_eur"], abs=0.005)
+    assert 10 < page.evaluate("chart.layout.yaxis2.range[1]") < 50
+    assert tab.errors == []
+
+    page.evaluate("location.hash = 'share=nobody'")
+    expect(page.locator("#refusal")).to_have_text("There is no share called 'nobody'.")
 
 
 def test_a_pooled_market_shows_the_room_that_it_borrows(site, visit):
@@ -131,6 +163,8 @@ def test_names_stay_text_and_fit_a_dark_phone(site, visit):
         expect(page.locator(part)).to_contain_text(name)
     page.wait_for_selector("#chart .main-svg")
     page.click("summary")
+    page.click("#share-tabs a:last-child")
+    expect(page.locator("#story-title")).to_contain_text(name)
     assert page.evaluate("document.documentElement.scrollWidth") == 340
     expect(page.locator("body")).to_have_css("background-color", "rgb(12, 21, 24)")
     page.emulate_media(color_scheme="light")
@@ -143,7 +177,9 @@ def test_it_shows_the_bid_the_position_and_the_deviation_only_where_there_are_an
     expect(page.locator("#trading")).to_be_hidden()
     site.snapshot = bidding_snapshot()
     refresh(page)
-    for text in ("Bid for Wed 13 Jan2 plans", "confirmed: buys", "Deviation now\u2212100"):
+    for text in ("Bid for Wed 13 Jan2 plans", "ConfirmedIt buys", "Deviation now\u2212100"):
         expect(page.locator("#trades")).to_contain_text(text)
     assert 1500 in plotted(page, "position_power_kw")
+    page.click("#share-tabs >> text=Market")
+    expect(page.locator("#story-title")).to_have_text("Market, today and tomorrow")
     assert 1500 in plotted(page, "bid_power_kw")
