@@ -9,8 +9,13 @@ from adapters.notes import note, warn
 from adapters.report.words import POOLED_CONTRACT, number
 from service.domain.site import MARKET
 from service.domain.strategy_names import BID
+from service.domain.tariff import RetailTariff, tariff_on
 from service.operation.plans.day import Day, DayPlan
 
+_PEAK_LEFT_OUT = (
+    "The plan weighs the charge on the month's peak, as if this day set it. The savings leave that "
+    "charge out, since one day does not settle it."
+)
 _NOT_A_BID = (
     "The market's share is planned here on the day's real prices, as lp would. A bid is made "
     "before they are known, and earns less: see `stackwatt bid`."
@@ -18,6 +23,9 @@ _NOT_A_BID = (
 
 
 def print_plan(day: Day, made: DayPlan, output: Format) -> None:
+    tariffs = (tariff_on(each.tariff, day.date) for each in day.site.communities)
+    if any(isinstance(each, RetailTariff) and each.peak_eur_per_kw_month for each in tariffs):
+        note(_PEAK_LEFT_OUT)
     for name, missed_kwh in made.target_missed_kwh.items():
         warn(f"the end target of {name} is out of reach by {missed_kwh:,.0f} kWh")
     slots = schedule_fields(made.schedule)["slots"]
