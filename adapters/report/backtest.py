@@ -111,7 +111,7 @@ def market_report(case: Case, tariff: Tariff, done: Backtest, charges: Charges) 
                 value=eur(profit_eur / (outcome.capacity_kwh or 1.0)),
                 note="of capacity",
             ),
-            life_used(outcome),
+            life_used(outcome, "the market share"),
         ],
         sections=[
             Section(
@@ -142,7 +142,7 @@ def _share_table(case: Case, outcome: Outcome) -> Table:
         ["Charges at up to (kW)", number(storage.max_charge_kw, 1)],
         ["Discharges at up to (kW)", number(storage.max_discharge_kw, 1)],
         ["Equivalent full cycles", number(outcome.cycles, 1)],
-        ["Life used", percent(wear.life_used, 3)],
+        ["Life used of the share", percent(wear.life_used, 3)],
         ["Life used by regular cycles (from full)", percent(wear.life_used_regular, 3)],
         ["Life used by irregular cycles", percent(wear.life_used_irregular, 3)],
     ]

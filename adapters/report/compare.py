@@ -80,7 +80,7 @@ def _standings_table(comparison: Comparison) -> Table:
         "Savings (EUR)",
         "Of the bound",
         "Cycles",
-        "Life used",
+        "Share's life used",
     ]
     return Table(headers=headers, rows=rows, bold_rows=winners)
 

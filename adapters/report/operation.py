@@ -16,9 +16,9 @@ _WEEK_DAYS = 7
 _MAX_DAYS_SHOWN = 56
 
 
-def life_used(outcome: Outcome) -> KeyFigure:
+def life_used(outcome: Outcome, of: str = "the share") -> KeyFigure:
     value, note = percent(outcome.wear.life_used, 2), f"in {number(outcome.cycles, 1)} full cycles"
-    return KeyFigure(label="Battery life used", value=value, note=note)
+    return KeyFigure(label=f"Life used of {of}", value=value, note=note)
 
 
 def cumulative_plots(

@@ -66,7 +66,7 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
                 value=eur(sum(done.accounts[name].net_gain_eur for name in asked.cases)),
                 note="after rent",
             ),
-            life_used(done.whole.outcome),
+            life_used(done.whole.outcome, "the whole battery"),
         ],
         sections=[
             Section(

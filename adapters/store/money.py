@@ -2,7 +2,9 @@
 
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from adapters.store.invoices import invoices_of, rent_lines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,6 +15,7 @@ class AccountSums:
     adjustments_eur: float = 0.0
     """For slots of earlier months."""
     rent_eur: float = 0.0
+    rebate_eur: float = 0.0
     charged_kwh: float = 0.0
     discharged_kwh: float = 0.0
     cycles: float = 0.0
@@ -53,7 +56,7 @@ _ACCOUNTS = """
         total(bill_eur) FILTER (WHERE own AND kind != 'imbalance') AS bill_eur,
         total(bill_eur) FILTER (WHERE own AND kind = 'imbalance') AS imbalance_cost_eur,
         total(coalesce(without_eur, 0) - bill_eur) FILTER (WHERE NOT own) AS adjustments_eur,
-        total(rent_eur) AS rent_eur,
+        total(rent_eur) FILTER (WHERE kind = 'slot') AS rent_eur,
         total(charged_kwh) FILTER (WHERE kind = 'slot') AS charged_kwh,
         total(discharged_kwh) FILTER (WHERE kind = 'slot') AS discharged_kwh,
         total(cycles) AS cycles
@@ -73,11 +76,18 @@ def months_closed(connection: sqlite3.Connection) -> dict[str, bool]:
 
 def month_sums(connection: sqlite3.Connection, month: str) -> Sums:
     """As on its statements."""
-    return _sums(connection, "month = ?", "month = ?", (month,))
+    sums = _sums(connection, "month = ?", "month = ?", (month,))
+    invoices = invoices_of(connection, month, rent_lines(connection, month))
+    rebates_eur = {each.account: each.rebate_eur or 0.0 for each in invoices}
+    accounts = {
+        name: replace(own, rebate_eur=rebates_eur.get(name, 0.0))
+        for name, own in sums.accounts.items()
+    }
+    return replace(sums, accounts=accounts)
 
 
 def day_sums(connection: sqlite3.Connection, span_s: tuple[int, int]) -> Sums:
-    """A community's peak, and adjustments to earlier months, belong to no day."""
+    """A community's peak and rebate, and adjustments to earlier months, belong to no day."""
     entries = "time_s >= ? AND time_s < ? AND own AND kind != 'peak'"
     return _sums(connection, "start_s >= ? AND start_s < ?", entries, span_s)
 

@@ -88,6 +88,9 @@ MIGRATIONS = (
     ALTER TABLE entries ADD COLUMN rented_s REAL;
     ALTER TABLE entries ADD COLUMN export_limit_kwh REAL;
     ALTER TABLE entries ADD COLUMN assumed_import_kwh REAL;
+    ALTER TABLE entries ADD COLUMN planned_kw REAL;
+    ALTER TABLE entries ADD COLUMN low_kw REAL;
+    ALTER TABLE entries ADD COLUMN high_kw REAL;
 
     CREATE TABLE quarters (
         start_s INTEGER NOT NULL, account TEXT NOT NULL, telemetry_s REAL NOT NULL,

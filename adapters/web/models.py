@@ -169,7 +169,7 @@ class Status(_Model):
 
 
 class ShareSlot(_Model):
-    """One share in one slot. The planned values and the band are null once the slot is booked."""
+    """One share in one slot. A booked slot has the last plan that was made for it."""
 
     forecast_surplus_kw: float | None = None
     """A community's generation less demand."""
@@ -243,10 +243,12 @@ class OwnerMoney(_Model):
     adjustments_eur: float
     """For slots of earlier months."""
     rent_eur: float
+    rebate_eur: float
+    """For lost availability."""
     imbalance_cost_eur: float
     connection_cost_eur: float
     net_gain_eur: float
-    """The first four, less the two costs."""
+    """The first four, less the rebate and the two costs."""
 
 
 class CommunityMoney(_Model):
@@ -257,12 +259,14 @@ class CommunityMoney(_Model):
     adjustments_eur: float
     """For slots of earlier months."""
     rent_eur: float
+    rebate_eur: float
+    """For lost availability."""
     net_gain_eur: float
     share: Use
 
 
 class Period(_Model):
-    """A day or a month. Only a month holds a community's peak, and adjustments to other months."""
+    """A day or a month. Only a month holds peaks, rebates and adjustments to earlier months."""
 
     owner: OwnerMoney
     communities: list[CommunityMoney]

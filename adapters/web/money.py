@@ -52,6 +52,7 @@ def _period(sums: Sums) -> models.Period | None:
         "rent_eur": _cents(sum(each.rent_eur for each in communities)),
     }
     costs = {
+        "rebate_eur": _cents(sum(each.rebate_eur for each in communities)),
         "imbalance_cost_eur": _cents(market.imbalance_cost_eur),
         "connection_cost_eur": _cents(sum(map(_cents, charges_eur))),
     }
@@ -78,7 +79,8 @@ def _community(name: str, own: AccountSums) -> models.CommunityMoney:
         savings_eur=_cents(without_eur - with_eur),
         adjustments_eur=adjustments_eur,
         rent_eur=rent_eur,
-        net_gain_eur=_cents(without_eur - with_eur + adjustments_eur - rent_eur),
+        rebate_eur=own.rebate_eur,
+        net_gain_eur=_cents(without_eur - with_eur + adjustments_eur - rent_eur + own.rebate_eur),
         share=_use(own),
     )
 

@@ -101,11 +101,14 @@ def _share_slot(
         entry, newest = rows[0], rows[-1]
         known |= {
             "measured_power_kw": _mean_power_kw(entry, record),
+            "planned_power_kw": entry.planned_kw,
             "measured_stored_kwh": entry.stored_kwh if record.telemetry_s else None,
             "capacity_kwh": entry.capacity_kwh,
             "borrowed_kwh": entry.borrowed_kwh,
             "doubt": newest.doubt or None,
         }
+        if share.name != MARKET:
+            known |= {"low_kw": entry.low_kw, "high_kw": entry.high_kw}
         if entry.billable and newest.bill_eur is not None:
             known["bill_eur"] = sum(row.bill_eur or 0.0 for row in rows)
             known["bill_without_battery_eur"] = sum(r.bill_without_battery_eur or 0.0 for r in rows)

@@ -214,7 +214,9 @@ class Operator:
             if (meter := self._sensors.meters.get(name)) and not made.forecast_missing:
                 surplus_kw[name] = slot.shares[name].forecast_surplus_kw
                 meter.note_forecast(start_s, surplus_kw[name])
-        self._ledger.note_planned(start_s, slot.power_kw, surplus_kw, self._sensors.feeds.prices)
+        parts_kw = {name: (p.power_kw, p.low_kw, p.high_kw) for name, p in slot.shares.items()}
+        prices = self._sensors.feeds.prices
+        self._ledger.note_planned(start_s, slot.power_kw, parts_kw, surplus_kw, prices)
 
     def _take_meter(self, reading: MeterReading, now: Now) -> None:
         if rejected := self._sensors.take_meter(reading, now, self._control.trail):

@@ -132,6 +132,10 @@ class Entry:
     bill_without_battery_eur: float | None = None
     bill_eur: float | None = None
     position_kwh: float | None = None
+    planned_kw: float | None = None
+    low_kw: float | None = None
+    high_kw: float | None = None
+    """The share's power and band in the last plan that was made for the slot."""
     note: str = ""
     doubt: str = ""
     """Which signal that it rests on was doubted, if any."""

@@ -100,6 +100,8 @@ class SavedSlot:
     quotes: dict[str, tuple[float, float, float | None, float | None, float | None]]
     """Each community's buy and sell, the price that they follow, its share fee and peak rate."""
     planned_kw: float | None
+    parts_kw: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    """Each share's planned power, and the low and the high end of its band."""
     forecast_surplus_kw: dict[str, float] = field(default_factory=dict)
 
 

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-BENCHMARKS = ("baseline", "daily_lp", "adaptive", "market", "studies", "daemon", "start")
+BENCHMARKS = ("baseline", "daily_lp", "adaptive", "market", "studies", "daemon", "page", "start")
 _VERDICT = {True: "met", False: "MISSED", None: ""}
 
 

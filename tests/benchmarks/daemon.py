@@ -31,7 +31,7 @@ solar = {{ peak_kw = 100 }}
 
 
 def rows():
-    (one_s, one_mb, _), (ten_s, ten_mb, answer_s) = _measure(1), _measure(10)
+    (one_s, one_mb, _), (ten_s, ten_mb, worst_s) = _measure(1), _measure(10)
     yield Row(
         work="The daemon's peak memory, with one community and with ten",
         measured=f"{one_mb:.0f} MB and {ten_mb:.0f} MB",
@@ -46,9 +46,9 @@ def rows():
     )
     yield Row(
         work="From a command to its setpoint while those are planned, at worst",
-        measured=f"{answer_s:.2f} s",
+        measured=f"{worst_s:.2f} s",
         target="under 1 s",
-        met=answer_s < 1,
+        met=worst_s < 1,
     )
 
 
@@ -77,12 +77,12 @@ def _measure(count):
             topic("setpoint"),
             lambda each: "broker" not in each["reason"] and "telemetry" not in each["reason"],
         )
-        answer_s = max(_answer_s(bystander, power_kw) for power_kw in range(1, 41))
+        worst_s = max(answer_s(bystander, power_kw) for power_kw in range(1, 41))
         assert len(feeds.asked("open_meteo")) == count
         assert daemon.metric("stackwatt_solve_failures_total") == 0
         assert all(daemon.get(path)[0] == 200 for path in ("/", "/readyz", "/api/v1/timeline"))
         status = Path(f"/proc/{daemon.process.pid}/status").read_text()
-        return plan_s, int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * 1024 / 1e6, answer_s
+        return plan_s, int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * 1024 / 1e6, worst_s
 
 
 def _cold_plan_s(site, history):
@@ -108,7 +108,7 @@ def _cold_plan_s(site, history):
     return seconds
 
 
-def _answer_s(bystander, power_kw):
+def answer_s(bystander, power_kw):
     """Each override also makes the daemon plan every share again."""
     sent_s = time.time()
     command = {"id": power_kw, "issued_at": instant(sent_s), "mode": "power", "power_kw": power_kw}

@@ -188,11 +188,14 @@ def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) ->
         return [row["account"], source, *kwh, *eur]
 
     lines = [cells(s, "trading" if s["account"] == MARKET else "a lower bill") for s in shares]
-    lines.append(cells(owner | {"account": "reconciliation"}, "drift and rent"))
+    rent_eur, drift_eur = owner["rent_eur"], owner["earned_eur"]
+    rents = {"account": "rents", "rent_eur": rent_eur, "net_gain_eur": rent_eur}
+    drift = owner | {"account": "drift", "rent_eur": None, "net_gain_eur": drift_eur}
+    lines += [cells(rents, "communities"), cells(drift, "no share")]
     if cost_eur:
-        paid = {"account": "connection", "earned_eur": -cost_eur, "net_gain_eur": -cost_eur}
-        lines.append(cells(paid, "grid charges"))
-    total = {"earned_eur": net_eur - owner["rent_eur"], "net_gain_eur": net_eur}
+        paid = {"account": "grid", "earned_eur": -cost_eur, "net_gain_eur": -cost_eur}
+        lines.append(cells(paid, "its charges"))
+    total = {"earned_eur": round(net_eur, 2) - rent_eur, "net_gain_eur": net_eur}
     lines.append(cells(owner | total | {"stored_kwh": None}, "in all"))
     print_table(
         ["Account", "From", "Share kWh", "Left in it", "Earned EUR", "Rent EUR", "Net gain EUR"],

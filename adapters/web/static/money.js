@@ -40,6 +40,7 @@ const use = ({ charged_kwh, discharged_kwh, cycles }) =>
 const ofOwner = ({ owner, battery }) => [
   line("Market profit", owner.market_profit_eur),
   line("Rent", owner.rent_eur),
+  ...unlessZero("Rebates for lost availability", -owner.rebate_eur),
   line("Flows that cancel, and drift", owner.reconciliation_eur),
   ...unlessZero("Imbalance", -owner.imbalance_cost_eur),
   ...unlessZero("Grid connection", -owner.connection_cost_eur),
@@ -59,11 +60,12 @@ const ofCommunity = (own) => [
   line("Saved", own.savings_eur),
   ...unlessZero("Adjustments to earlier months", own.adjustments_eur),
   line("Rent", -own.rent_eur),
+  ...unlessZero("Rebate for lost availability", own.rebate_eur),
   sum("Saved after rent", own.net_gain_eur, use(own.share)),
 ];
 
-function tenant({ name, savings_eur, adjustments_eur, rent_eur, net_gain_eur }, statement) {
-  const figures = [savings_eur + adjustments_eur, rent_eur, net_gain_eur].map((eur) => number(eur, 2));
+function tenant({ name, savings_eur, adjustments_eur, rent_eur, rebate_eur, net_gain_eur }, statement) {
+  const figures = [savings_eur + adjustments_eur, rent_eur - rebate_eur, net_gain_eur].map((eur) => number(eur, 2));
   const cells = [[link(address({ share: name }), name)], ...figures.map((text) => [text]), statement];
   return make("tr", "", ...cells.map((parts) => make("td", "", ...parts)));
 }

@@ -187,12 +187,19 @@ class Ledger:
                 quarter.asked[name] = quarter.asked.get(name, Flow()) + Flow.held(power_kw, seconds)
 
     def note_planned(
-        self, start_s: int, power_kw: float, surplus_kw: Mapping[str, float], prices: Series
+        self,
+        start_s: int,
+        power_kw: float,
+        parts_kw: Mapping[str, tuple[float, float, float]],
+        surplus_kw: Mapping[str, float],
+        prices: Series,
     ) -> None:
-        """The schedule's power for a slot, and the surplus that was forecast for each community."""
+        """The schedule's power for a slot, each share's part, and each community's forecast."""
         start_s = self._open_slot(start_s, prices)
         noted = self._slots[start_s]
-        self._slots[start_s] = replace(noted, planned_kw=power_kw, forecast_surplus_kw=surplus_kw)
+        self._slots[start_s] = replace(
+            noted, planned_kw=power_kw, parts_kw=parts_kw, forecast_surplus_kw=surplus_kw
+        )
 
     def next_slot_s(self, now_s: float) -> tuple[int, int]:
         """The oldest open slot. A clock that was years out must not fill the ledger."""
@@ -217,7 +224,7 @@ class Ledger:
         record = self._slot_record(start_s, measured, shared, noted, prices, billable=live_s > 0)
         quarters = quarter_records(shared, record, prices)
         unbilled = {
-            name: self._entry(name, record, shared, partition, live_s, now_s)
+            name: noted.with_plan(self._entry(name, record, shared, partition, live_s, now_s))
             for name in shared.accounts
         }
         unbilled[MARKET] = replace(unbilled[MARKET], position_kwh=position_kwh)

@@ -9,7 +9,10 @@ from adapters.store.database import open_database
 from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
 from tests.support.generated_ledger import write_ledger
+from tests.support.rig import make_rig
 from tests.support.snapshots import snapshot
+
+__all__ = ["make_rig"]
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Past days, money and statements, from a ledger that runs from 29 December to 11 January."""
 
+import asyncio
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -11,7 +12,10 @@ from adapters.report.statement import statement_fields
 from adapters.store.database import FILE_NAME, using_database
 from adapters.store.months import read_month
 from adapters.store.rows import insert
+from adapters.web.ledger import LedgerReader
+from service.operation.ledger.invoice import drafted
 from service.operation.records import Entry
+from tests.adapters.store.format_example import SITE
 from tests.support.generated_ledger import write_ledger
 from tests.support.snapshots import CALENDAR, snapshot
 
@@ -67,6 +71,26 @@ def test_a_share_has_its_meter_and_bills_behind_it_and_its_band_ahead(past):
     assert (ahead["low_kw"], ahead["planned_stored_kwh"], ahead["bill_eur"]) == (0, 70, None)
 
 
+def test_a_booked_slot_keeps_the_shares_plan_and_band_across_a_restart(make_rig):
+    rig = make_rig("2027-01-12 12:00", **SITE)
+    rig.run(minutes=28)
+    part = rig.snapshot.schedule.slots[0].shares["polder"]
+    assert part.low_kw < part.high_kw
+    rig.stop()
+    rig.step_clocks(600)
+    rig.start()
+    rig.run(minutes=10)
+    reader = LedgerReader(rig.folder, zone="NL")
+    found = asyncio.run(reader.timeline(rig.snapshot, date(2027, 1, 12), "polder"))
+    own = found.days[0].slots[24].share
+    assert own.bill_eur is not None
+    assert (own.planned_power_kw, own.low_kw, own.high_kw) == (
+        part.power_kw,
+        part.low_kw,
+        part.high_kw,
+    )
+
+
 @pytest.mark.parametrize("month", ["2026-12", "2027-01"])
 def test_a_months_money_is_that_of_its_statements(past, month):
     book(past, "adjustment", "polder", DECEMBER_S, "2027-01", 7, 3)
@@ -74,13 +98,18 @@ def test_a_months_money_is_that_of_its_statements(past, month):
     book(past, "peak", "polder", JANUARY_S, "2027-01", 300, 260)
     book(past, "imbalance", "market", JANUARY_S, "2027-01", 0, 19)
     book(past, "imbalance", "market", DECEMBER_S, "2027-01", 0, 23)
+    change(past, "UPDATE slots SET available_s = 900")
+    [rented] = past.snapshot.site.communities
+    rented = replace(rented, guaranteed_availability_percent=98)
     with using_database(past.folder, create=False) as connection:
+        insert(connection, drafted(past.snapshot.site, rented, month))
         booked = read_month(connection, month)
     found = past.get(f"/api/v1/money?month={month}").json()
     assert (found["closed"], found["months"]) == (booked.closed, ["2026-12", "2027-01"])
     total = found["total"]
     [polder] = total["communities"]
     del polder["name"]
+    assert polder["rebate_eur"] == pytest.approx(0.48 * polder["rent_eur"])
     polder |= polder.pop("share")
     # With no position on record, the statement leaves its imbalance unsaid.
     assert total["owner"].pop("imbalance_cost_eur") == (19 if month == "2027-01" else 0)
