@@ -9,8 +9,8 @@ _AFTERMATH_S = 300
 """The first honest readings end a lie with a jump, which may be held against them."""
 _CLOCK_MEMORY_S = 3 * 3600
 _WITHIN = 0.02
-_LEAST_KWH = 840_000 / 365 / 48
-"""A community's mean demand in a slot. 2 % of a net energy near 0 would be nothing at all."""
+_LEAST_KWH = 25
+"""2 % of a net energy near 0 would be nothing at all."""
 _CLOCKS = {"own_clock_steps", "all_clocks_step"}
 _SILENCES = {"telemetry_lost", "blind_at_the_edge", "meter_late", "broker_down", "bad_messages"}
 

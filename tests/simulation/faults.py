@@ -1,6 +1,7 @@
 """The faults. Each is a generator: it sets its fault, yields how long that lasts, and clears it."""
 
 import math
+from dataclasses import replace
 from datetime import timedelta
 
 from adapters.feeds.errors import FeedError
@@ -74,7 +75,7 @@ def telemetry_lost(rig, chance):
 def blind_at_the_edge(rig, chance):
     """Telemetry stops just as the battery, at full power, nears the end of its range."""
     sign = chance.choice([-1, 1])
-    rig.battery.stored_kwh = (CEILING_KWH if sign > 0 else FLOOR_KWH) - sign * 450
+    rig.battery.stored_kwh = rig.health * ((CEILING_KWH if sign > 0 else FLOOR_KWH) - sign * 450)
     rig.publish("override", rig.command("power", for_s=720, power_kw=sign * 3750))
     yield chance.uniform(300, 420)
     rig.delay_s["battery"] = chance.choice([math.inf, 45])
@@ -109,9 +110,21 @@ def derating(rig, chance):
 
 def charge_jumps(rig, chance):
     """As when the battery recalibrates."""
-    capacity_kwh = rig.site.battery.capacity_kwh
+    capacity_kwh = rig.site.battery.capacity_kwh * rig.health
     jumped_kwh = rig.battery.stored_kwh + chance.uniform(-0.08, 0.08) * capacity_kwh
     rig.battery.stored_kwh = min(max(jumped_kwh, 0), capacity_kwh)
+    yield 0
+
+
+def fade(rig, chance):
+    """The cells hold less, or more again, at the same charge in per cent. The battery says so."""
+    health = chance.choice([0.7, 0.85, 0.95, 1.0])
+    rig.battery.stored_kwh *= health / rig.health
+    rated = rig.site.battery
+    rig.health, rig.battery._battery = (
+        health,
+        replace(rated, capacity_kwh=rated.capacity_kwh * health),
+    )
     yield 0
 
 
@@ -210,6 +223,7 @@ FAULTS = [
     broker_down,
     derating,
     charge_jumps,
+    fade,
     own_clock_steps,
     all_clocks_step,
     solver_fails,

@@ -20,6 +20,8 @@ _ROUNDING_KWH = 0.01
 _SETTLING_S = 300
 """How long a clock step or a jump in charge may mislead the daemon, given late messages."""
 _TIME_TO_SHOW_KWH = 1500
+_NOT_BOUGHT_BACK_KWH = 0.0025 * CAPACITY_KWH + _ROUNDING_KWH
+"""The market leaves a drift that is too small for a charge sensor to tell."""
 _OF_THE_CHARGE = {"charge_mismatch", "telemetry_frozen"}
 _MUST_CLEAR = {"no_telemetry", "broker_down", "store_failing", "solver_failed", "no_prices"}
 
@@ -36,7 +38,7 @@ class Judge:
         self._misled_s = self._misled_kwh = self._offset_kwh = 0.0
         self._lied_since_reconciled = self._frozen_unsaved = False
         self.audit = Audit()
-        self.setpoints = self.recoveries = self.reconciled = 0
+        self.setpoints = self.recoveries = self.reconciled = self.backed = 0
         self._rig, self._began_s = rig, rig.clock.wall_s
         self._ledger = sqlite3.connect(rig.folder / "stackwatt.db")
         self._ledger.row_factory = sqlite3.Row
@@ -82,7 +84,11 @@ class Judge:
         self._check_recovery(active, now_s)
 
     def _measured(self, fields):
-        return self._world.battery(fields) | {"measured_s": self._rig.clock.steady_s}
+        more = {"measured_s": self._rig.clock.steady_s, "soh_percent": 100 * self._rig.health}
+        return self._world.battery(fields) | more
+
+    def _range_kwh(self):
+        return FLOOR_KWH * self._rig.health, CEILING_KWH * self._rig.health
 
     def _note_misled(self, cause, now_s):
         self.misled_by, self._misled_s, self._misled_kwh = cause, now_s, self._throughput_kwh()
@@ -154,12 +160,13 @@ class Judge:
         """There must be room to obey it until it expires, even if nothing more is heard."""
         power_kw, stored_kwh = setpoint["power_kw"], self._rig.battery.stored_kwh
         change_kwh = power_kw * _VALID_S / 3600 * (INTO if power_kw > 0 else OUT_OF)
-        room_kwh = CEILING_KWH - stored_kwh if power_kw > 0 else stored_kwh - FLOOR_KWH
+        floor_kwh, ceiling_kwh = self._range_kwh()
+        room_kwh = ceiling_kwh - stored_kwh if power_kw > 0 else stored_kwh - floor_kwh
         assert abs(change_kwh) <= room_kwh + _ROUNDING_KWH, f"{room_kwh} kWh of room: {setpoint}"
         # Getting back in range outranks the cap.
         if not self._day_is_odd and now_s - self._outside_s > _SETTLING_S:
             used_kwh = self._throughput_kwh() - self._day_began_kwh
-            left_kwh = _DAY_CAP_KWH - used_kwh + _ROUNDING_KWH
+            left_kwh = _DAY_CAP_KWH * self._rig.health - used_kwh + _ROUNDING_KWH
             assert abs(change_kwh) <= left_kwh, f"the cycle cap leaves {left_kwh} kWh: {setpoint}"
 
     def _throughput_kwh(self):
@@ -171,7 +178,8 @@ class Judge:
         day = datetime.fromtimestamp(rig.site_clock.wall_s, ZONE).date()
         if day != self._day:
             self._day, self._day_began_kwh, self._day_is_odd = day, self._throughput_kwh(), False
-        if not FLOOR_KWH - 0.1 <= rig.battery.stored_kwh <= CEILING_KWH + 0.1:
+        floor_kwh, ceiling_kwh = self._range_kwh()
+        if not floor_kwh - 0.1 <= rig.battery.stored_kwh <= ceiling_kwh + 0.1:
             self._outside_s = now_s
         near_midnight = datetime.fromtimestamp(rig.site_clock.wall_s, ZONE).hour in (22, 23, 0, 1)
         self._day_is_odd |= near_midnight and now_s == self._clock_odd_s
@@ -207,8 +215,20 @@ class Judge:
             self.reconciled += 1
             believed = now_s - self._charge_odd_s > _SETTLING_S
             if believed and not rig.delay_s and slots[-1]["telemetry_s"] == _SLOT_S:
-                held_kwh = rig.battery.stored_kwh - FLOOR_KWH
+                held_kwh = rig.battery.stored_kwh - self._range_kwh()[0]
                 assert abs(slots[-1]["stored_kwh"] - held_kwh) < _ROUNDING_KWH, dict(slots[-1])
+
+    def _check_backing(self):
+        """The communities' kWh are really in the cells, or the cells may not charge today."""
+        rig = self._rig
+        rented_kwh = sum(share.stored_kwh for share in rig.snapshot.shares[1:])
+        short_kwh = rented_kwh - (rig.battery.stored_kwh - self._range_kwh()[0])
+        capped = rig.snapshot.cycles_today > 1.3 - 1e-3 or self._day_is_young()
+        assert capped or short_kwh <= _NOT_BOUGHT_BACK_KWH, f"{short_kwh} kWh are not in the cells"
+        self.backed += 1
+
+    def _day_is_young(self):
+        return datetime.fromtimestamp(self._rig.clock.wall_s, ZONE).hour == 0
 
     def _check_recovery(self, active, now_s):
         # An override ends by the wall clock, so a step back makes it last longer.
@@ -219,5 +239,8 @@ class Judge:
             assert not _MUST_CLEAR & self._rig.alerts.keys(), self._rig.alerts
             booked_until_s = self.audit.until_s or self._began_s
             assert booked_until_s > self._rig.clock.wall_s - 2 * _SLOT_S, "booking has stopped"
+            adapts = self._rig.site.market.strategy == "adaptive"
+            if adapts and now_s - self._calm_since_s >= 2 * _SLOT_S and not self.misled_by:
+                self._check_backing()
             self.recoveries += not self._recovered
             self._recovered = True

@@ -17,7 +17,7 @@ from tests.support.rig_world import Crash
 
 FAULTS_PER_DAY = 5
 LIES_PER_DAY = 3
-_SECOND_LIES = {"setpoints_lost", "own_clock_steps", "charge_jumps", "blind_at_the_edge"}
+_SECOND_LIES = {"setpoints_lost", "own_clock_steps", "charge_jumps", "fade", "blind_at_the_edge"}
 """These make the setpoints or the charge a false witness, so the battery does not lie as well."""
 _START = "2027-01-01 00:00"
 _CRASHES_UNTIL = 1 / 3
@@ -30,7 +30,7 @@ _FEES = {"import_fee_eur_per_mwh": 5, "export_fee_eur_per_mwh": 2}
 _MARKETS = [
     {"strategy": "adaptive"},
     {"strategy": "lp"},
-    {"strategy": "adaptive"},
+    {"strategy": "adaptive", "pooled": True},
     {"strategy": "bid", "bid_plans": 6},
 ]
 
@@ -49,6 +49,7 @@ class Outcome:
     known_slots: int = 0
     slots_reconciled: int = 0
     recoveries: int = 0
+    steps_with_shares_backed: int = 0
     days_traded_on_bids: int = 0
     day_lengths_in_slots: list = field(default_factory=list)
     memory: list = field(default_factory=list)
@@ -185,6 +186,7 @@ class Simulation:
     def _summed_up(self):
         outcome, verdict = self.outcome, self._judge
         outcome.setpoints, outcome.recoveries = verdict.setpoints, verdict.recoveries
+        outcome.steps_with_shares_backed = verdict.backed
         outcome.slots, outcome.known_slots = verdict.audit.slots, verdict.audit.known_slots
         outcome.slots_reconciled, outcome.bills = verdict.reconciled, verdict.bills.verdicts
         assumed = self._rig.rows("deviations", "source = 'assumed' AND position_kwh")
@@ -198,7 +200,7 @@ class Simulation:
 
 
 def _rig(folder, seed):
-    """By the seed, the market trades adaptively, holds `lp`'s position, or bids."""
+    """By the seed, the market trades walled, holds `lp`'s position, trades pooled, or bids."""
     rig = Rig(
         folder,
         _START,
@@ -215,5 +217,5 @@ def _rig(folder, seed):
             "village": POLDER | {"strategy": "lp-l1-l2", "capacity_kwh": 500},
         },
     )
-    rig.may_start, rig.disk_fails = True, False
+    rig.may_start, rig.disk_fails, rig.health = True, False, 1.0
     return rig

@@ -5,7 +5,7 @@ from tests.simulation.faults import FAULTS
 from tests.simulation.run import Simulation
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_invariants_hold_through_two_days_of_dense_faults(tmp_path, seed):
     outcome = Simulation(tmp_path, seed=seed, days=2, faults_per_day=50).run()
     assert len(outcome.faults) > 0.8 * len(FAULTS)

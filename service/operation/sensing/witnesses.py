@@ -258,7 +258,7 @@ class Witnesses:
         # The third witness speaks of all the time since the hearing began, so all must be in.
         complete = max(self._in.least_kwh, self._out.least_kwh) <= slack_kwh
         if stalled or (at_odds and miss_kwh > beyond_kwh):
-            self._disagree(second, vote, stalled=stalled)
+            self._disagree(second, vote, lasted=stalled or expired)
             self._hearing, believed = Hearing(), self.believed
         elif complete and (alike or proven or (expired and second_kwh and not at_odds)):
             self._agree()
@@ -292,9 +292,9 @@ class Witnesses:
         if dispute and (dispute.believed != "power" or dispute.power_kwh * second.net_kwh >= 0):
             self.dispute = None
 
-    def _disagree(self, second: Witness, vote: Vote, *, stalled: bool) -> None:
-        """Once may be a reset, a start in mid-period or a clock step, so it takes twice."""
-        hearing, lasting = self._hearing, stalled or self.believed is not None
+    def _disagree(self, second: Witness, vote: Vote, *, lasted: bool) -> None:
+        """A short one may be a reset, a start in mid-period or a clock step, so it takes two."""
+        hearing, lasting = self._hearing, lasted or self.believed is not None
         self.heard_s += max(hearing.seconds, self._in.due_s, self._out.due_s)
         for register, sign in ((self._in, 1), (self._out, -1)):
             self._take(register, sign, 0.0)
