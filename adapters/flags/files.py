@@ -185,6 +185,14 @@ class _Inputs:
     annual_demand_mwh: Annotated[
         float | None, typer.Option(help="With no demand file: scale a standard shape to this.")
     ] = None
+    repeat_demand: Annotated[
+        bool | None,
+        typer.Option(
+            "--repeat-demand",
+            help="Repeat a year of readings, on matching weekdays, over all years of the prices "
+            "and weather. With --start and --end, those are fetched if needed.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,6 +205,11 @@ class InputFlags(FileFlags, _Inputs):
         files = (self.prices, self.demand, self.generation, self.weather)
         forecasts = (self.demand_forecast, self.generation_forecast)
         return self.example or self.year is not None or any((*files, *forecasts))
+
+    @property
+    def fetches(self) -> bool:
+        """Whether prices and weather that no file gives are asked of the feeds."""
+        return self.year is not None or bool(self.repeat_demand and self.start and self.end)
 
     @property
     def about_community(self) -> bool:

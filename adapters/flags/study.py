@@ -76,6 +76,12 @@ class SizeFlags:
     capacity_kwh: Annotated[
         list[float] | None, flag("Price only this share; repeat for more.", "search")
     ] = None
+    rent_eur_per_kwh_year: Annotated[
+        float | None, flag("Test this offer, for one --capacity-kwh.", "find a fair rent")
+    ] = None
+    share_fee_eur_per_kwh: Annotated[
+        float | None, flag("A fee or tax on each kWh that the share delivers.", "0")
+    ] = None
     strategy: Annotated[
         str | None, flag("The community's, with hindsight.", "one that suits the tariff", "NAME")
     ] = None
@@ -89,6 +95,12 @@ class SizeFlags:
         if self.capacity_kwh and self.step_kwh is not None:
             raise InputError(
                 "give --capacity-kwh to price a share, or --step-kwh to search for one"
+            )
+        shares_kwh = set(self.capacity_kwh or [])
+        if self.rent_eur_per_kwh_year is not None and (len(shares_kwh) != 1 or 0 in shares_kwh):
+            raise InputError(
+                "--rent-eur-per-kwh-year tests one offer: give its share, above 0, with one "
+                "--capacity-kwh"
             )
 
 
@@ -111,6 +123,8 @@ class CoSizeFlags:
     ] = None
     wind_cost_eur_per_kw: Annotated[float | None, flag("Spread over 20 years.", "1200")] = None
     solar_cost_eur_per_kw: Annotated[float | None, flag("Spread over 25 years.", "900")] = None
+    interest_percent: Annotated[float | None, flag("A year, on the generator's loan.", "0")] = None
+    upkeep_percent: Annotated[float | None, flag("A year, of the generator's price.", "0")] = None
 
     def __post_init__(self) -> None:
         given = [name for name, value in vars(self).items() if value is not None]

@@ -12,10 +12,11 @@ from service.domain.plant import SolarArray, Weather, WindTurbine
 from service.domain.series import Floats
 from service.forecast.solar import solar_kw
 from service.forecast.wind import wind_kw
-from service.study.cosizing import Choices, Generator
+from service.study.cosizing import Choices, Finance, Generator
 
 _COEFFICIENTS = [step / 4 for step in range(17)]
 _PEAK_OVER_RATED = (0.9, 1.05)
+_LEAST_LIKELY_PERCENT = 0.2
 _NIGHT_HOURS = 3
 _NIGHT_RATIO = 0.005
 """Of all the energy. Steady output has 0.125 in those hours."""
@@ -40,13 +41,15 @@ def plant_choices(
         cost_eur = first_given(flags.wind_cost_eur_per_kw, turbine.cost_eur_per_kw)
         wind = Generator(
             output_kw_per_kw=_modelled_wind(turbine, history) if shape is None else shape,
-            cost_eur_per_kw_year=cost_eur / turbine.life_years,
+            cost_eur_per_kw=cost_eur,
+            life_years=turbine.life_years,
         )
     if flags.co_size is not Plant.WIND:
         cost_eur = first_given(flags.solar_cost_eur_per_kw, array.cost_eur_per_kw)
         solar = Generator(
             output_kw_per_kw=_modelled_sun(array, history) if shape is None else shape,
-            cost_eur_per_kw_year=cost_eur / array.life_years,
+            cost_eur_per_kw=cost_eur,
+            life_years=array.life_years,
         )
     if flags.co_size is not Plant.MIXED and shape is None:
         if file_kw is not None and _kind_of(file_kw, history) is not flags.co_size:
@@ -54,12 +57,21 @@ def plant_choices(
         elif plant_is_known:
             kept_kw = _other_kind_kw(flags.co_size, history, measured=measured)
     coefficients = sorted(set(flags.generation_coefficient or _COEFFICIENTS))
-    return Choices(wind=wind, solar=solar, coefficients=coefficients, kept_kw=kept_kw)
+    finance = Finance(
+        interest_ratio=(flags.interest_percent or 0) / 100,
+        upkeep_ratio=(flags.upkeep_percent or 0) / 100,
+    )
+    return Choices(
+        wind=wind, solar=solar, coefficients=coefficients, kept_kw=kept_kw, finance=finance
+    )
 
 
 def plant_doubts(
     flags: CoSizeFlags, history: History, choices: Choices, *, measured: bool
 ) -> Iterator[str]:
+    for name in ("interest", "upkeep"):
+        if 0 < (given := getattr(flags, f"{name}_percent") or 0) < _LEAST_LIKELY_PERCENT:
+            yield f"--{name}-percent is in per cent: for {100 * given:g} %, write {100 * given:g}"
     turbine = history.profile.wind
     if turbine and flags.co_size is Plant.SOLAR and choices.kept_kw is None and not measured:
         yield "--co-size solar counts no turbine: to keep one, put it in the settings"

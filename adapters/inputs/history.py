@@ -8,6 +8,7 @@ from adapters.files.reading import Reading
 from adapters.flags.files import InputFlags
 from adapters.inputs.overlap import overlap_s, whole_slots
 from adapters.inputs.plant import plant_in_words, with_flags, with_generator
+from adapters.inputs.repeat import put_back_repeated, set_aside
 from adapters.inputs.sources import (
     Sources,
     fetched_prices,
@@ -60,7 +61,7 @@ def load_history(
     if flags.example:
         return _example(flags, calendar, profile)
     _check_named(flags, profile, need_prices, need_demand and not demand, keep_weather)
-    may_fetch = flags.year is not None and (keep_weather or (need_demand and not flags.generation))
+    may_fetch = flags.fetches and (keep_weather or (need_demand and not flags.generation))
     has_weather = bool(flags.weather or (may_fetch and profile.location))
     from_weather = has_weather and not flags.generation
     if flags.power_curve and not has_weather:
@@ -79,6 +80,7 @@ def load_history(
             *weather_file(flags.weather, flags, calendar, plant, whole=keep_weather)
         )
     wanted_s = span_s(first, last, calendar)
+    readings = set_aside(sources) if flags.repeat_demand else {}
     open_s = overlap_s(sources, wanted_s)
     learn_s = (PRICE_HISTORY_DAYS + 1) * DAY_S if settings.market.strategy == BID else 0
     if need_prices and not flags.prices:
@@ -88,6 +90,7 @@ def load_history(
         sources.add_weather(*fetched_weather(settings, plant, open_s, whole=keep_weather))
 
     all_prices = sources.series.get("price_eur_per_mwh", Series.empty())
+    put_back_repeated(sources, readings, wanted_s, calendar)
     slots = whole_slots(sources, wanted_s, calendar)
     if need_prices:
         _check_slot_length(sources, slots, calendar)
@@ -141,7 +144,7 @@ def _check_named(
     keep_weather: bool,
 ) -> None:
     """Before any file is read or any feed is asked."""
-    if need_prices and not flags.prices and flags.year is None:
+    if need_prices and not flags.prices and not flags.fetches:
         raise InputError(f"prices are needed: give --prices FILE, --year with --zone, {_OR_ELSE}")
     if need_demand and not flags.demand and not profile.annual_demand_mwh:
         raise InputError(f"demand is needed: give --demand FILE, --annual-demand-mwh, {_OR_ELSE}")

@@ -27,6 +27,7 @@ _DESCRIBES = {
     ),
     ("weather",): (*_WIND, "irradiance_column", "weather_time_label", "weather_timezone"),
     ("demand", "generation", "demand_forecast", "generation_forecast"): ("fill_days",),
+    ("demand",): ("repeat_demand",),
 }
 """The flags that say how to read one of these files."""
 _FORECASTS = ("demand_forecast", "generation_forecast")
@@ -90,7 +91,7 @@ def _check_plant(inputs: InputFlags, profile: CommunityProfile) -> None:
         refuse(inputs, _WIND, "the settings give the community no turbine")
     if inputs.example and not profile.solar:
         refuse(inputs, ("latitude", "longitude"), "generated wind is the same everywhere")
-    if inputs.given and not (inputs.example or inputs.weather or inputs.year):
+    if inputs.given and not (inputs.example or inputs.weather or inputs.fetches):
         refuse(inputs, ("latitude", "longitude"), "a location needs --weather or --year")
         if inputs.generation_forecast and not inputs.generation:
             raise InputError("--generation-forecast needs --generation, --weather or --year")

@@ -19,6 +19,7 @@ from adapters.inputs.study import first_given, set_up, with_warnings
 from service.domain.errors import InputError
 from service.domain.site import Market
 from service.domain.strategy_names import COMMUNITY_STRATEGIES
+from service.domain.tariff import with_share_fee
 from service.study.case import Case
 from service.study.cosizing import Choices
 from service.study.rent import PAPER_ROUND_TRIP, shares_are_apart
@@ -63,8 +64,12 @@ def sizing_study(
     market = market_from(setup.settings, None, asked.pooled)
     check_strategies([] if asked.strategy is None else [asked.strategy], COMMUNITY_STRATEGIES)
     unrented_kwh = setup.unrented_kwh()
+    tariffs = list(dict.fromkeys(map(setup.tariff, asked.tariff or []))) or [setup.tariff(None)]
+    if asked.share_fee_eur_per_kwh is not None:
+        tariffs = [with_share_fee(each, asked.share_fee_eur_per_kwh) for each in tariffs]
     question = Question(
-        tariffs=list(dict.fromkeys(map(setup.tariff, asked.tariff or []))) or [setup.tariff(None)],
+        tariffs=tariffs,
+        rent_eur_per_kwh_year=asked.rent_eur_per_kwh_year,
         capacities_kwh=_capacities_kwh(
             asked.capacity_kwh, first_given(asked.step_kwh, _STEP_KWH), unrented_kwh
         ),

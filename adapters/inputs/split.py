@@ -48,7 +48,7 @@ class SplitStudy:
 def split_study(
     asked: SplitFlags, who: CommunityFlags, flags: StudyFlags, inputs: InputFlags
 ) -> SplitStudy:
-    whole = ("demand", "demand_column", "demand_forecast", "annual_demand_mwh")
+    whole = ("demand", "demand_column", "demand_forecast", "annual_demand_mwh", "repeat_demand")
     refuse(inputs, whole, "the homes of --homes are the demand")
     refuse(flags, _names(GridFlags), "the battery's connection is the owner's, and not split")
     if inputs.example:
@@ -143,6 +143,7 @@ def _of_month(
         demand_kw=np.maximum(net_kw, 0),
         generation_kw=np.maximum(-net_kw, 0),
         sources=(roll.homes.account,),
+        generated=bool(month.simulated),
     )
     battery = set_up(flags, InputFlags(), None, None).battery
     case = Case(history=history, battery=battery, export_limit_kw=booked.export_limit_kw(lines))

@@ -23,14 +23,14 @@ from adapters.settings.model import Settings
 from service.domain.errors import InputError
 from service.domain.plant import CommunityProfile
 from service.domain.site import Battery, Community
-from service.domain.tariff import FlatTariff, Tariff, in_place_of
-from service.study.case import Case
+from service.domain.tariff import Tariff, in_place_of
+from service.study.case import Case, DefaultTariff
 
 T = TypeVar("T")
 
 _PAPER_BATTERY_KWH = 7500.0
 _PAPER_C_RATE = 0.5
-_PAPER_COMMUNITY = Community(name="", capacity_kwh=280.0, tariff=FlatTariff(buy_eur_per_kwh=0.4))
+_PAPER_COMMUNITY = Community(name="", capacity_kwh=280.0, tariff=DefaultTariff(buy_eur_per_kwh=0.4))
 
 
 def first_given(flag: T | None, otherwise: T) -> T:
@@ -63,7 +63,7 @@ class Setup:
         if text is not None:
             return in_place_of(self.community.tariff, parse_tariff(text))
         if not self.community.name:
-            note(f"No --tariff is given, so the paper's {self.community.tariff.label} is used.")
+            note(f"No --tariff is given, so the default, {self.community.tariff.label}, is used.")
         return self.community.tariff
 
     def with_no_import_limit(self) -> "Setup":

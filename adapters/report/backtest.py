@@ -8,14 +8,8 @@ from adapters.report.connection import (
 )
 from adapters.report.operation import cumulative_plots, life_used, week_plot
 from adapters.report.page import KeyFigure, Section, Table
-from adapters.report.study import (
-    MARKET_BASIS,
-    Report,
-    foresight,
-    strategies_in_words,
-    tariff_in_words,
-    titled,
-)
+from adapters.report.study import MARKET_BASIS, Report, foresight, strategies_in_words, titled
+from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import days, eur, kwh, money, number, percent
 from service.domain.tariff import Tariff
 from service.study.backtest import Backtest, Meter, Outcome
@@ -41,7 +35,7 @@ def community_report(name: str, case: Case, tariff: Tariff, done: Backtest) -> R
         title=titled("what a share saves", name),
         case=case,
         lead=f"A share of {kwh(outcome.capacity_kwh)} run by {outcome.strategy} {effect} before "
-        f"rent in {days(case.days)}, on the tariff {tariff.label}.",
+        f"rent in {days(case.days)}, on {tariff_name(tariff)}.",
         basis=foresight(case),
         assumptions=[tariff_in_words(tariff), *strategies_in_words([outcome.strategy])],
         key_figures=[

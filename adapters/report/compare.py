@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from adapters.report.operation import cumulative_plots
 from adapters.report.page import Plot, Section, Table
 from adapters.report.plots import AMBER, GREEN, GREY, axis, colour, line, plot
-from adapters.report.study import Report, foresight, strategies_in_words, tariff_in_words, titled
+from adapters.report.study import Report, foresight, strategies_in_words, titled
+from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import days, eur, kwh, money, number, percent, size
 from service.domain.tariff import Tariff
 from service.study.bound import Bound
@@ -36,7 +37,7 @@ def strategies_report(name: str, case: Case, tariff: Tariff, comparison: Compari
     return Report(
         title=titled("strategies side by side", name),
         case=case,
-        lead=f"With {kwh(largest.capacity_kwh)} on the tariff {tariff.label}, "
+        lead=f"With {kwh(largest.capacity_kwh)} on {tariff_name(tariff)}, "
         f"{winner.outcome.strategy} saves most: {eur(winner.outcome.savings_eur)} before rent in "
         f"{days(case.days)}{of_bound}.",
         basis=foresight(case),
@@ -109,7 +110,7 @@ def milp_report(
 ) -> Report:
     dates = [day.isoformat() for day in case.dates]
     apart = [
-        f"{days(each.days_apart)} with {each.strategy} on {each.tariff.label}"
+        f"{days(each.days_apart)} with {each.strategy} on {tariff_name(each.tariff)}"
         for each in models
         if each.days_apart
     ]
@@ -125,7 +126,7 @@ def milp_report(
         ],
         rows=[
             [
-                each.tariff.label,
+                tariff_name(each.tariff),
                 each.strategy,
                 number(each.days_apart),
                 number(float(each.gap_eur.max()), 2),
@@ -163,7 +164,7 @@ def _optima_plots(dates: Sequence[str], optima: DailyOptima) -> list[Plot]:
     ]
     gaps = [line("MILP less LP", dates, optima.gap_eur, GREY)]
     axes = {"xaxis": axis(""), "yaxis": axis("EUR")}
-    title = f"Each day's cost: {optima.strategy} on {optima.tariff.label}"
+    title = f"Each day's cost: {optima.strategy} on {tariff_name(optima.tariff)}"
     return [
         plot(title, costs, wide=False, height=260, **axes),
         plot("The gap", gaps, wide=False, height=260, **axes),

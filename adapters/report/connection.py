@@ -4,13 +4,8 @@ from collections.abc import Iterator
 
 from adapters.report.page import KeyFigure, Section, Table
 from adapters.report.plots import AMBER, BLUE, GREEN, axis, dot, line, plot
-from adapters.report.study import (
-    MARKET_BASIS,
-    Report,
-    part_year_caution,
-    strategies_in_words,
-    tariff_in_words,
-)
+from adapters.report.study import MARKET_BASIS, Report, part_year_caution, strategies_in_words
+from adapters.report.tariffs import tariff_in_words
 from adapters.report.words import eur, kwh, money, size
 from service.domain.tariff import MarketTariff
 from service.study.case import Case

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from adapters.report.study import tariff_in_words
+from adapters.report.study import what_it_does
+from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import POOLED_CONTRACT, eur, kwh, percent
 from service.study.advice import Advice
 from service.study.case import Case
@@ -14,10 +15,10 @@ _MAY_POOL = "--pooled may lower the rent: it lets the market use the share while
 
 def labelled(one: Advice, advice: Sequence[Advice]) -> str:
     """The tariff, and the lease where both are shown."""
-    label = one.sizing.tariff.label
+    label = tariff_name(one.sizing.tariff)
     if not any(each.sizing.pooled for each in advice):
         return label
-    return f"{label} ({'pooled' if one.sizing.pooled else 'walled'})"
+    return f"{label}, {'pooled' if one.sizing.pooled else 'walled'}"
 
 
 def rent_notes(case: Case, advice: Sequence[Advice]) -> list[str]:
@@ -26,8 +27,8 @@ def rent_notes(case: Case, advice: Sequence[Advice]) -> list[str]:
         which = "pooled " if isinstance(advice[0].value, MarketValue) else ""
         method = (
             f"The lowest {which}rent is the difference of two replays of the whole site, without "
-            f"the community and with it. The market trades by {value.market.strategy}, at the "
-            "battery's own efficiencies."
+            f"the community and with it. The market {what_it_does(value.market.strategy)}, at "
+            "the battery's own efficiencies."
         )
         if any(one.min_rent_interpolated for each in advice for one in each.sizing.offers):
             method += " The best share is replayed, and most other capacities are interpolated."

@@ -14,13 +14,8 @@ from adapters.report.connection import (
 from adapters.report.operation import life_used, week_plot
 from adapters.report.page import KeyFigure, Plot, Section, Table
 from adapters.report.plots import axis, colour, line, plot
-from adapters.report.study import (
-    MARKET_BASIS,
-    Report,
-    foresight,
-    strategies_in_words,
-    tariff_in_words,
-)
+from adapters.report.study import MARKET_BASIS, Report, foresight, strategies_in_words
+from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import POOLED_CONTRACT, days, eur, kwh, money, number, size
 from service.domain.site import MARKET, OWNER
 from service.domain.strategy_names import BID
@@ -94,7 +89,9 @@ def _cautions(done: SiteBacktest) -> Iterator[str]:
 
 
 def _accounts_table(asked: SiteCase, done: SiteBacktest) -> Table:
-    terms = {each.name: f"{each.strategy}, {each.tariff.label}" for each in asked.site.shares}
+    terms = {
+        each.name: f"{each.strategy}, on {tariff_name(each.tariff)}" for each in asked.site.shares
+    }
     return Table(
         headers=[
             "Account",

@@ -1,24 +1,20 @@
 """The report of `size`: the answer first, then how it was found."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 from adapters.report.connection import charges_in_words
+from adapters.report.deal import deal_figures, deal_lead, deal_section, gains, keeps
 from adapters.report.operation import cumulative_plots, week_plot
-from adapters.report.page import KeyFigure, Section, Table
+from adapters.report.page import Section, Table
 from adapters.report.rent import labelled, rent_assumptions, rent_cautions, rent_notes
-from adapters.report.sizing_sections import co_sizing_section, plant, rent_section
-from adapters.report.study import (
-    Report,
-    forecast_origin,
-    part_year_caution,
-    strategies_in_words,
-    tariff_in_words,
-    titled,
-)
+from adapters.report.sizing_sections import co_sizing_section, finance_in_words, plant, rent_section
+from adapters.report.study import Report, forecast_origin, part_year_caution, titled, what_it_does
+from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import eur, kwh, money, percent, size
 from service.study.advice import Advice, Trial
-from service.study.case import Case
-from service.study.rent import SiteValue
+from service.study.case import Case, DefaultTariff
+from service.study.deal import Deal
 from service.study.sizing import THOROUGH, Offer, Question, resells_at_a_gain
 
 _COARSE_STEP_OF_DAILY_DEMAND = 0.1
@@ -28,38 +24,57 @@ _HOW_TO_READ = (
 )
 
 
-def sizing_report(name: str, case: Case, question: Question, advice: Sequence[Advice]) -> Report:
+def sizing_report(
+    name: str,
+    case: Case,
+    question: Question,
+    advice: Sequence[Advice],
+    deal_of: Mapping[Advice, Deal | None],
+) -> Report:
     """With pooling, `advice` has each tariff walled and then pooled, and the answer is pooled."""
+
+    def kept_eur(each: Advice) -> float:
+        return deal.per_year.community_net_eur if (deal := deal_of[each]) else -math.inf
+
     pooled = advice[-1].sizing.pooled
-    asked = [each for each in advice if each.sizing.pooled == pooled]
-    top = max(asked, key=lambda each: (each.sizing.best.pays, each.as_run.gain_eur_per_year))
-    sections = [
-        rent_section(advice),
-        Section(heading="The deal", paragraphs=[_HOW_TO_READ], tables=[_deal_table(advice)]),
-    ]
-    lead = _lead(top, asked)
+    # The community cannot always choose its tariff, so the least favourable one leads.
+    asked = sorted((each for each in advice if each.sizing.pooled == pooled), key=kept_eur)
+    top, deal = asked[0], deal_of[asked[0]]
+    lead = _lead(asked, deal_of)
     if pooled:
-        lead += _against_walled(top, advice[advice.index(top) - 1])
+        walled = advice[advice.index(top) - 1]
+        lead += _against_walled(top, walled, deal_of[walled])
+    ordered = [*asked, *(each for each in advice if each not in asked)]
+    deals = {labelled(each, advice): one for each in ordered if (one := deal_of[each])}
+    sections = [deal_section(deals)] if deals else []
+    sections += [
+        Section(heading="Room to bargain", paragraphs=[_HOW_TO_READ], tables=[_deal_table(advice)]),
+        rent_section(advice),
+    ]
+    notes = rent_notes(case, advice)
     if top.co_sizing:
         sections.append(co_sizing_section(advice))
         beside = ", beside the generation that is there" if top.co_sizing.keeps_generation else ""
         lead += f" The lowest yearly cost comes with {plant(top.co_sizing.best)}{beside}."
-    if top.sizing.best.pays:
-        sections.append(_operation_section(case, top))
-    strategies = [each.sizing.strategy for each in advice]
-    strategies += [question.live_strategy for each in advice if each.on_forecasts]
+        notes.append(finance_in_words(top.co_sizing.finance))
+    shown = next((each for each in asked if each.trial), top)
+    if shown.trial:
+        sections.append(_operation_section(case, shown))
     values = list(dict.fromkeys(each.value for each in advice))
     return Report(
-        title=titled("how much to rent, and at what price", name),
+        title=titled(
+            "an offer, tested" if deal and deal.is_offer else "how much to rent, and at what price",
+            name,
+        ),
         case=case,
         lead=lead,
-        basis=" ".join([_basis(case, question), *_past_cap(advice)]),
-        key_figures=_key_figures(top),
+        basis=" ".join([_basis(case), *_past_cap(advice)]),
+        key_figures=deal_figures(deal) if deal else [],
         sections=sections,
-        notes=rent_notes(case, advice),
+        notes=notes,
         assumptions=[
             *map(tariff_in_words, question.tariffs),
-            *strategies_in_words(strategies),
+            *dict.fromkeys(_strategies(question, advice)),
             *dict.fromkeys(one for each in values for one in rent_assumptions(each)),
             *charges_in_words(case),
         ],
@@ -72,42 +87,63 @@ def sizing_report(name: str, case: Case, question: Question, advice: Sequence[Ad
     )
 
 
-def _lead(top: Advice, advice: Sequence[Advice]) -> str:
-    best, label, as_run = top.sizing.best, top.sizing.tariff.label, top.as_run
-    pooled = "pooled " if top.sizing.pooled else ""
-    if not best.pays:
-        where = f"the tariff {label}" if len(advice) == 1 else f"any of the {len(advice)} tariffs"
-        nearest = max(
-            (each.sizing.nearest for each in advice),
-            key=lambda offer: offer.gain_eur_per_year,
-        )
+def _lead(advice: Sequence[Advice], deal_of: Mapping[Advice, Deal | None]) -> str:
+    """The advice is for each tariff, the least favourable first."""
+    top, count = advice[0], len(advice)
+    deals = [deal for each in advice if (deal := deal_of[each])]
+    if deal := deal_of[top]:
+        lead = deal_lead(deal, tariff_name(top.sizing.tariff), pooled=top.sizing.pooled)
+        if count > 1:
+            lead += (
+                f" That is the least favourable of the {count} tariffs: on the best, the community "
+                f"{keeps(deals[-1].per_year.community_net_eur)}."
+            )
+        return lead
+    if not deals:
+        return _no_deal(advice)
+    failing = " or on ".join(tariff_name(x.sizing.tariff) for x in advice if not deal_of[x])
+    least = deals[0].per_year
+    return (
+        f"A deal pays on only {len(deals)} of the {count} tariffs, and not on {failing}. On "
+        f"{tariff_name(advice[-len(deals)].sizing.tariff)}, the community "
+        f"{keeps(least.community_net_eur)} a year after rent and fees, on a bill of "
+        f"{eur(least.bill_without_battery_eur)}."
+    )
+
+
+def _no_deal(advice: Sequence[Advice]) -> str:
+    top = max(advice, key=lambda each: each.sizing.nearest.gain_eur_per_year)
+    nearest, name, as_run = top.sizing.nearest, tariff_name(top.sizing.tariff), top.as_run
+    where = name if len(advice) == 1 else f"any of the {len(advice)} tariffs"
+    lead = f"No {'pooled ' * top.sizing.pooled}deal pays on {where}."
+    if nearest.pays:
         return (
-            f"No {pooled}deal pays on {where}. The share that comes closest, "
-            f"{kwh(nearest.capacity_kwh)}, saves {eur(nearest.max_rent_eur_per_year)} a year but "
-            f"costs the owner {eur(nearest.min_rent_eur_per_year)}."
-        )
-    lead = f"Rent {kwh(best.capacity_kwh)}{', pooled,' if pooled else ''}"
-    if as_run.pays:
-        lead += f" for {eur(as_run.fair_rent_eur_per_year)} a year: any rent {_range(as_run)} "
-        lead += "pays for both sides"
-        hindsight = f"when run on forecasts (with hindsight, {_range(best)})"
-        lead += f" {hindsight}." if top.on_forecasts else ", with hindsight."
-    else:
-        lead = (
-            f"The best {pooled}share, {kwh(best.capacity_kwh)}, pays only with hindsight, at any "
-            f"rent {_range(best)} a year. When run on forecasts it costs the owner "
+            f"{lead} The best share, {kwh(nearest.capacity_kwh)}, pays only with hindsight, at any "
+            f"rent {_range(nearest)} a year. When run on forecasts it costs the owner "
             f"{eur(as_run.min_rent_eur_per_year)}, and saves {eur(as_run.max_rent_eur_per_year)}."
         )
-    if len(advice) > 1:
-        lead += f" This is on {label}, which gains most of the {len(advice)} tariffs."
-    return lead
+    return (
+        f"{lead} The share that comes closest, {kwh(nearest.capacity_kwh)}, saves "
+        f"{eur(nearest.max_rent_eur_per_year)} a year but costs the owner "
+        f"{eur(nearest.min_rent_eur_per_year)}."
+    )
+
+
+def _strategies(question: Question, advice: Sequence[Advice]) -> Iterator[str]:
+    for each in advice:
+        where = f" on {tariff_name(each.sizing.tariff)}" * (len(question.tariffs) > 1)
+        yield f"With hindsight{where}, the share {what_it_does(each.sizing.strategy)}."
+    if any(each.on_forecasts for each in advice):
+        yield f"On forecasts, the share {what_it_does(question.live_strategy)}."
 
 
 def _range(offer: Offer) -> str:
     return f"from {money(offer.min_rent_eur_per_year)} to {eur(offer.max_rent_eur_per_year)}"
 
 
-def _against_walled(pooled: Advice, walled: Advice) -> str:
+def _against_walled(pooled: Advice, walled: Advice, deal: Deal | None) -> str:
+    if deal and deal.is_offer:
+        return f" Walled, the owner {gains(deal.per_year.owner_gain_eur)}."
     if not walled.as_run.pays:
         return " Walled, no deal pays." if pooled.as_run.pays else ""
     return (
@@ -116,43 +152,11 @@ def _against_walled(pooled: Advice, walled: Advice) -> str:
     )
 
 
-def _key_figures(top: Advice) -> list[KeyFigure]:
-    offer, sizing = top.as_run, top.sizing
-    if not sizing.best.pays:
-        return []
-    how = "run on forecasts" if top.on_forecasts else "with hindsight"
-    reach = "of the capacities given"
-    if sizing.pays_up_to_kwh:
-        reach = f"a deal pays up to {kwh(sizing.pays_up_to_kwh)}"
-    figures = [
-        KeyFigure(
-            label=f"Best {'pooled ' if sizing.pooled else ''}share on {sizing.tariff.label}",
-            value=kwh(offer.capacity_kwh),
-            note=reach,
-        ),
-        KeyFigure(
-            label="The owner gives up",
-            value=eur(offer.min_rent_eur_per_year),
-            note=f"a year, {how}" if isinstance(top.value, SiteValue) else "a year on the market",
-        ),
-        KeyFigure(
-            label="The community saves",
-            value=eur(offer.max_rent_eur_per_year),
-            note=f"a year, {how}",
-        ),
-    ]
-    if offer.pays:
-        rent_eur = offer.fair_rent_eur_per_year
-        note = f"a year; each side gains {eur(offer.gain_eur_per_year / 2)}"
-        figures.append(KeyFigure(label="Fair rent", value=eur(rent_eur), note=note))
-    return figures
-
-
 def _deal_table(advice: Sequence[Advice]) -> Table:
     rows = []
     for each in advice:
         sizing, label = each.sizing, labelled(each, advice)
-        if not sizing.best.pays:
+        if not each.trial:
             rows.append([label, "no deal pays; the closest", *_offer_cells(sizing.nearest), "-"])
         for how, trial in _trials(each).items():
             reach_kwh = sizing.pays_up_to_kwh if how.endswith("hindsight") else None
@@ -160,7 +164,7 @@ def _deal_table(advice: Sequence[Advice]) -> Table:
             rows.append([label, how, *_offer_cells(trial.offer), reach])
     headers = [
         "Tariff",
-        "Run by",
+        "Run",
         "Share (kWh)",
         "Lowest rent",
         "Highest rent",
@@ -186,7 +190,7 @@ def _offer_cells(offer: Offer) -> list[str]:
 
 def _trials(advice: Advice) -> dict[str, Trial]:
     named = {"with hindsight": advice.with_hindsight, "on forecasts": advice.on_forecasts}
-    return {f"{each.backtest.outcome.strategy}, {how}": each for how, each in named.items() if each}
+    return {how: each for how, each in named.items() if each}
 
 
 def _operation_section(case: Case, top: Advice) -> Section:
@@ -194,21 +198,23 @@ def _operation_section(case: Case, top: Advice) -> Section:
     outcomes = {how: trial.backtest.outcome for how, trial in trials.items()}
     how, shown = list(trials.items())[-1]
     return Section(
-        heading=f"How {kwh(shown.offer.capacity_kwh)} runs on {top.sizing.tariff.label}",
-        paragraphs=[f"The week shows {how}."],
+        heading=f"How {kwh(shown.offer.capacity_kwh)} runs",
+        paragraphs=[f"This is on {tariff_name(top.sizing.tariff)}. The week is run {how}."],
         plots=[*cumulative_plots(case, outcomes), week_plot(case, shown.backtest)],
     )
 
 
-def _basis(case: Case, question: Question) -> str:
+def _basis(case: Case) -> str:
     basis = "Capacities are compared with hindsight: demand and generation are known in advance."
     if case.on_forecasts:
-        basis += f" A share that pays is then replayed by {question.live_strategy}, "
-        basis += f"for which {forecast_origin(case)}."
+        basis += " The chosen share is then replayed as it would really run, for which "
+        basis += f"{forecast_origin(case)}."
     return basis
 
 
 def _input_cautions(case: Case, question: Question) -> Iterator[str]:
+    if isinstance(question.tariffs[0], DefaultTariff):
+        yield "The tariff is a default, and the answer hangs on it: give your own with --tariff."
     yield from part_year_caution(case)
     step_kwh = question.capacities_kwh[0]
     if (
@@ -219,7 +225,7 @@ def _input_cautions(case: Case, question: Question) -> Iterator[str]:
 
 
 def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
-    fragile = [each for each in advice if each.on_forecasts and not each.as_run.pays]
+    fragile = [x for x in advice if x.on_forecasts and x.sizing.best.pays and not x.as_run.pays]
     beaten = [each for each in advice if each.forecasts_beat_hindsight]
     swapped = [each for each in advice if resells_at_a_gain(each.sizing.tariff)]
     unbounded = [each for each in advice if each.co_sizing and each.co_sizing.best_is_largest_tried]
@@ -237,17 +243,17 @@ def _past_cap(advice: Sequence[Advice]) -> Iterator[str]:
     for each in advice:
         if ratio := max((trial.past_cap_ratio for trial in _trials(each).values()), default=0):
             yield (
-                f"On {labelled(each, advice)}, {percent(ratio)} of what greedy saves comes from "
-                "passing the cycle cap."
+                f"On {labelled(each, advice)}, {percent(ratio)} of what storing every surplus "
+                "saves comes from passing the cycle cap."
             )
 
 
 def _strategy_cautions(case: Case, question: Question, top: Advice) -> Iterator[str]:
-    offered = top.on_forecasts or top.with_hindsight
+    offered = top.trial
     if offered and offered.past_cap_ratio:
         yield (
             f"Of the highest rent, {percent(offered.past_cap_ratio)} comes from passing the cycle "
-            "cap, as only greedy does. Use adaptive for a figure within the cap."
+            "cap. Give --strategy adaptive for a figure within the cap."
         )
     if not case.on_forecasts and question.live_strategy not in (THOROUGH, top.sizing.strategy):
         yield (

@@ -8,9 +8,10 @@ import numpy as np
 from adapters.report.page import Plot, Section, Table
 from adapters.report.plots import GREY, PALE_GREEN, Trace, axis, colour, dot, line, plot
 from adapters.report.rent import labelled
-from adapters.report.words import kwh, money, number, percent, size
+from adapters.report.tariffs import tariff_name
+from adapters.report.words import eur, kwh, money, number, percent, size
 from service.study.advice import Advice
-from service.study.cosizing import CoSizing, Option
+from service.study.cosizing import CoSizing, Finance, Option
 from service.study.rent import SiteValue
 from service.study.sizing import NO_DEAL, Offer, Sizing
 
@@ -98,7 +99,7 @@ def _rent_plot(advice: Sequence[Advice], curves: Sequence[Sequence[Offer]]) -> P
         highest, color = merged(indices, "max_rent_eur_per_year"), colour(indices[0])
         name = "Highest rent: the community's savings"
         if len(ceilings) > 1:
-            name = advice[indices[0]].sizing.tariff.label
+            name = f"Savings on {tariff_name(advice[indices[0]].sizing.tariff)}"
         traces.append(line(name, list(highest), list(highest.values()), color))
     traces += [
         dot(best.capacity_kwh, best.max_rent_eur_per_year, colour(index))
@@ -169,7 +170,7 @@ def plant(option: Option) -> str:
     share = f"a share of {kwh(offer.capacity_kwh)}" if offer.pays else "no share"
     if not built:
         return f"no generation and {share}"
-    return f"{built} ({mix.generation_coefficient:g} times demand) and {share}"
+    return f"{built}, an investment of {eur(mix.investment_eur)}, and {share}"
 
 
 def co_sizing_section(advice: Sequence[Advice]) -> Section:
@@ -205,7 +206,7 @@ def co_sizing_section(advice: Sequence[Advice]) -> Section:
         heading="Sizing the generation too",
         paragraphs=[
             "The yearly cost is the bill, the lowest rent of the best share, and the generator's "
-            "price spread over its life. Upkeep and interest are not included."
+            f"price spread over its life. {finance_in_words(by_tariff[0][1].finance)}"
         ],
         plots=[
             plot("Yearly cost", costs + dots, xaxis=coefficient, yaxis=axis(_A_YEAR)),
@@ -218,6 +219,17 @@ def co_sizing_section(advice: Sequence[Advice]) -> Section:
             ),
             *tried,
         ],
+    )
+
+
+def finance_in_words(finance: Finance) -> str:
+    interest, upkeep = finance.interest_ratio, finance.upkeep_ratio
+    return (
+        "The generator's cost counts "
+        + (f"{size(100 * interest)} % interest" if interest else "no interest (--interest-percent)")
+        + " and "
+        + (f"{size(100 * upkeep)} % of its price" if upkeep else "nothing")
+        + f" a year for upkeep{'' if upkeep else ' (--upkeep-percent)'}."
     )
 
 
@@ -243,6 +255,7 @@ def _options_table(
             "Wind (kW)",
             "Solar (kW)",
             _SHARE,
+            "Investment (EUR)",
             "Generator",
             "Rent",
             "Bill",
@@ -255,6 +268,7 @@ def _options_table(
                 number(each.mix.wind_kw),
                 number(each.mix.solar_kw),
                 size(each.offer.capacity_kwh),
+                money(each.mix.investment_eur),
                 money(each.mix.generator_cost_eur_per_year),
                 money(each.offer.min_rent_eur_per_year),
                 money(each.bill_eur_per_year),

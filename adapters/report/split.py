@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from adapters.report.page import KeyFigure, Section, Table
-from adapters.report.study import Report, foresight, tariff_in_words, titled
+from adapters.report.study import Report, foresight, titled
+from adapters.report.tariffs import tariff_in_words
 from adapters.report.words import day, kwh, number, percent, span
 from service.study.split import Membership, Split, weighing
 
@@ -34,7 +35,7 @@ def split_report(
     if month:
         basis = (
             f"The savings and the rent are those of the statement for {month}, without VAT. The "
-            "savings include its adjustments to earlier months."
+            "savings include its adjustments to earlier months, and any rebate is off the rent."
         )
     else:
         basis = f"The savings come from a replay, not from a bill. {foresight(case)}"
@@ -103,7 +104,6 @@ def _detail(community: Membership, rule: str, split: Split) -> Table:
         headers=["Home", "Part", "Savings", "Rent", "Keeps"],
         rows=[*rows, ["All homes", percent(1, 2), *(_eur(each.sum()) for each in columns)]],
         bold_rows=[len(rows)],
-        folded=True,
     )
 
 

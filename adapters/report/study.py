@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from adapters.report import words
 from adapters.report.page import KeyFigure, Section, render_page
-from service.domain.tariff import DynamicTariff, FlatTariff, MarketTariff, RetailTariff, Tariff
 from service.study.case import Case
 from service.study.forecasts import learned_quantities
 
@@ -24,7 +24,8 @@ _STRATEGIES = {
     "at midnight",
     "lp-end-50": "holds one cheapest plan a day that ends at least half full",
     "lp-end-100": "holds one cheapest plan a day that ends full",
-    "milp": "is lp-l1-l2, always solved with binaries",
+    "milp": "holds one cheapest plan a day, with no needless cycling, and values energy left "
+    "at midnight, always solved with binaries",
     "rolling": "plans the next 24 hours every hour",
 }
 
@@ -56,14 +57,19 @@ class Report:
 
     def to_html(self) -> str:
         dates = self.case.dates
-        bullets = [self.basis, *self.assumptions, *_assumptions(self.case)]
+        local = partial(words.in_local_time, zone=self.case.history.calendar.zone)
+        bullets = [self.basis, *self.assumptions, *map(local, _assumptions(self.case))]
+        supplier = Section(heading="What the supplier must agree to", paragraphs=[words.OWN_METER])
+        sections = list(self.sections)
+        if self.case.history.demand_kw is not None:
+            sections.insert(1, supplier)
         return render_page(
             self.title,
             self.lead,
-            [*self.sections, Section(heading="Assumptions and data", bullets=bullets)],
-            subtitle=f"{dates[0]} to {dates[-1]}",
+            [*sections, Section(heading="Assumptions and data", bullets=bullets)],
+            subtitle=words.span(dates[0], dates[-1]),
             key_figures=self.key_figures,
-            warnings=[_capitalised(each) for each in self.warnings],
+            warnings=[_capitalised(local(each)) for each in self.warnings],
             notes=self.notes,
         )
 
@@ -101,40 +107,12 @@ def forecast_origin(case: Case) -> str:
     return f"{' and '.join(learned)} {verb} forecast from past readings alone{weather}"
 
 
+def what_it_does(strategy: str) -> str:
+    return _STRATEGIES[strategy]
+
+
 def strategies_in_words(names: Iterable[str]) -> list[str]:
     return [f"The strategy {name} {_STRATEGIES[name]}." for name in dict.fromkeys(names)]
-
-
-def tariff_in_words(tariff: Tariff) -> str:
-    match tariff:
-        case MarketTariff():
-            return (
-                f"The market's share pays fees of {tariff.import_fee_eur_per_mwh:g} EUR/MWh to "
-                f"import and {tariff.export_fee_eur_per_mwh:g} to export."
-            )
-        case FlatTariff(buy_eur_per_kwh=buy, sell_eur_per_kwh=sell):
-            terms = f"buys at {buy:g} EUR/kWh and sells at {sell:g}"
-        case DynamicTariff() if tariff.label.startswith("dynamic:"):
-            paid = f"{tariff.export_fraction:g} times that, up to {tariff.export_cap_eur_per_kwh:g}"
-            terms = (
-                f"buys at the day-ahead price plus {tariff.markup_eur_per_kwh:g} EUR/kWh, never "
-                f"below zero, and sells for {'nothing' if tariff.export == 'none' else paid}"
-            )
-        case _:
-            terms = "buys and sells as its settings say"
-    extras = _extras_in_words(tariff) if isinstance(tariff, RetailTariff) else []
-    also = f" It also pays {', and '.join(extras)}." if extras else ""
-    return f"On the tariff {tariff.label} the community {terms}.{also}"
-
-
-def _extras_in_words(tariff: RetailTariff) -> list[str]:
-    peak, fee = tariff.peak_eur_per_kw_month, tariff.share_fee_eur_per_kwh
-    extras = {
-        "the surcharges in its settings": tariff.surcharges,
-        f"{peak:g} EUR for each kW of a month's highest import": peak,
-        f"{fee:g} EUR for each kWh that the share delivers": fee,
-    }
-    return [words for words, has in extras.items() if has]
 
 
 def _assumptions(case: Case) -> list[str]:
@@ -153,12 +131,11 @@ def _assumptions(case: Case) -> list[str]:
     return [
         f"A share starts empty and has {battery.power_kw / battery.usable_kwh():.3g} kW for each "
         f"kWh. It charges at {words.percent(battery.charge_efficiency)} efficiency and discharges "
-        f"at {words.percent(battery.discharge_efficiency)}. All strategies but greedy keep to "
-        f"{battery.max_cycles_per_day:g} cycles a day.",
+        f"at {words.percent(battery.discharge_efficiency)}. It keeps to "
+        f"{battery.max_cycles_per_day:g} cycles a day, unless it simply stores every surplus.",
         *(f"{who} {words.size(kw)} kW at most." for who, kw in limits.items() if math.isfinite(kw)),
         f"Money is valued at the tariff and at published day-ahead prices, before {left_out}. "
-        "The battery moves no price and misses no bid. A community is billed as if its share "
-        "sat behind its own meter, which takes a contract with its supplier.",
+        "The battery moves no price and misses no bid.",
         f"Wear is from rainflow counting on {curve}. Calendar ageing is not included."
         + (wear_cost if wear_eur else ""),
         f"Slots last {calendar.slot_minutes} minutes; days and times are in {calendar.zone}.",

@@ -1,12 +1,21 @@
 """Numbers and terms as people read them. A dash stands for a number that does not apply."""
 
-from datetime import date
+import re
+from datetime import date, datetime, tzinfo
 
 POOLED_CONTRACT = (
     "Pooling needs two contracts: a supplier who settles the battery's metered energy at day-ahead "
     "prices, and a lease that lets the market use the share while it is idle. See docs/pooling.md."
 )
+OWN_METER = (
+    "These savings need the supplier's agreement. The battery stands elsewhere, so the community's "
+    "meter does not see it. The supplier must bill as if the share stood behind that meter. In "
+    "each time slot it adds what the share took to the reading, and takes off what the share "
+    "delivered. Get that in writing before you sign, and ask which tax and network fees remain on "
+    "the delivered kWh."
+)
 _NONE = "-"
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 
 
 def number(value: float | None, decimals: int = 0) -> str:
@@ -20,6 +29,11 @@ def money(value_eur: float | None) -> str:
 
 def eur(value_eur: float) -> str:
     return f"{money(value_eur)} EUR"
+
+
+def rate(eur_per_unit: float) -> str:
+    """Two decimals, and more where it has them."""
+    return re.sub(r"0{1,3}$", "", number(eur_per_unit, 5))
 
 
 def size(value: float) -> str:
@@ -40,6 +54,19 @@ def day(when: date) -> str:
 
 def span(first: date, last: date) -> str:
     return f"{day(first)} to {day(last)}"
+
+
+def in_local_time(text: str, zone: tzinfo) -> str:
+    """Respell each instant in it, such as 2022-12-31T23:00:00Z, as 1 January 2023 00:00."""
+
+    def local(found: re.Match[str]) -> str:
+        try:
+            moment = datetime.fromisoformat(found[0]).astimezone(zone)
+        except (ValueError, OverflowError):
+            return found[0]
+        return f"{day(moment)} {moment:%H:%M}"
+
+    return _INSTANT.sub(local, text)
 
 
 def days(count: float) -> str:

@@ -52,7 +52,10 @@ def _emptied_in_time(storage: Storage, outlook: Outlook, plan: Plan) -> Plan:
 
 
 def greedy_power_kw(surplus_kw: Floats, hours: Floats, storages: Sequence[Storage]) -> Floats:
-    """Run many stores at once, each from empty. The shape is (slots, storages)."""
+    """Run many stores at once, each from empty, on one surplus or on a column for each.
+
+    The shape is (slots, storages).
+    """
     return greedy_run(surplus_kw, hours, storages, 0.0)[0]
 
 
@@ -66,7 +69,7 @@ def greedy_run(
     in_h = np.outer(hours, [each.charge_efficiency for each in storages])
     out_h = np.outer(hours, [1 / each.discharge_efficiency for each in storages])
 
-    wanted_kw = np.clip(surplus_kw[:, None], least_kw, most_kw)
+    wanted_kw = np.clip(surplus_kw.reshape(len(hours), -1), least_kw, most_kw)
     wanted_kwh = wanted_kw * np.where(wanted_kw > 0, in_h, out_h)
     stored_kwh = _bounded_sum(wanted_kwh, start_kwh, full_kwh, least_kw * out_h, most_kw * in_h)
     change_kwh = np.diff(stored_kwh, axis=0, prepend=start_kwh)

@@ -30,10 +30,14 @@ class Trial:
     past_cap_ratio: float
     """The part of the savings that no plan within the cycle cap has; 0 unless it matters."""
 
+    @property
+    def on_forecasts(self) -> bool:
+        return self.backtest.outcome.forecast_error is not None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Advice:
-    """There are no trials where no deal pays."""
+    """There are no trials where no deal pays, unless a rent was offered."""
 
     sizing: Sizing
     value: Value
@@ -41,6 +45,11 @@ class Advice:
     with_hindsight: Trial | None
     on_forecasts: Trial | None
     co_sizing: CoSizing | None = None
+
+    @property
+    def trial(self) -> Trial | None:
+        """The one to sign on."""
+        return self.on_forecasts or self.with_hindsight
 
     @property
     def as_run(self) -> Offer:
@@ -82,7 +91,7 @@ def advise(
         co_sizings = co_size(hindsight, choices, question, value, run)
     advice = [
         replace(each, co_sizing=co_sizing)
-        if each.sizing.best.pays
+        if each.sizing.best.pays or question.rent_eur_per_kwh_year is not None
         else replace(each, co_sizing=co_sizing, with_hindsight=None, on_forecasts=None)
         for each, co_sizing in zip(drafts, co_sizings, strict=True)
     ]

@@ -12,12 +12,16 @@ from service.domain.imbalance import ImbalancePrices
 from service.domain.series import Floats
 from service.domain.site import Battery
 from service.domain.storage import Storage
-from service.domain.tariff import MarketTariff, Rates, Tariff
+from service.domain.tariff import FlatTariff, MarketTariff, Rates, Tariff
 from service.study.foresight import rates_of
 
 _YEAR_DAYS = 365
 _YEAR_SLACK_DAYS = 0.1
 """Files cut at midnight in different zones overlap by an hour or two less than a year."""
+
+
+class DefaultTariff(FlatTariff):
+    """Stands in where nobody gave a tariff, so that a result can say so."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

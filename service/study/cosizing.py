@@ -1,7 +1,8 @@
 """Sizing the generator with the share: the lowest yearly cost of bill, rent and plant together."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,7 +23,23 @@ class Generator:
     """One kW of a kind of plant."""
 
     output_kw_per_kw: Floats
-    cost_eur_per_kw_year: float
+    cost_eur_per_kw: float
+    life_years: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finance:
+    """Both are yearly: interest on what is still owed, and upkeep on the whole investment."""
+
+    interest_ratio: float = 0.0
+    upkeep_ratio: float = 0.0
+
+    def yearly_eur(self, investment_eur: float, life_years: float) -> float:
+        """Equal payments that repay the investment with interest over its life, plus upkeep."""
+        interest = self.interest_ratio
+        paid_off = -math.expm1(-life_years * math.log1p(interest))
+        annuity = interest / paid_off if paid_off else 1 / life_years
+        return investment_eur * (annuity + self.upkeep_ratio)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +51,7 @@ class Mix:
     wind_kw: float
     solar_kw: float
     generator_cost_eur_per_year: float
+    investment_eur: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +72,7 @@ class Option:
 class CoSizing:
     options: tuple[Option, ...]
     keeps_generation: bool
+    finance: Finance
 
     @property
     def best(self) -> Option:
@@ -72,6 +91,7 @@ class Choices:
     coefficients: Sequence[float]
     kept_kw: Floats | None = None
     """Generation of another kind that the community has, and keeps. Its cost is not counted."""
+    finance: Finance = field(default_factory=Finance)
 
     @property
     def solar_ratios(self) -> tuple[float, ...]:
@@ -115,6 +135,7 @@ def _co_size(
         CoSizing(
             options=tuple(map(_option, mixes, of_tariff)),
             keeps_generation=choices.kept_kw is not None,
+            finance=choices.finance,
         )
         for of_tariff in zip(*sizings, strict=True)
     ]
@@ -124,23 +145,26 @@ def _mix(case: Case, choices: Choices, coefficient: float, solar_ratio: float) -
     hours = case.history.slots.hours
     generation_kwh = coefficient * float(case.demand_kw @ hours)
 
-    def build(kind: str, generator: Generator | None, part: float) -> tuple[float, float]:
+    def build(kind: str, generator: Generator | None, part: float) -> tuple[float, float, float]:
+        """The rated power, its price, and its cost a year."""
         if generator is None:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         kwh_per_kw = float(generator.output_kw_per_kw @ hours)
         if kwh_per_kw <= 0:
             raise InputError(f"there is no {kind} generation in these days to scale")
         rated_kw = part * generation_kwh / kwh_per_kw
-        return rated_kw, rated_kw * generator.cost_eur_per_kw_year
+        price_eur = rated_kw * generator.cost_eur_per_kw
+        return rated_kw, price_eur, choices.finance.yearly_eur(price_eur, generator.life_years)
 
-    wind_kw, wind_eur = build("wind", choices.wind, 1 - solar_ratio)
-    solar_kw, solar_eur = build("solar", choices.solar, solar_ratio)
+    wind_kw, wind_price_eur, wind_eur = build("wind", choices.wind, 1 - solar_ratio)
+    solar_kw, solar_price_eur, solar_eur = build("solar", choices.solar, solar_ratio)
     return Mix(
         generation_coefficient=coefficient,
         solar_ratio=solar_ratio,
         wind_kw=wind_kw,
         solar_kw=solar_kw,
         generator_cost_eur_per_year=wind_eur + solar_eur,
+        investment_eur=wind_price_eur + solar_price_eur,
     )
 
 

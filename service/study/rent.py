@@ -83,6 +83,10 @@ class MarketValue:
             round_trip_efficiency=round_trip_efficiency,
         )
 
+    def over(self, case: Case, run: Runner) -> "MarketValue":
+        """For other days."""
+        return self.of(case, self.tradable_kwh, self.round_trip_efficiency, run)
+
     def min_rent_eur_per_year(self, _use: Use, rented_kwh: float) -> float:
         # An end target can make trading lose money; the owner still does not pay to rent out.
         return max(0.0, self.unrented.profit_eur_per_year) * rented_kwh / self.tradable_kwh
@@ -116,6 +120,10 @@ class SiteValue:
     @property
     def pooled(self) -> bool:
         return self.market.pooled
+
+    def over(self, case: Case, run: Runner) -> "SiteValue":
+        """For other days."""
+        return self.of(case, self.market, self.tradable_kwh, run)
 
     def afresh(self, case: Case, *, pooled: bool) -> "SiteValue":
         """For other demand or generation, or the other lease, on the same prices and battery."""

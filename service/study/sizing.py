@@ -110,6 +110,8 @@ class Question:
     """With hindsight. If none is named, a quick one is used where it is good enough."""
     live_strategy: str = THOROUGH
     """What the daemon would run."""
+    rent_eur_per_kwh_year: float | None = None
+    """One that is offered, and is tested even if no deal pays."""
     thorough_for: tuple[Tariff, ...] = ()
     """The tariffs on which the quick strategy has proved not to be good enough."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,9 @@ from service.study.jobs import Runner
 from service.study.replay import replay
 
 RULES = ("fixed", "use", "contribution")
-_HOMES_AT_ONCE = 16
+_Group = tuple[Floats, float]
+"""Some homes' surplus in kW, and their share's capacity in kWh."""
+_HOMES_AT_ONCE = 32
 """Each replay holds its own surplus, so this bounds the memory."""
 _NOTHING_EUR = 0.005
 _LEAST_BALANCE = 0.2
@@ -116,16 +119,21 @@ def contributions_eur(community: Membership, run: Runner) -> Floats:
     of_share = _among_present(community, [each.part for each in members])
     of_generator = _among_present(community, [each.generator_part for each in members])
 
-    def without(member: Member) -> partial[Floats]:
+    # `greedy` runs many stores as fast as one. Any other strategy is a job for each home.
+    width = _HOMES_AT_ONCE if weighing(community) == "greedy" else 1
+
+    def without(member: Member) -> _Group:
         part = np.average(next(of_share)[member.slots], weights=hours[member.slots])
         surplus_kw = case.surplus_kw + member.net_kw - next(of_generator) * common_kw
-        return partial(saved, surplus_kw, community.capacity_kwh * (1 - part))
+        return surplus_kw, max(0.0, community.capacity_kwh * (1 - float(part)))
 
-    with_all_eur, added_eur = saved(case.surplus_kw, community.capacity_kwh), []
+    [with_all_eur], added_eur = saved([(case.surplus_kw, community.capacity_kwh)]), []
     for first in range(0, len(members), _HOMES_AT_ONCE):
         batch = members[first : first + _HOMES_AT_ONCE]
+        groups = list(map(without, batch))
+        jobs = [partial(saved, groups[n : n + width]) for n in range(0, len(groups), width)]
         stage = f"Leaving out homes {first + 1} to {first + len(batch)} of {len(members)}"
-        for member, eur in zip(batch, run(stage, list(map(without, batch))), strict=True):
+        for member, eur in zip(batch, chain(*run(stage, jobs)), strict=True):
             added_eur.append((with_all_eur - eur)[member.slots].sum())
     return np.array(added_eur)
 
@@ -152,25 +160,32 @@ def _among_present(community: Membership, parts: Sequence[float]) -> Iterator[Fl
         yield np.divide(own, total, out=own, where=total > 0)
 
 
-def _saved_eur(
+def _saved_eur(case: Case, tariff: Tariff, strategy: str, groups: Sequence[_Group]) -> list[Floats]:
+    """For each group and slot, with hindsight."""
+    slots, rates = case.history.slots, case.rates(tariff)
+    if strategy == "greedy":
+        surplus_kw = np.column_stack([kw for kw, _ in groups])
+        storages = [case.share(kwh) for _, kwh in groups]
+        powers_kw = list(greedy_power_kw(surplus_kw, slots.hours, storages).T)
+    else:
+        powers_kw = [_planned_kw(case, tariff, strategy, *each) for each in groups]
+    bill_eur = partial(rates.whole_bill_eur, slots)
+    return [
+        bill_eur(-kw * slots.hours, 0.0) - bill_eur(-kw * slots.hours, power_kw * slots.hours)
+        for (kw, _), power_kw in zip(groups, powers_kw, strict=True)
+    ]
+
+
+def _planned_kw(
     case: Case, tariff: Tariff, strategy: str, surplus_kw: Floats, capacity_kwh: float
 ) -> Floats:
-    """In each slot, with hindsight."""
-    slots, rates, storage = case.history.slots, case.rates(tariff), case.share(capacity_kwh)
     if capacity_kwh < 1e-9:
-        return np.zeros(len(slots))
-    if strategy == "greedy":
-        power_kw = greedy_power_kw(surplus_kw, slots.hours, [storage])[:, 0]
-    else:
-        history = replace(
-            case.history,
-            demand_kw=np.maximum(-surplus_kw, 0),
-            generation_kw=np.maximum(surplus_kw, 0),
-        )
-        limit_kw = case.export_limit_kw
-        power_kw = replay(history, storage, tariff, strategy, export_limit_kw=limit_kw).power_kw
-    bill_eur = partial(rates.whole_bill_eur, slots, -surplus_kw * slots.hours)
-    return bill_eur(0.0) - bill_eur(power_kw * slots.hours)
+        return np.zeros(len(surplus_kw))
+    history = replace(
+        case.history, demand_kw=np.maximum(-surplus_kw, 0), generation_kw=np.maximum(surplus_kw, 0)
+    )
+    storage, limit_kw = case.share(capacity_kwh), case.export_limit_kw
+    return replay(history, storage, tariff, strategy, export_limit_kw=limit_kw).power_kw
 
 
 def filled(net_kw: Floats, minute_of_day: Ints) -> Floats:

@@ -43,7 +43,7 @@ def rows():
 
 
 def _co_sizing(case, try_all=False):
-    wind = Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw_year=60)
+    wind = Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw=1200, life_years=20)
     choices = Choices(wind=wind, solar=None, coefficients=[0.3 * step for step in range(1, 11)])
     question = Question(tariffs=FLAT_TARIFFS, capacities_kwh=range(20, 7501, 20), try_all=try_all)
     return co_size(case, choices, question, paper_market(case), in_turn)

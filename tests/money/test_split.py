@@ -52,6 +52,14 @@ def test_the_three_rules_on_two_homes():
     assert column(result, "contribution_net_eur") == [20, 10]
 
 
+def test_a_dynamic_tariff_weighs_the_homes_by_the_shares_own_strategy():
+    dynamic = [*files("prices"), "--tariff", "dynamic:no-export", "--strategy", "lp"]
+    result = split({"owl": NIGHT_OWL, "lark": LARK}, *dynamic).json
+    # 100 kWh at 0.305, of which the owl alone would save half.
+    assert (result["contribution_strategy"], result["savings_eur"]) == ("lp", 30.5)
+    assert column(result, "contribution_savings_eur") == [20.33, 10.17]
+
+
 def test_stated_parts_of_the_share_and_the_generator():
     members = "home,part,generator_part\nowl,75,0\nlark,25,1\n"
     result = split({"owl": NIGHT_OWL, "lark": LARK}, members=members).json

@@ -10,6 +10,7 @@ from service.study.case import Case
 from service.study.compare import DailyOptima, Standing
 from service.study.connection import Charges, Connection
 from service.study.cosizing import Option
+from service.study.deal import Deal, Sides
 from service.study.forecasts import ForecastError
 from service.study.rent import SiteValue
 from service.study.site import SiteBacktest, SiteCase
@@ -169,7 +170,24 @@ def option(each: Option) -> Result:
     return asdict(each.mix) | offer(each.offer) | costs
 
 
-def advice(each: Advice) -> Result:
+def _sides(sides: Sides, suffix: str = "") -> Result:
+    kept = {"community_net_eur": sides.community_net_eur, "owner_gain_eur": sides.owner_gain_eur}
+    return {key + suffix: eur for key, eur in (asdict(sides) | kept).items()}
+
+
+def _deal(deal: Deal) -> Result:
+    even = deal.break_even
+    return {
+        "capacity_kwh": deal.capacity_kwh,
+        "rent_eur_per_kwh_year": deal.rent_eur_per_kwh_year,
+        "foresight": "forecast" if deal.on_forecasts else "perfect",
+        **_sides(deal.per_year, "_per_year"),
+        "break_even_buy_eur_per_kwh": even and even.buy,
+        "break_even_share_fee_eur_per_kwh": even and even.share_fee,
+    }
+
+
+def advice(each: Advice, deal: Deal | None) -> Result:
     sizing, co_sizing = each.sizing, each.co_sizing
     return {
         "tariff": sizing.tariff.label,
@@ -179,6 +197,11 @@ def advice(each: Advice) -> Result:
         "bill_without_battery_eur_per_year": sizing.bill_without_battery_eur_per_year,
         "best": offer(sizing.best),
         "on_forecasts": each.on_forecasts and _trial(each.on_forecasts),
+        "offer": deal and _deal(deal),
+        "by_year": [
+            {"first_day": str(year.first), "last_day": str(year.last)} | _sides(year.sides)
+            for year in (deal.years if deal else [])
+        ],
         "pays_from_kwh": sizing.pays_from_kwh,
         "pays_up_to_kwh": sizing.pays_up_to_kwh,
         "capacities": [offer(tried) for tried in sizing.offers],
@@ -195,7 +218,7 @@ def _trial(trial: Trial) -> Result:
     return community_outcome(trial.backtest.outcome) | offer(trial.offer)
 
 
-def advice_rows(each: Advice) -> list[Result]:
+def advice_rows(each: Advice, deal: Deal | None) -> list[Result]:
     """A row for each capacity or, with co-sizing, for each amount of generation."""
     head = {
         "tariff": each.sizing.tariff.label,
@@ -206,6 +229,10 @@ def advice_rows(each: Advice) -> list[Result]:
     def row(figures: Result, *, best: bool) -> Result:
         # New columns go last, for programs that read a column by its place.
         last = {"min_rent_interpolated": figures.pop("min_rent_interpolated")}
+        if "investment_eur" in figures:
+            last["investment_eur"] = figures.pop("investment_eur")
+        if deal and deal.is_offer:
+            last |= {f"offer_{key}": value for key, value in _deal(deal).items()}
         return head | figures | {"best": best, "pooled": each.sizing.pooled} | last
 
     if co_sizing := each.co_sizing:

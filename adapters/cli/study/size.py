@@ -18,13 +18,14 @@ def size(
     flags: StudyFlags,
     inputs: InputFlags,
 ) -> None:
-    """Find how much to rent, and at what price. Also the best amount of generation."""
+    """Find how much to rent and at what price, or test an offer. Also sizes generation."""
     from adapters.cli.study import results
     from adapters.cli.study.output import deliver
     from adapters.cli.study.pool import Pool
     from adapters.inputs.sizing import sizing_study
     from adapters.report.sizing import sizing_report
     from service.study.advice import advise
+    from service.study.deal import deals
     from service.study.rent import values_of
 
     study = sizing_study(asked, plant, who, bids, flags, inputs)
@@ -32,10 +33,18 @@ def size(
     with Pool(flags.workers, case) as run:
         values = values_of(case, study.market, study.tradable_kwh, study.round_trip_efficiency, run)
         by_lease = [advise(case, question, each, study.choices, run) for each in values]
+        deal_of = {
+            one: deal
+            for each in by_lease
+            for one, deal in zip(
+                each, deals(case, each, question.rent_eur_per_kwh_year, run), strict=True
+            )
+        }
 
     by_tariff = list(zip(*by_lease, strict=True))
     tariffs = [
-        results.advice(wanted) | {"walled": results.advice(walled[0]) if walled else None}
+        results.advice(wanted, deal_of[wanted])
+        | {"walled": results.advice(walled[0], deal_of[walled[0]]) if walled else None}
         for *walled, wanted in by_tariff
     ]
     result = {
@@ -53,6 +62,8 @@ def size(
     }
     advice = [each for leases in by_tariff for each in leases]
     rows = [
-        {"community": name or None} | row for each in advice for row in results.advice_rows(each)
+        {"community": name or None} | row
+        for each in advice
+        for row in results.advice_rows(each, deal_of[each])
     ]
-    deliver(flags, sizing_report(name, case, question, advice), result, rows)
+    deliver(flags, sizing_report(name, case, question, advice, deal_of), result, rows)

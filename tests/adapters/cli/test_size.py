@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -56,14 +57,17 @@ def test_the_best_share_is_shown_with_hindsight_and_as_adaptive_would_run_it():
     middle_eur = (best["min_rent_eur_per_year"] + best["max_rent_eur_per_year"]) / 2
     assert best["fair_rent_eur_per_year"] == pytest.approx(middle_eur)
     table = stackwatt("size", *inputs).out
-    assert "lp-l1-l2, with hindsight" in table
-    assert "adaptive, on forecasts" in table
+    assert "with hindsight" in table
+    assert "on forecasts" in table
+    assert not {"lp-l1-l2", "adaptive", "dynamic:"} & set(re.findall(r"[\w-]+:?", table))
 
 
 def test_when_no_deal_pays_it_says_so_plainly():
     result = stackwatt("size", *EXAMPLE_DAYS, "--tariff", "flat:0.1:0.1")
     assert result.code == 0
-    assert result.out.startswith("No deal pays on the tariff flat:0.1:0.1. The share that comes")
+    assert result.out.startswith(
+        "No deal pays on a fixed price of 0.10 EUR/kWh (0.10 for exports)."
+    )
 
 
 def test_a_tariff_that_pays_more_for_exports_is_not_sized_by_greedy_which_would_only_lose():

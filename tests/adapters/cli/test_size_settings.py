@@ -94,7 +94,7 @@ def test_pricing_one_share_does_not_say_how_far_a_deal_pays():
     result = size(HINDSIGHT)
     assert result["best"]["deal_pays"]
     assert (result["pays_from_kwh"], result["pays_up_to_kwh"]) == (None, None)
-    [row] = [line for line in run(HINDSIGHT).out.splitlines() if "greedy, with" in line]
+    [row] = [line for line in run(HINDSIGHT).out.splitlines() if "  with hindsight" in line]
     assert row.split()[-1] == "-"
 
 

@@ -12,6 +12,11 @@ from tests.support.studies import EXAMPLE_DAYS
 
 HOSTILE = "</script><script>alert(1)</script><b>=1+1 &amp;"
 OF_THE_BATTERY = ("Trading", "An import limit", "Pooled")
+A4_INSIDE_ITS_MARGINS = {"width": 688, "height": 1016}
+RIGHT_EDGE = (
+    "Math.max(...[...document.querySelectorAll('table, .main-svg')]"
+    ".map(each => each.getBoundingClientRect().right))"
+)
 ALL_DRAWN = (
     "[...document.querySelectorAll('.plot')].every(plot => plot.querySelector('.trace path'))"
 )
@@ -30,7 +35,11 @@ def opened(browser, **options):
 @pytest.mark.parametrize(
     ("command", "lead", "plots"),
     [
-        ("size --tariff=flat:1:0 --co-size=mixed --generation-coefficient=1", "Rent ", 8),
+        (
+            "size --tariff=flat:1:0 --co-size=mixed --generation-coefficient=1",
+            "The community keeps",
+            8,
+        ),
         ("size --tariff=flat:0.1:0.1 --tariff=flat:0:0", "No deal pays on any of the 2", 3),
         ("backtest community --strategy=lp", "A share of 280 kWh run by lp saves", 3),
         ("backtest market", "Trading 7,220 kWh by adaptive earns", 3),
@@ -66,6 +75,10 @@ def test_a_report_leads_with_its_answer_and_draws_with_no_network(browser, comma
         assert page.inner_text("h1").startswith(HOSTILE) != lead.startswith(OF_THE_BATTERY)
         assert "generated example data" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        page.set_viewport_size(A4_INSIDE_ITS_MARGINS)
+        page.emulate_media(media="print")
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.evaluate(RIGHT_EDGE) <= A4_INSIDE_ITS_MARGINS["width"]
         assert (tab.errors, tab.outside_requests) == ([], [])
 
 

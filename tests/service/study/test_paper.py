@@ -67,7 +67,7 @@ def test_rolling_comes_close_and_with_a_small_share_comes_out_ahead(tariff):
 
 def test_the_best_amount_of_wind_moves_with_the_tariff_far_past_the_papers_range():
     case = reference_case()
-    wind = Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw_year=1200 / 20)
+    wind = Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw=1200, life_years=20)
     choices = Choices(wind=wind, solar=None, coefficients=[0.9, 1.3, 1.7, 2.3, 3.1, 4.0])
     question = Question(tariffs=FLAT_TARIFFS, capacities_kwh=range(20, 7501, 20))
     found = co_size(case, choices, question, paper_market(case), in_turn)

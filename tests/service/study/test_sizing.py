@@ -29,7 +29,7 @@ def steps_of(step_kwh, count):
 
 
 def wind_of(case):
-    return Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw_year=60)
+    return Generator(output_kw_per_kw=case.generation_kw / 330, cost_eur_per_kw=1200, life_years=20)
 
 
 def test_with_no_limit_one_market_replay_prices_every_capacity_exactly():
@@ -128,8 +128,8 @@ def test_wind_and_sun_that_fill_each_others_gaps_are_cheapest_mixed():
     by_day = (np.arange(len(case.demand_kw)) % 48 >= 24).astype(float)
     case = replace(case, history=replace(case.history, demand_kw=np.full(len(by_day), 100.0)))
     choices = Choices(
-        wind=Generator(output_kw_per_kw=1 - by_day, cost_eur_per_kw_year=60),
-        solar=Generator(output_kw_per_kw=by_day, cost_eur_per_kw_year=36),
+        wind=Generator(output_kw_per_kw=1 - by_day, cost_eur_per_kw=1200, life_years=20),
+        solar=Generator(output_kw_per_kw=by_day, cost_eur_per_kw=900, life_years=25),
         coefficients=[0.5, 1, 2],
     )
     question = Question(tariffs=FLAT_TARIFFS[:1], capacities_kwh=steps_of(100, 20))
