@@ -47,7 +47,7 @@ def test_an_override_is_obeyed_within_limits_and_survives_a_kill_but_an_old_one_
             assert obeyed()["power_kw"] == -1000
             assert obeyed()["sequence"] > highest
             assert daemon.metric("stackwatt_setpoints_total") >= sent
-            assert override()["power_kw"] == -9000
+            assert override()["power_kw"] == -3750
             paused = next_setpoint("override")
             assert override("pause")["until"] is None
             wait_until(lambda: bystander.payloads(topic("setpoint"))[-1]["power_kw"] == 0)

@@ -13,9 +13,9 @@ def test_the_invariants_hold_through_two_days_of_dense_faults(tmp_path, seed):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "days"), [(3, 6), (7, 8)])
-def test_the_invariants_hold_for_a_market_that_bids(tmp_path, seed, days):
-    outcome = Simulation(tmp_path, seed=seed, days=days, faults_per_day=30).run()
+@pytest.mark.parametrize("seed", [3, 7])
+def test_the_invariants_hold_for_a_market_that_bids(tmp_path, seed):
+    outcome = Simulation(tmp_path, seed=seed, days=8, faults_per_day=30).run()
     assert min(outcome.days_traded_on_bids, outcome.faults["trader"], outcome.crashes) > 0
 
 

@@ -181,7 +181,7 @@ class Plans:
         prices, health = measured.feeds.prices, measured.battery.health
         whole = self._derated(balances.partition.whole)
         self._schedule = combine(
-            self._site, plans, prices, balances, int(now_s), whole=whole, health=health
+            self._site, plans, prices, balances, now_s, whole=whole, health=health
         )
         self._changed, self._scheduled = False, self._held
         return self._schedule

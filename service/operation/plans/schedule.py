@@ -50,12 +50,13 @@ def combine(
     plans: Mapping[str, SharePlan],
     prices: Series,
     balances: Balances,
-    start_s: int,
+    now_s: float,
     *,
     whole: Storage,
     health: float,
 ) -> Schedule:
     """Sum the shares slot by slot. Where the sum passes a limit, they give way as they do live."""
+    start_s = int(now_s)
     end_s = max((int(made.plan.slots.edges_s[-1]) for made in plans.values()), default=start_s)
     slots = site.calendar.slots(start_s, max(start_s, end_s))
     whole_edges_s = np.append(slots.starts_s // site.calendar.slot_s * site.calendar.slot_s, end_s)
@@ -72,7 +73,8 @@ def combine(
             for name in balances.partition.rented
         }
         market = plans[MARKET] if MARKET in places else None
-        course, undelivered_kwh = _course(site, balances, wanted_kw, market, whole, (from_s, to_s))
+        span_s = max(from_s, now_s), to_s
+        course, undelivered_kwh = _course(site, balances, wanted_kw, market, whole, span_s)
         balances = course.after
         shares = {
             name: SharePart(
@@ -110,7 +112,7 @@ def _course(
     wanted_kw: Mapping[str, float],
     market: SharePlan | None,
     whole: Storage,
-    span_s: tuple[int, int],
+    span_s: tuple[float, float],
 ) -> tuple[Course, float]:
     """A slot's mean powers, and the kWh undelivered. A position can change within the slot."""
     from_s, to_s = span_s

@@ -58,7 +58,7 @@ class BatterySignals:
                 return None
             gap = tally.add(sample)
         else:
-            gap, (move, counted) = None, self._count(reading, sample, since_s, told)
+            gap, (move, counted) = None, self._count(reading, sample, since_s, told, trail)
         self.health = believable_health(reading.soh_percent, self.health)
         first_percent, had_halt = None if charge.confirmed else charge.percent, self.halt
         move.unseen, was_frozen = self._unseen_percent(told), obedience.frozen
@@ -86,7 +86,12 @@ class BatterySignals:
         return flow.stored_change_kwh(self._battery) / self._point_kwh
 
     def _count(
-        self, reading: BatteryReading, sample: Sample, since_s: float, told: Flow | None
+        self,
+        reading: BatteryReading,
+        sample: Sample,
+        since_s: float,
+        told: Flow | None,
+        trail: SetpointTrail,
     ) -> tuple[Move, Flow]:
         tally, charge, hours = self.tally, self.charge, (sample.time_s - since_s) / HOUR_S
         powers_kw = (tally.last or sample).power_kw, sample.power_kw
@@ -108,6 +113,11 @@ class BatterySignals:
         self._unheard_percent = 0.0 if tally.last is sample or leapt else seen
         flow, witnesses = tally.latest, tally.witnesses
         beyond = abs(self._points(flow)) - max(map(abs, moves))
+        if beyond > 0 and told is not None and self.obedience.uncounted_kwh:
+            # An earlier setpoint that came late can run the battery between two idle readings.
+            most = trail.at_most(since_s, sample.time_s, self._battery.power_kw)
+            late = Flow(most.in_kwh, 0.0) if flow.net_kwh > 0 else Flow(0.0, most.out_kwh)
+            beyond = min(beyond, abs(self._points(flow)) - abs(self._points(late)))
         if witnesses.just_disputed and witnesses.believed != "registers":
             tally.mark(since_s, "power" if witnesses.doubts_power else "registers")
         elif flow.net_kwh and self._catches_up(reading, beyond, doubted_power=doubted_power):

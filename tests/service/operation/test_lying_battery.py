@@ -1,5 +1,6 @@
 """One of the battery's signals lies, or is only rough, and the others are honest."""
 
+import json
 import math
 import random
 
@@ -289,3 +290,17 @@ def test_days_of_standby_use_raise_no_alert(make_rig):
     for _ in range(2 * 24):
         rig.run(hours=1)
         assert rig.alerts == {}
+
+
+def test_a_late_setpoint_that_runs_the_battery_between_two_idle_readings_marks_nothing(make_rig):
+    rig = make_rig(tick_s=20, price=level_price, soc_percent=0)
+    rig.run(minutes=2)
+    rig.delay_s["setpoint"] = math.inf
+    rig.override("power", power_kw=1000, for_s=600)
+    rig.run(seconds=40)
+    late = rig.link.setpoints[-1]
+    rig.override("pause")
+    rig.battery.receive(json.dumps(late | {"valid_for_s": 15}), rig.site_clock())
+    rig.run_until("2027-01-12 10:31")
+    assert rig.battery.charged_kwh == pytest.approx(1000 * 15 / 3600)
+    assert [slot["doubt"] for slot in rig.rows("slots")] == [""]
