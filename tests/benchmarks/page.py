@@ -42,8 +42,11 @@ def rows():
 
         slowest_s = max(_get_s(daemon, path) for path in replies)
         yield _under_a_second("A past day or month from the API, the slower", slowest_s)
-        first_s, next_s = _browser_s(url, [month, f"date={day}&share=c3", f"{month}&share=c3"])
-        yield _under_a_second("Opening the page on a month, until its figures show", first_s)
+        shown_s, drawn_s, next_s = _browser_s(
+            url, [month, f"date={day}&share=c3", f"{month}&share=c3"]
+        )
+        yield _under_a_second("A first visit to a month's page, until its figures show", shown_s)
+        yield _under_a_second("The same, until the chart is drawn too", drawn_s)
         yield _under_a_second("Going to another day or month, until it is drawn", next_s)
         yield Row(work="A statement from the page", measured=f"{_get_s(daemon, statement):.2f} s")
         quiet_s = max(answer_s(bystander, kw) for kw in range(1, _COMMANDS + 1))
@@ -81,6 +84,7 @@ def _browser_s(url, places):
     """Timed in the browser, from an empty cache."""
     watch = """new MutationObserver(() => {
         if (document.querySelector("#sums .sum")) window.shownMs ??= performance.now();
+        if (document.querySelector("#chart .bars")) window.drawnMs ??= performance.now();
     }).observe(document, { childList: true, subtree: true })"""
     go = """place => new Promise((done) => {
         const start = performance.now(), title = () => document.querySelector("#story-title");
@@ -94,9 +98,9 @@ def _browser_s(url, places):
         page = browser.new_page()
         page.add_init_script(watch)
         page.goto(f"{url}/#{places[0]}")
-        page.wait_for_selector("#chart .main-svg")
+        page.wait_for_selector("#chart .bars", state="attached")
         next_ms = max(page.evaluate(go, place) for place in places[1:])
-        return page.evaluate("shownMs") / 1000, next_ms / 1000
+        return [ms / 1000 for ms in (*page.evaluate("[shownMs, drawnMs]"), next_ms)]
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ export function showNow(share, status, timeline) {
   const community = status.communities.find(({ name }) => name === share);
   const ofShare = share === "market" ? ofMarket(status) : community && ofCommunity(community, status);
   fill("figures", ...(ofShare ? [...ofShare, state(status)] : !share && timeline ? ofBattery(status, timeline) : []));
-  showTrading(share && share !== "market" ? null : status.trading);
+  showTrading(share && share !== "market" ? null : status.trading, status.time);
   byId("site-parts").hidden = Boolean(share);
   showShares(status);
   showWear(status.wear);
@@ -147,7 +147,7 @@ function nextMove({ override, setpoint, demo_ended }, { slots, current }) {
   ];
 }
 
-function showTrading(trading) {
+function showTrading(trading, time) {
   byId("trading").hidden = !trading;
   if (!trading) return;
   const { bid, days, position_kw, deviation_kw, deviation_today_kwh } = trading;
@@ -157,7 +157,9 @@ function showTrading(trading) {
   const bidFact = () =>
     fact(`Bid for ${day(bid.delivery_day)}`, `${bid.plans} plan${bid.plans > 1 ? "s" : ""}${bid.out ? "" : ", not out"}`, {
       tone: !bid.out && "bad",
-      note: `${bid.plans > 1 ? "The first" : "It"} ${trades(bid, bid.forecast_income_eur)} at the forecast. The auction closes ${moment(bid.closes_at)}.`,
+      note:
+        `${bid.plans > 1 ? "The first" : "It"} ${trades(bid, bid.forecast_income_eur)} at the forecast. ` +
+        `The auction ${Date.parse(time) < Date.parse(bid.closes_at) ? "closes" : "closed"} ${moment(bid.closes_at)}.`,
     });
   const dayFact = (each) =>
     fact(`Position for ${day(each.delivery_day)}`, capital(each.source), {

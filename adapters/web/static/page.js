@@ -25,14 +25,15 @@ async function get(name) {
 async function load(here) {
   const { share, date, month } = here;
   const live = get("status");
-  const parts = await Promise.allSettled([
+  const parts = Promise.allSettled([
     month ? null : get(`timeline?${query({ date, share })}`),
-    live.then(({ time }) => get(`money?${query(month ? { month } : { date: date ?? time.slice(0, 10) })}`)),
+    date || month ? get(`money?${query({ date, month })}`) : live.then(({ time }) => get(`money?date=${time.slice(0, 10)}`)),
   ]);
-  const [timeline, money] = parts.map((part) => part.value ?? null);
-  const { reason } = parts.find((part) => part.reason) ?? {};
+  const [status, settled] = await Promise.all([live, parts]);
+  const [timeline, money] = settled.map((part) => part.value ?? null);
+  const { reason } = settled.find((part) => part.reason) ?? {};
   const refusal = reason && (reason.name === "Error" ? reason.message : "the ledger did not answer");
-  return { here, status: await live, timeline, money, refusal };
+  return { here, status, timeline, money, refusal };
 }
 
 function mark(problem) {

@@ -41,11 +41,13 @@ export function showNavigation(here, status, months) {
     ...[...shares].map((share) => tab(shareName(share) ?? "Battery", { share }, share === here.share)),
   );
   const inMonth = here.month && !today.startsWith(here.month) && [`${here.month}-01`, first].sort()[1];
+  // A demo ends at midnight, on a day with nothing in it.
+  const latest = status.demo_ended ? stepped({ date: today }, -1).date : today;
   fill(
     "period-tabs",
     tab("Now", { date: null, month: null }, !here.date && !here.month),
-    tab("Day", { date: here.date ?? (inMonth || today), month: null }, here.date),
-    tab("Month", { date: null, month: here.month ?? (here.date ?? today).slice(0, 7) }, here.month),
+    tab("Day", { date: here.date ?? (inMonth || latest), month: null }, here.date),
+    tab("Month", { date: null, month: here.month ?? (here.date ?? latest).slice(0, 7) }, here.month),
   );
   const shown = here.date ?? here.month;
   byId("picker").hidden = !shown;
