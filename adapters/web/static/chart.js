@@ -8,7 +8,7 @@ import { amount, number } from "./format.js";
 const PANEL_PX = 96;
 const LINE_PX = 16;
 const GAP_PX = 18;
-const LETTER_PX = 6.8;
+const LETTER_PX = 7;
 const MARGIN = { l: 52, r: 6, t: 22, b: 26 };
 
 const known = (value) => (value ?? null) !== null;
