@@ -7,6 +7,7 @@ from dataclasses import replace
 from service.domain.series import HOUR_S
 from service.domain.site import MARKET, Control, Site
 from service.operation.flow import Flow
+from service.operation.ledger.availability import rented_limits_kw
 from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import SharePlan
 from service.operation.plans.priority import allowed_kw, within_power_kw
@@ -52,10 +53,7 @@ class Steering:
             self.wanted_kw = {
                 n: self._allowed_kw(kw, n, balances) if n in plans else 0.0 for n, kw in held_kw
             }
-        limits_kw = (reading.max_charge_kw, reading.max_discharge_kw)
-        whole = balances.partition.whole.derated(
-            *(math.inf if kw is None else kw for kw in limits_kw)
-        )
+        whole = balances.partition.whole.derated(*rented_limits_kw(balances, reading))
         fitting_kw = within_power_kw(self.wanted_kw, whole)
         if due or abs(sum(fitting_kw.values())) < abs(sum(self.rented_kw.values())):
             self.rented_kw, due = fitting_kw, True

@@ -13,6 +13,27 @@ from service.operation.ledger.balances import Balances
 
 _TOO_LITTLE = 0.01
 """Of a share's power or capacity. A battery that lags by a few seconds denies nothing."""
+TAPER_RANGE = 0.15
+"""Of the allowed range. This near full or empty, a lower limit says nothing of the rest."""
+
+
+def rented_limits_kw(balances: Balances, reading: BatteryReading | None) -> tuple[float, float]:
+    """The battery's limits on charging and discharging, as far as they bind the communities.
+
+    A pooled market fills the battery into its taper, so it must sell what the cells refuse.
+    A taper lowers the limit on charging alone. A derating of both binds everyone.
+    """
+    (charge_kw, discharge_kw), partition = _reported_kw(reading), balances.partition
+    nearly_full = balances.battery_kwh > (1 - TAPER_RANGE) * partition.whole.capacity_kwh
+    if partition.pooled and nearly_full:
+        charge_kw = max(charge_kw, discharge_kw)
+    return charge_kw, discharge_kw
+
+
+def _reported_kw(reading: BatteryReading | None) -> tuple[float, float]:
+    limits_kw = (reading.max_charge_kw, reading.max_discharge_kw) if reading else (None, None)
+    charge_kw, discharge_kw = (math.inf if kw is None else kw for kw in limits_kw)
+    return charge_kw, discharge_kw
 
 
 def denied_ratios(
@@ -24,10 +45,11 @@ def denied_ratios(
 ) -> dict[str, float]:
     """By share. The market is meant to take what is left, so only a derating denies it power."""
     wanted_kw = {**wanted_kw, MARKET: granted_kw.get(MARKET, 0.0)}
+    rented_kw = rented_limits_kw(balances, reading)
     return {
         name: _denied_ratio(
             storage,
-            reading,
+            _reported_kw(reading) if name == MARKET else rented_kw,
             stored_kwh=balances.stored_kwh[name],
             wanted_kw=wanted_kw.get(name, 0.0),
             granted_kw=granted_kw.get(name, 0.0),
@@ -46,7 +68,7 @@ def delivered_ratio(storage: Storage, granted: Flow, got: Flow) -> float:
 
 def _denied_ratio(
     storage: Storage,
-    reading: BatteryReading | None,
+    limits_kw: tuple[float, float],
     *,
     stored_kwh: float,
     wanted_kw: float,
@@ -56,8 +78,8 @@ def _denied_ratio(
 
     A derating counts even if the share asks for no more, since its plan has yielded to it.
     """
-    into = _offered(reading.max_charge_kw if reading else None, storage.max_charge_kw)
-    out_of = _offered(reading.max_discharge_kw if reading else None, storage.max_discharge_kw)
+    into = _offered(limits_kw[0], storage.max_charge_kw)
+    out_of = _offered(limits_kw[1], storage.max_discharge_kw)
     if wanted_kw:
         offered = into if wanted_kw > 0 else out_of
         if abs(wanted_kw - granted_kw) <= _TOO_LITTLE * _power_kw(storage):
@@ -75,5 +97,5 @@ def _power_kw(storage: Storage) -> float:
     return max(storage.max_charge_kw, storage.max_discharge_kw)
 
 
-def _offered(limit_kw: float | None, own_kw: float) -> float:
-    return min(1.0, (math.inf if limit_kw is None else limit_kw) / own_kw) if own_kw else 1.0
+def _offered(limit_kw: float, own_kw: float) -> float:
+    return min(1.0, limit_kw / own_kw) if own_kw else 1.0

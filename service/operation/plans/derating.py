@@ -5,10 +5,9 @@ import math
 from service.domain.series import HOUR_S
 from service.domain.site import Battery
 from service.operation.events import BatteryReading
+from service.operation.ledger.availability import TAPER_RANGE
 
 _LASTING_S = HOUR_S
-_TAPER_RANGE = 0.15
-"""Of the allowed range. This near full or empty, a lower limit says nothing of the rest."""
 _WORTH_PLANNING = 0.02
 """Of the rated power."""
 
@@ -28,8 +27,8 @@ class Derating:
         before, battery = self.limits_kw, self._battery
         fill = battery.stored_kwh(reading.soc_percent) / battery.usable_kwh()
         if reading.available:
-            self._charge.see(reading.max_charge_kw, steady_s, tapers=fill > 1 - _TAPER_RANGE)
-            self._discharge.see(reading.max_discharge_kw, steady_s, tapers=fill < _TAPER_RANGE)
+            self._charge.see(reading.max_charge_kw, steady_s, tapers=fill > 1 - TAPER_RANGE)
+            self._discharge.see(reading.max_discharge_kw, steady_s, tapers=fill < TAPER_RANGE)
         return self.limits_kw != before
 
 

@@ -52,6 +52,28 @@ def test_when_a_community_stores_in_a_full_battery_the_market_sells_that_much(ma
 
 
 @BOTH_WAYS
+def test_the_taper_of_a_battery_that_the_market_filled_costs_a_community_nothing(make_rig, market):
+    def tapering(fields):
+        rig.battery.max_charge_kw = min(max(750 * (99.5 - rig.soc_percent), 0), 3750)
+        return fields | {"max_charge_kw": rig.battery.max_charge_kw}
+
+    rig = make_rig(
+        soc_percent=96,
+        price=lambda time_s: (time_s - at("2027-01-12 10:00")) / 360,
+        market=market,
+        communities={"polder": POLDER},
+    )
+    rig.telemetry = tapering
+    rig.meter = lambda name, time_s: {"net_kw": 0 if time_s < at("2027-01-12 10:30") else -120}
+    rig.run(minutes=91)
+    assert (rig.battery.max_charge_kw < 120) == bool(market)
+    assert [each["charged_kwh"] for each in entries(rig, "polder")] == pytest.approx(
+        [0, 60, 60], abs=0.1
+    )
+    assert rig.statement("polder")["availability_ratio"] == pytest.approx(1)
+
+
+@BOTH_WAYS
 def test_a_fixed_power_may_take_the_communities_kwh_and_the_market_buys_them_back(make_rig, market):
     rig = make_rig(soc_percent=0, price=level_price, market=market, communities={"polder": POLDER})
     rig.meter = steady(-140)
