@@ -1,5 +1,6 @@
 """From a table of homes' readings, and a list of members, to each home on a study's slots."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,8 @@ from service.domain.slots import Calendar, Slots
 from service.study.split import Member, filled
 
 _NAMES_SHOWN = 5
+_ONLY_A_GAP_S = 12 * 3600
+"""Readings that start this late, or end this early, are no sign of joining or leaving."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,10 +48,13 @@ class Roll:
         """Unless the list says otherwise, a home is a member from its first reading to its last."""
         series, stated = self.homes.net_kw[name], self.stated.get(name, Stated())
         from_s, until_s = span_s(stated.first, stated.last, calendar)
-        from_s = from_s if stated.first else int(series.starts_s[0])
-        until_s = until_s if stated.last else int(series.ends_s[-1])
+        if not stated.first and series.starts_s[0] > slots.edges_s[0] + _ONLY_A_GAP_S:
+            from_s = int(series.starts_s[0])
+        if not stated.last and series.ends_s[-1] < slots.edges_s[-1] - _ONLY_A_GAP_S:
+            until_s = int(series.ends_s[-1])
         inside = np.flatnonzero((slots.starts_s >= from_s) & (slots.edges_s[1:] <= until_s))
-        if not len(inside):
+        is_unread = not len(series.between(slots.edges_s[0], slots.edges_s[-1]))
+        if not len(inside) or (is_unread and not (stated.first or stated.last)):
             return None
         own = slice(int(inside[0]), int(inside[-1]) + 1)
         read_kw = series.mean_over(slots[own].edges_s)
@@ -92,6 +98,11 @@ def read_roll(homes: Path, members: Path | None, inputs: InputFlags, calendar: C
     hints = hints_from(inputs, calendar, None, inputs.demand_time_label, "--demand-", of="demand")
     stated = read_members(members, hints) if members else {}
     read = read_homes(homes, hints, inputs.demand_unit)
+    spelled = {_plain(name): name for name in read.net_kw}
+    stated = {
+        name if name in read.net_kw else spelled.get(_plain(name), name): each
+        for name, each in stated.items()
+    }
     if strangers := [repr(name[:60]) for name in stated if name not in read.net_kw]:
         raise InputError(
             f"{members}: {homes} has no readings of {some(strangers)}; its homes are "
@@ -101,6 +112,11 @@ def read_roll(homes: Path, members: Path | None, inputs: InputFlags, calendar: C
     if has_parts and (missing := [repr(name[:60]) for name in read.net_kw if name not in stated]):
         raise InputError(f"{members}: no part is stated for {some(missing)}")
     return Roll(path=homes, homes=read, stated=stated)
+
+
+def _plain(name: str) -> str:
+    """Two programs may store the same accents and spaces differently."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def some(names: Sequence[str]) -> str:

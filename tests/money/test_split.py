@@ -20,7 +20,7 @@ NIGHT_OWL, LARK = [0] * 12 + [10] * 12, [5] * 12 + [0] * 12
 
 
 def write_homes(homes, start="2023-01-02T00:00+01:00", minutes=60):
-    with Path("homes.csv").open("w", newline="") as file:
+    with Path("homes.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(["time", *homes])
         for index, row in enumerate(zip(*homes.values(), strict=True)):
@@ -31,7 +31,7 @@ def write_homes(homes, start="2023-01-02T00:00+01:00", minutes=60):
 
 def split(homes, *more, members=None, days=1):
     if members:
-        Path("members.csv").write_text(members)
+        Path("members.csv").write_text(members, encoding="utf-8")
         more += ("--members", "members.csv")
     generation = files("generation", days=days)
     return stackwatt("split", *write_homes(homes), *generation, *DEAL, "--format", "json", *more)
@@ -100,6 +100,17 @@ def test_a_gap_is_filled_with_the_homes_own_use_at_that_hour():
     assert column(result, "demand_kwh") == [240, 240]
     assert column(result, "filled_ratio") == [0, 6 / 48]
     assert any("gappy (12 %" in each for each in result["warnings"])
+
+
+def test_a_missing_first_reading_is_a_gap_and_no_late_start():
+    result = split({"a": NIGHT_OWL, "b": ["", *NIGHT_OWL[1:]]}).json
+    assert column(result, "fixed_net_eur") == [15, 15]
+
+
+def test_a_member_is_found_however_its_accents_and_spaces_are_stored():
+    members = "home,until\nCafe\u0301\xa0Noord,2023-01-02\n"
+    result = split({"a": NIGHT_OWL * 2, "Café Noord": NIGHT_OWL * 2}, members=members, days=2).json
+    assert column(result, "until") == ["2023-01-03", "2023-01-02"]
 
 
 def test_a_negative_part_is_pointed_out():
