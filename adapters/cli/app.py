@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and errors turned into exit codes."""
 
 import errno
+import io
 import os
 import sys
 from typing import Annotated
@@ -74,6 +75,9 @@ app.command("simulate")(simulate)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             app()

@@ -91,6 +91,7 @@ def market_report(case: Case, tariff: Tariff, done: Backtest, charges: Charges) 
         case=case,
         lead=lead,
         basis=MARKET_BASIS,
+        needs_supplier=False,
         notes=[*before_charges(case), *part_month_notes(case)],
         assumptions=[
             tariff_in_words(tariff),

@@ -57,6 +57,7 @@ def connection_report(case: Case, tariff: MarketTariff, study: ConnectionStudy) 
     return Report(
         title="Which import limit nets most",
         case=case,
+        needs_supplier=False,
         lead=_lead(study),
         basis=f"{MARKET_BASIS} Money is in EUR a year.",
         notes=before_charges(case),

@@ -34,6 +34,7 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
     return Report(
         title="What the whole battery earns",
         case=case,
+        needs_supplier=bool(asked.site.communities),
         lead=f"{lease} battery nets its owner {eur(done.owner_net_eur)} in {days(case.days)}: "
         f"{eur(market.earned_eur + owner.earned_eur)} from trading and {eur(owner.rent_eur)} of "
         f"rent, less {eur(done.connection_cost_eur)} for the connection.",

@@ -236,7 +236,7 @@ def _deal_cautions(advice: Sequence[Advice]) -> Iterator[str]:
         (unbounded, "the most generation tried costs least, so more may cost less still"),
     ):
         if found:
-            yield f"On {', '.join(labelled(each, advice) for each in found)} {caution}."
+            yield f"On {' and on '.join(labelled(each, advice) for each in found)}, {caution}."
 
 
 def _past_cap(advice: Sequence[Advice]) -> Iterator[str]:

@@ -45,6 +45,8 @@ class Report:
     cautions: Sequence[str] = ()
     notes: Sequence[str] = ()
     """What the figures leave out or take for granted. Every format shows these."""
+    needs_supplier: bool = True
+    """Whether it promises a community savings, which its supplier has yet to agree to."""
 
     @property
     def own_warnings(self) -> list[str]:
@@ -61,7 +63,7 @@ class Report:
         bullets = [self.basis, *self.assumptions, *map(local, _assumptions(self.case))]
         supplier = Section(heading="What the supplier must agree to", paragraphs=[words.OWN_METER])
         sections = list(self.sections)
-        if self.case.history.demand_kw is not None:
+        if self.needs_supplier:
             sections.insert(1, supplier)
         return render_page(
             self.title,
