@@ -73,10 +73,12 @@ def test_the_demo_shows_progress_takes_a_free_port_and_ends_with_each_shares_ear
     assert "Watch it at http://127.0.0.1:" in done.stderr
     assert f":{busy_port} " not in done.stderr
     assert done.stderr.count("Fri 31 Jan") == 4
-    assert [line.split()[0] for line in done.stdout.splitlines()[2:6]] == [
+    assert [line.split()[0] for line in done.stdout.splitlines()[2:8]] == [
         "market",
         NAME,
         "dune",
+        "rents",
+        "drift",
         "owner",
     ]
 
