@@ -7,12 +7,13 @@ import numpy as np
 
 from service.domain.auction import QUARTER_H, Bid, BidPlan
 from service.domain.grid_charges import QUARTER_S
-from service.domain.plan import Outlook
+from service.domain.plan import Outlook, Plan
 from service.domain.series import Floats, Series
 from service.domain.site import Market
 from service.domain.slots import Calendar, Slots
 from service.domain.storage import Storage
 from service.planning.market import Rented, plan_market
+from service.planning.resizing import Later, plan_across, storage_at
 from service.planning.strategies import Strategy
 
 _NOT_HELD = Series.empty()
@@ -30,6 +31,7 @@ class Bidder:
     throughput_today_kwh: float
     held_kw: Series
     """Its position until the delivery day. It idles where that is not known."""
+    later: Later = ()
 
 
 def make_bid(
@@ -56,8 +58,14 @@ def make_bid(
         slots.series(rented.power_kw),
     )
     quarters = calendar.slot_s // QUARTER_S
-    around = replace(rented, power_kw=rented_kw, stored_kwh=rented.stored_kwh[first:])
     fees = market.tariff.rates(day, np.zeros(len(day)))
+
+    def plan_part(own: Storage, part: Outlook) -> Plan:
+        own_slots = slice(*slots.edges_s.searchsorted(part.slots.edges_s[[0, -1]]))
+        around = replace(
+            rented, power_kw=rented.power_kw[own_slots], stored_kwh=rented.stored_kwh[own_slots]
+        )
+        return plan_market(market, strategy, own, bidder.whole, part, around, _NOT_HELD)
 
     def solved(price_eur_per_mwh: Floats) -> BidPlan:
         outlook = Outlook(
@@ -67,7 +75,7 @@ def make_bid(
             stored_kwh=stored_kwh,
             throughput_today_kwh=used_kwh,
         )
-        plan = plan_market(market, strategy, bidder.own, bidder.whole, outlook, around, _NOT_HELD)
+        plan = plan_across(plan_part, bidder.own, bidder.later, outlook, forfeits=False)
         own_kwh, others_kwh = plan.power_kw * day.hours, rented_kw * day.hours
         fees_eur = (fees.bill_eur(own_kwh + others_kwh) - fees.bill_eur(others_kwh)).sum()
         wear_eur = bidder.own.wear_cost_eur_per_kwh * np.maximum(-own_kwh, 0).sum()
@@ -111,7 +119,7 @@ def _left_at(bidder: Bidder, quarters: Slots, rented_kw: Series) -> tuple[float,
 
     The position is followed only as far as the share and the connection allow.
     """
-    own, whole = bidder.own, bidder.whole
+    whole = bidder.whole
     others_kw = np.nan_to_num(rented_kw.mean_over(quarters.edges_s))
     wanted_kw = np.clip(
         np.nan_to_num(bidder.held_kw.mean_over(quarters.edges_s)),
@@ -121,6 +129,7 @@ def _left_at(bidder: Bidder, quarters: Slots, rented_kw: Series) -> tuple[float,
     stored_kwh, used_kwh = bidder.stored_kwh, bidder.throughput_today_kwh
     days = quarters.day.tolist()
     for index, hours in enumerate(quarters.hours[:-1].tolist()):
+        own = storage_at(bidder.own, bidder.later, int(quarters.edges_s[index]))
         least_kw, most_kw = own.power_range_kw(
             stored_kwh=stored_kwh,
             throughput_left_kwh=own.daily_throughput_kwh - used_kwh,

@@ -24,7 +24,7 @@ from service.operation.sensing.feeds import LONGEST_HORIZON_DAYS, priced_until_s
 from service.planning.bid import Bidder, make_bid
 from service.planning.market import Rented, Renter, plan_market
 from service.planning.promised import plan_after_held
-from service.planning.resizing import Later, plan_across, storage_at
+from service.planning.resizing import Later, plan_across
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
 
@@ -144,7 +144,8 @@ class Planner:
         """Around what the communities would do if the price forecast came true."""
         site, asked = self._site, request.shares[MARKET]
         bidder = Bidder(
-            own=storage_at(asked.storage, asked.later, site.calendar.day_start_s(day)),
+            own=asked.storage,
+            later=asked.later,
             whole=request.whole,
             stored_kwh=asked.stored_kwh,
             throughput_today_kwh=asked.throughput_today_kwh,
