@@ -11,7 +11,7 @@ from service.domain.site import Site
 from service.domain.strategy_names import BID, POSITION_STRATEGIES
 from service.operation.commands import remembered, untimely
 from service.operation.events import PRICES_BACK_DAYS, Now, PositionCommand
-from service.operation.plans.bids import NO_PRICES, Bids
+from service.operation.plans.bids import NO_BID_OUT, NO_PRICES, Bids
 from service.operation.plans.position import HeldDay, Position, Promise, as_plan
 from service.operation.plans.trades import PositionAnswer, Worth, objection
 from service.operation.records import PositionRecord
@@ -58,6 +58,7 @@ class Trading:
         self.holds_position = holds = site.market.strategy in POSITION_STRATEGIES
         self._bids = Bids(site.market.bidding, saved.bids)
         days = [HeldDay(*each) for each in saved.days]
+        days = [each for each in days if self._bids_daily or each.reason != NO_BID_OUT]
         self.position = Position(saved.position if holds and was_live else [], days, booked_until_s)
         # What was traded outlasts a spell of watching, or of another strategy.
         self.position.fill(
@@ -169,10 +170,11 @@ class Trading:
             held = before.get(day)
             if held and held.source == "confirmed":
                 continue
+            outcome = self._bids.outcome(day, prices)
             if now_s < closes_s(day):
                 if held:  # The clock has stepped back.
                     self.position.drop(day)
-            elif (outcome := self._bids.outcome(day, prices)) != held:
+            elif outcome != held and not self._is_left_to_lp(outcome):
                 self._hold(outcome, int(now_s), prices)
 
     def receive(self, command: PositionCommand, now_s: float, prices: Series) -> bool:
@@ -213,6 +215,15 @@ class Trading:
                 f"It {worth.in_words()}.{doubt}"
             )
         return worth
+
+    def _is_left_to_lp(self, outcome: HeldDay) -> bool:
+        """Across a change of strategy, a day with no bid has the position that `lp` fixes."""
+        if outcome.reason != NO_BID_OUT:
+            return False
+        return not self._bids_daily or (
+            outcome.day not in self.position.days
+            and any(outcome.start_s <= s < outcome.end_s for s, _, _ in self.position.promises)
+        )
 
     def _wanted_day(self, now_s: float) -> date | None:
         """A day that a trader has traded already needs no bid."""

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from adapters.feeds.errors import FeedError
@@ -217,3 +218,67 @@ def test_a_position_that_buys_dear_or_cannot_be_delivered_is_held_with_a_warning
     assert "buys dear, at 200.00 EUR/MWh, and sells cheap, at 10.00" in answer["warning"]
     # 1,000 kWh bought give back 873, and 2,000 are sold.
     assert "cannot deliver 1,127 kWh" in rig.alerts["position_out_of_reach"]
+
+
+def leasing(before_kwh, after_kwh, day):
+    changes = [{"from": day, "capacity_kwh": after_kwh}]
+    return {"polder": POLDER | {"capacity_kwh": before_kwh, "changes": changes}}
+
+
+def stored_path_kwh(rig):
+    bid, battery = rig.snapshot.traded.bid, rig.site.battery
+    storage = battery.storage(battery.capacity_kwh, battery.power_kw)
+    moved_kwh = [storage.stored_change_kwh(kw, 0.25) for kw in bid.plans[0].power_kw]
+    return bid.start_kwh + np.cumsum(moved_kwh)
+
+
+@pytest.mark.parametrize(("before_kwh", "after_kwh"), [(0, 6500), (6500, 0)])
+def test_a_bid_starts_from_what_todays_size_leaves_and_fits_tomorrows(
+    make_rig, before_kwh, after_kwh
+):
+    rig = bidding(
+        make_rig, "2027-01-12 08:55", 1, communities=leasing(before_kwh, after_kwh, TOMORROW)
+    )
+    # It buys 3,000 kWh and sells 1,746, which leaves 900. A share of 1,000 kWh ends empty.
+    rig.position("2027-01-12", [0] * 12 + [3000, 0, -1746], step_s=3600)
+    rig.run(minutes=5)
+    assert rig.snapshot.traded.bid.start_kwh == pytest.approx(0 if before_kwh else 900, abs=1)
+    assert 0.7 < stored_path_kwh(rig).max() / (7500 - after_kwh) <= 1
+
+
+@pytest.mark.parametrize(
+    ("timezone", "day", "quarters_before"),
+    [
+        ("Europe/Amsterdam", "2027-01-14", 96),
+        ("Europe/Helsinki", "2027-01-14", 92),
+        ("Europe/Lisbon", TOMORROW, 4),
+    ],
+)
+def test_a_bid_has_made_room_by_the_midnight_at_which_a_lease_starts(
+    make_rig, timezone, day, quarters_before
+):
+    rig = bidding(
+        make_rig,
+        plans=1,
+        timezone=timezone,
+        market={"end_soc_percent": 80},
+        communities=leasing(0, 6500, day),
+    )
+    assert 750 < stored_path_kwh(rig)[quarters_before - 1 :].max() <= 1000
+
+
+def test_what_lp_has_fixed_is_still_held_after_a_change_to_bid(make_rig):
+    rig = make_rig("2027-01-12 14:00", market={"strategy": "lp"})
+    rig.run(minutes=2)
+    fixed = rig.snapshot.traded.promises
+    rig.restart(market={"strategy": "bid"})
+    rig.run(minutes=2)
+    assert (rig.snapshot.traded.promises, rig.alerts) == (fixed, {})
+
+
+def test_after_a_change_to_lp_a_day_without_a_bid_is_settled_on_lps_position(make_rig):
+    rig = bidding(make_rig, "2027-01-12 14:00")
+    rig.restart(market={"strategy": "lp"})
+    rig.run(minutes=31)
+    assert [row["source"] for row in rig.rows("deviations")] == ["planned"] * 2
+    assert not rig.alerts
