@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from service.domain.series import iso
-from tests.money.support import FLAT, community, files, money, write_settings
+from tests.money.support import FLAT, community, files, money, steps, write_settings
 from tests.support.cli import stackwatt
 from tests.support.environment import shared
 from tests.support.rig import at, level_price
@@ -79,6 +79,24 @@ def test_prices_that_are_imported_ahead_settle_each_slot_as_it_is_booked(make_ri
     imported(rig, imbalance_file("2027-01-12 23:00", (30, 500), (-10, 200)))
     rig.run(minutes=31)
     assert rig.snapshot.owner_net_eur == pytest.approx(-11)
+
+
+def test_lps_own_position_keeps_its_deviation_to_the_slots_that_were_seen(make_rig):
+    rig = make_rig(
+        "2027-01-12 21:00",
+        soc_percent=0,
+        price=steps(30, 10, 11, 12, 200, start="2027-01-12 21:00"),
+        market={"strategy": "lp"},
+    )
+    rig.run(minutes=30)
+    rig.stop()
+    rig.step(3720)
+    rig.start()
+    rig.run(minutes=3)
+    month = rig.statement("owner")
+    # It was down for two slots in which it had bought 3,750 kW. Its last reading held for 90 s.
+    assert month["deviation_kwh"] == pytest.approx(1875)
+    assert month["deviation_long_kwh"] == pytest.approx(3750 - 93.75)
 
 
 def test_a_days_outage_with_a_position_open_is_settled_at_the_dutch_prices(make_rig):

@@ -81,7 +81,7 @@ class AccountMonth:
     life_used: float
     """The battery's wear in each slot, shared out by the energy that each share moved."""
     deviation_kwh: float | None
-    """From the position, each quarter-hour's counted whichever way it went."""
+    """From the position, counted whichever way it went."""
     imbalance_cost_eur: float
     """Of the month's own slots. It is not in `bill_eur`."""
 
@@ -214,9 +214,10 @@ def account_month(month: Month, account: str) -> AccountMonth:
 
 
 def _deviation_kwh(month: Month, lines: Sequence[Line]) -> float | None:
-    """Format 1 knew it only by the slot, and only where there was telemetry."""
-    by_quarter = {each.slot_start_s for each in month.deviations}
-    parts_kwh = [each.deviation_kwh for each in month.deviations] + [
+    """From `lp`'s own position it counts by the slot, and only where there was telemetry."""
+    traded = [each for each in month.deviations if each.source != "planned"]
+    by_quarter = {each.slot_start_s for each in traded}
+    parts_kwh = [each.deviation_kwh for each in traded] + [
         line.entry.net_kwh - line.entry.position_kwh
         for line in lines
         if line.entry.position_kwh is not None

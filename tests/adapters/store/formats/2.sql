@@ -50,7 +50,7 @@ CREATE TABLE imbalance_prices (
         PRIMARY KEY (zone, start_s)
     ) WITHOUT ROWID;
 CREATE TABLE instance (id TEXT NOT NULL);
-INSERT INTO "instance" VALUES('6d1f3623');
+INSERT INTO "instance" VALUES('e13a649e');
 CREATE TABLE invoices (
         month TEXT NOT NULL, account TEXT NOT NULL, reference TEXT NOT NULL,
         owner_name TEXT NOT NULL, owner_address TEXT NOT NULL, owner_vat_id TEXT NOT NULL,
