@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from adapters.files import columns
+from adapters.files import vocabulary as word
 from adapters.files.clock import read_clock
 from adapters.files.hints import Hints, PowerUnit
 from adapters.files.names import power_unit
@@ -15,6 +16,7 @@ from service.domain.series import HOUR_S, Floats, Ints, Series
 
 _PER_UNIT = {PowerUnit.KW: 1, PowerUnit.MW: 1000, PowerUnit.KWH: 1, PowerUnit.MWH: 1000}
 _BUYS, _SELLS = r"(buy|bought|purchase)", r"(sell|sold|sale)"
+_GIVES_OUT = f"discharg|deliver|verkoop|verkauf|{word.EXPORT}|{word.GENERATION}"
 _NAMES = "power_kw, positive for buying, or buy_kw and sell_kw"
 
 
@@ -30,6 +32,10 @@ def read_position(path: Path, hints: Hints) -> Reading:
         raise table.fault(
             f"it is not clear which of {columns.listed(table, candidates, 6)} hold the position: "
             f"give one plan, in {_NAMES}"
+        )
+    if columns.saying(table, signed, _GIVES_OUT):
+        raise table.fault(
+            f"by its name, {table.names[signed[0]]!r} may be positive for selling: give {_NAMES}"
         )
     values = {column: _numbers(table, column, signed=column in signed) for column in with_unit}
     timeline = intervals(table, clock, list(values.values()))

@@ -35,6 +35,8 @@ def test_a_position_is_read_as_kw_bought(header, cells):
     ("header", "cells", "why"),
     [
         ("power", ["4", "2"], "not clear which"),
+        ("discharge_kw", ["4", "2"], "may be positive for selling"),
+        ("Export MW", ["4", "2"], "may be positive for selling"),
         ("sell_kw", ["4", "2"], "not clear which"),
         ("plan_1_buy_kw,plan_1_sell_kw,plan_2_buy_kw,plan_2_sell_kw", ["1,0,1,0"] * 2, "one plan"),
         ("power_kw,buy_kw,sell_kw", ["400,400,0", "200,0,200"], "line 3: 'power_kw' is not"),
