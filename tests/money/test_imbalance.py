@@ -74,6 +74,19 @@ def test_a_closed_month_stays_and_later_prices_and_positions_adjust_the_open_one
     assert money(february, "adjustments", "imbalance_cost", "net_gain") == [-6, 0, -6]
 
 
+def test_a_corrected_day_ahead_price_in_a_closed_month_moves_only_the_positions_worth(make_rig):
+    rig = paused_with_a_position(make_rig, "2027-01-31")
+    imported(rig, imbalance_file("2027-01-31 23:00", (30, 500), (-10, 200)))
+    rig.run(minutes=91)
+    january = rig.statement("owner", "2027-01")
+    rows = [f"{iso(at('2027-01-31 23:00') + 900 * n)},100" for n in range(4)]
+    Path("p.csv").write_text("\n".join(["time,price_eur_per_mwh", *rows]))
+    imported(rig, "p.csv", "--prices")
+    assert (rig.statement("owner", "2027-01"), january["net_gain_eur"]) == (january, -11)
+    # It bought 50 kWh more than it sold, and they now cost 20 EUR/MWh more.
+    assert money(rig.statement("owner", "2027-02"), "adjustments") == [-1]
+
+
 def test_prices_that_are_imported_ahead_settle_each_slot_as_it_is_booked(make_rig):
     rig = paused_with_a_position(make_rig, "2027-01-12")
     imported(rig, imbalance_file("2027-01-12 23:00", (30, 500), (-10, 200)))
