@@ -10,6 +10,7 @@ from adapters.files.zoning import wall_s
 from service.domain.series import DAY_S, HOUR_S, Floats, Series
 
 _RARELY = 0.1
+_ROWS_OF_A_DAY = 24
 _LONGEST_NIGHT_S = 20 * HOUR_S
 _DEAD_OF_NIGHT_S = 3 * HOUR_S // 2
 
@@ -19,7 +20,14 @@ def zero_by_turns(table: Table, numbers: dict[int, Floats], group: list[int]) ->
     count = sum(~np.isnan(numbers[column]) for column in group)
     if len(group) > 1 and np.mean(count == len(group)) <= _RARELY < np.mean(count > 0):
         for column in group:
-            numbers[column][np.isnan(numbers[column]) & (count > 0)] = 0.0
+            blank = np.isnan(numbers[column])
+            turns = np.count_nonzero(np.diff(~blank, prepend=False) & ~blank)
+            if turns == 1 and blank.sum() > _ROWS_OF_A_DAY:
+                table.warn(
+                    f"{table.names[column]!r} has values for one stretch only, and counts as 0 in "
+                    f"the other {blank.sum():,} rows"
+                )
+            numbers[column][blank & (count > 0)] = 0.0
         table.note("blanks read as 0 in columns that take turns")
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, tzinfo
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adapters.files import stamps, stated
 from adapters.files.hints import DateOrder, DecimalMark, TimeLabel
@@ -73,6 +74,10 @@ def _written_clock(table: Table, dates: list[int]) -> Clock:
     zone = stated.zone(table, [column, *clocks]) if is_local else table.hints.zone
     hour = None if clocks or has_clock else _hour_column(table)
     if hour is not None:
+        if (padding := _padding(table, hour, days_s, zone)).any():
+            table.note("zeros for periods that the day does not have left out")
+            table.keep(kept := ~padding)
+            days_s, clocks_s, offsets_s = days_s[kept], clocks_s[kept], offsets_s[kept]
         clocks_s = clocks_s + _hours_s(table, hour, days_s, zone)
         label, used = TimeLabel.START, [*used, hour]
     elif _ends_days(days_s, clocks_s):
@@ -294,11 +299,33 @@ def _hour_column(table: Table) -> int | None:
     return None
 
 
+def _periods(numbers: Floats) -> tuple[int, int]:
+    """The most that a day can have, and their length in seconds."""
+    usual = np.percentile(np.nan_to_num(numbers), 90)
+    return next((each for each in _PERIODS_S.items() if usual <= each[0]), (25, HOUR_S))
+
+
+def _padding(table: Table, column: int, days_s: Ints, zone: tzinfo) -> NDArray[np.bool_]:
+    """A table with room for 25 hours every day may hold 0 in those that a day lacks."""
+    numbers = table.numbers(column)
+    most, step_s = _periods(numbers)
+    days, day_of_row = np.unique(days_s, return_inverse=True)
+    was_across = table.names[-2:] == ["period", "value"]
+    if not was_across or np.count_nonzero(numbers == most) < len(days):
+        return np.zeros(len(numbers), dtype=np.bool_)
+    lengths_s = np.array([day_length_s(day_s, zone)[0] for day_s in days.tolist()])
+    beyond = (numbers * step_s > lengths_s[day_of_row]) & (numbers <= most)
+    is_zero = np.strings.strip(table.columns[-1], "0.,") == ""
+    # With a value in its hour 24, spring's short day goes by the clock.
+    by_clock = np.isin(day_of_row, day_of_row[beyond & ~is_zero]) & (numbers * step_s <= DAY_S)
+    padding: NDArray[np.bool_] = beyond & is_zero & ~by_clock
+    return padding
+
+
 def _hours_s(table: Table, column: int, days_s: Ints, zone: tzinfo) -> Ints:
     """The start of each day's hours, half-hours or quarter-hours, numbered from 0 or 1."""
     numbers = table.numbers(column)
-    usual = np.percentile(np.nan_to_num(numbers), 90)
-    most, step_s = next((each for each in _PERIODS_S.items() if usual <= each[0]), (25, HOUR_S))
+    most, step_s = _periods(numbers)
     last = np.nan_to_num(numbers).argmax()
     length_s = day_length_s(int(days_s[last]), zone)[0]
     is_whole = numbers[last] * step_s >= min(length_s, DAY_S) or step_s < HOUR_S

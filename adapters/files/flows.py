@@ -7,7 +7,7 @@ from adapters.files import columns, stated
 from adapters.files import vocabulary as word
 from adapters.files.clock import Clock
 from adapters.files.names import power_unit, price_unit, says, words
-from adapters.files.numbers import is_number
+from adapters.files.patterns import goes_on_beside, only_by_day, take_turns
 from adapters.files.table import Table
 
 
@@ -104,7 +104,10 @@ def _two_ways(table: Table, candidates: list[int]) -> tuple[list[int], list[int]
         # Beside exports, a meter's consumption is what it took from the grid.
         named = _saying(table, rest, Flow.DEMAND)
         imports = [column for column in named or _filled(table, rest) if column not in exports]
-        is_gross = columns.saying(table, imports, _BEHIND_THE_METER) and not table.homes
+        is_gross = not table.homes and (
+            columns.saying(table, imports, _BEHIND_THE_METER)
+            or (named and goes_on_beside(table, _filled(table, named), exports))
+        )
         if is_gross or _saying(table, rest, Flow.NET) or not _belong_together(table, imports):
             return [], []
         if not (named or _pair_up(table, imports[0], exports[0])):
@@ -115,7 +118,7 @@ def _two_ways(table: Table, candidates: list[int]) -> tuple[list[int], list[int]
 def _pair_up(table: Table, column: int, export: int) -> bool:
     """Electricity goes with Electricity Returned, and with anything that it takes turns with."""
     own, its = (set(words(table.meaning(each)).split()) for each in (column, export))
-    return own < its or _take_turns(table, [column, export])
+    return own < its or take_turns(table, [column, export])
 
 
 def _is_export(table: Table, column: int, others: list[int]) -> bool:
@@ -126,7 +129,7 @@ def _is_export(table: Table, column: int, others: list[int]) -> bool:
     used = _saying(table, others, Flow.DEMAND)
     # Production that is rare takes turns with anything.
     is_common = 4 * len(figures) > len(table.sample(column, 2000))
-    return bool(used) and is_common and _take_turns(table, [*used, column])
+    return bool(used) and is_common and take_turns(table, [*used, column])
 
 
 def columns_of(
@@ -162,20 +165,29 @@ def columns_of(
         for label in stated.labels(table) if flow == Flow.DEMAND else ():
             if says(label, f"{word.EXPORT}|{word.NOT_ELECTRICITY}"):
                 table.warn(f"its rows are labelled {label[:60]!r}, but were read as demand")
+        unnamed = [c for c in candidates if c not in others and c not in found]
+        if flow == Flow.DEMAND and (odd := only_by_day(table, clock, unnamed)):
+            table.warn(
+                f"{columns.listed(table, odd, 3)} was not used, and is 0 every night. If it holds "
+                "exports or generation, rename it so"
+            )
         return parts, []
-    advice = _advice(table, candidates, found)
+    advice = _advice(table, clock, candidates, found)
     return [columns.unclear(table, candidates, f"the {flow}", advice)], []
 
 
-def _advice(table: Table, candidates: list[int], found: list[int]) -> str:
+def _advice(table: Table, clock: Clock, candidates: list[int], found: list[int]) -> str:
     """A sum is offered only where nothing shows that the columns are of different kinds."""
     flag = table.hints.column_flag
     are_twins = columns.saying(table, found, r"\w+ column \d+$")
     in_doubt = are_twins or not all(stated.unit(table, column, power_unit) for column in found)
     if len(found) < 2 or in_doubt or _mix(table, candidates) or any(ways(table, candidates)[1:]):
         return f"{flag} NAME"
-    if _take_turns(table, found):
+    if take_turns(table, found):
         return f"{flag} NAME, or rename them: import and export, or T1 and T2 if they are tariffs"
+    # Labels that name no home tell kinds apart: products, channels, states of validation.
+    if table.homes.get(found[0]) == "" or 0 < len(only_by_day(table, clock, found)) < len(found):
+        return f"{flag} NAME, or if they are a meter's two directions call them import and export"
     return f"{flag} NAME, or if each is one home's or one plant's, sum them with {flag} all"
 
 
@@ -196,16 +208,32 @@ def _asked_for(table: Table, clock: Clock, flow: Flow, names: str) -> tuple[list
     # A household may be called Windhorst, so this alone is no reason to refuse.
     if is_all and (odd := taken if flow == Flow.GENERATION else given):
         table.warn(f"{flag} all counts {columns.listed(table, odd, 3)} as {flow}")
-    if is_all and not _are_parts(table, found) and _take_turns(table, found):
-        table.warn(f"{flag} all adds columns that take turns, as imports and exports do")
+    if is_all:
+        _doubt_sum(table, clock, found)
     return found, []
+
+
+def _doubt_sum(table: Table, clock: Clock, found: list[int]) -> None:
+    """Names can mislead both ways, so what `all` leaves out is said, and what looks odd in it."""
+    flag = table.hints.column_flag
+    if left := [c for c in _filled(table, columns.value_columns(table, clock)) if c not in found]:
+        table.warn(f"{flag} all leaves out {columns.listed(table, left, 5)}")
+    if _are_parts(table, found):
+        return
+    if take_turns(table, found):
+        table.warn(f"{flag} all adds columns that take turns, as imports and exports do")
+    elif 0 < len(odd := only_by_day(table, clock, found)) < len(found):
+        names = columns.listed(table, odd, 3)
+        table.warn(f"{flag} all adds {names}, which is 0 every night, as solar exports are")
 
 
 def _mix(table: Table, found: list[int], *, of_units: bool = True) -> str:
     """In words, what is of another kind than the rest. Empty if all may be of one."""
     taken, given = ways(table, found)
     imports, exports = _directions(table, found)
+    least, most = (columns.saying(table, found, rf"{end}(imum|imal)?\b") for end in ("min", "max"))
     for odd in (
+        most if least else [],
         given if taken else exports,
         imports if set(taken) - set(imports) and not table.homes else [],
         columns.saying(table, found, f"{word.NOT_ELECTRICITY}|{word.PART}"),
@@ -218,14 +246,6 @@ def _mix(table: Table, found: list[int], *, of_units: bool = True) -> str:
 
 def _in_power(table: Table, found: list[int]) -> list[int]:
     return [c for c in found if (power_unit(table.names[c]) or "").endswith("w")]
-
-
-def _take_turns(table: Table, found: list[int]) -> bool:
-    """Whether it is rare for two of a few columns to be other than 0 in one row."""
-    rows = slice(0, None, 1 + len(table.lines) // 500)
-    cells = zip(*(table.columns[column][rows].tolist() for column in found[:5]), strict=True)
-    busy = [sum(is_number(c) and re.search("[1-9]", c) is not None for c in row) for row in cells]
-    return 1 < len(found) < 5 and len(busy) > 11 and 5 * sum(n > 1 for n in busy) < len(busy)
 
 
 def without_totals(table: Table, found: list[int]) -> list[int]:
@@ -254,7 +274,7 @@ def _are_parts(table: Table, found: list[int]) -> bool:
     if len(found) < 2 or len(stems) != 1:
         return False
     if homes:
-        return len(set(names)) == 1 and not (len(homes) == 2 and _take_turns(table, found))
+        return len(set(names)) == 1 and not (len(homes) == 2 and take_turns(table, found))
     is_tariff = any(name != meaning for name, meaning in zip(names, meanings, strict=True))
     if len(set(meanings)) < len(found) or (found[0] in table.homes and not is_tariff):
         return False

@@ -25,7 +25,7 @@ def reading_of(table: Table, series: Series, what: str) -> Reading:
         name=str(table.path),
         series=series,
         account=f"{table.path}: {what}, {span_of(series)} ({'; '.join(table.notes)}).",
-        warnings=tuple(table.warnings),
+        warnings=tuple(dict.fromkeys(table.warnings)),
     )
 
 

@@ -29,6 +29,7 @@ _AT_THE_END = (
     r"(end|ende|einde?|fin|fine|final|fim|slut) (\w{1,5} ){0,3}(interval|period|pas\b|kwartier)"
     r"|(interval|period|hour) ending|(intervall|perioden)ende"
 )
+_LOCAL = r"lo[ck]a+le?\b|lo[ck]al ?(zeit|tid)|ortszeit|not (in )?(utc|gmt)"
 _ALWAYS_UTC = r"\bPVGIS\b|\bMESS_DATUM\b"
 """Publishers whose files do not say so."""
 
@@ -118,6 +119,9 @@ def _zone_in_remarks(table: Table, column: int) -> tzinfo | None:
             text = re.sub(rf"\d:\d\d ?\(?[A-Z]{{3,4}}\S*|\({_FIXED}\) \w+", "", text)
             mentions = re.findall(_PLACE, text) or _ZONE_IN_TEXT.findall(text)
             found += filter(None, (_zone_in(table, mention) for mention in mentions))
+            # Local time (UTC+1) may well have summer time.
+            if mentions and says(text, _LOCAL) and mentions[0].startswith(("UTC", "GMT")):
+                found.append(table.hints.zone)
         if found and all(_agree(found[0], other) for other in found):
             return found[0]
         if found and not (table.hints.own_zone or table.hints.zone_is_given):

@@ -32,8 +32,8 @@ EXPORT = _any(r"""
 """)
 NOT_ELECTRICITY = _any(r"""
     (aard|erd)?gas(verb\w*)?\b(?!_(engine|turbine|motor|genera)) gaz\b wa(t|ss)erverb plyn\b kaasu
-    m_3\b [km]?varh?\b rea[ck]?tt?iv blind\w+ biern indu[ck]tiv capacitiv kapazitiv district_heat
-    \w*(fern|stads|fjern|fjarr)[wv]arm
+    m_3\b [km]?varh?\b rea[ck]?tt?iv biern indu[ck]tiv capacitiv kapazitiv district_heat kaukolam
+    blind(leist|arbeit|energ|strom|stroom|verbr|vermogen) \w*(fern|stads|fjern|fjarr)[wv]arm
 """)
 """Or not the part of it that does work."""
 PRICE = _any(r"price preis prijs prix precio prezzo preco \w*pris\b hinta cena day_ahead")
@@ -45,7 +45,7 @@ PART = _any(r"""
 """Energy that another column holds too."""
 OTHER_QUANTITY = _any(r"""
     \w*temp(erat\w*)?\b m_per_s percent batter bateri accu\b akku limit \w*grenze voltage spannung
-    spanning tension current\b water wasser eau\b agua acqua vand\b vann\b vatten
+    spanning tension current\b (water|wasser|eau|agua|acqua|vand|vann|vatten)\b
 """)
 FORECAST = "forecast|predict|prognos|voorspel"
 TARIFF = _any(r"""
@@ -67,6 +67,7 @@ HOME = _any(r"""
     house home dwelling flat\b apartment appartement customer client member tenant lclid ean\b
     cups\b prm\b pod\b cpe\b mpan\b meter(ing_point)?(_id|_n\w+)?$ name$ naam$ nom$ nombre$ nome$
     navn$ id$ woning huis adres address klant deelnemer haushalt wohnung kunde zahlpunkt mitglied
+    haus$ hus$ talo$ dom$
     foyer logement maison menage hogar vivienda casa\b famiglia utente abitazione husstand bolig
     hushall malepunkt asunto gospodarstwo domacnost
 """)
@@ -76,8 +77,10 @@ HOUR = _any(r"""
 """)
 """Whole words."""
 TIME = r"time|date|datum|zeit|tijd|utc|unix|epoch|start|end\b|yyyymmdd|fecha|data\b|dato\b"
-START = _any(r"start from\b begin von\b van\b debut fra\b fran\b desde ini[cz]io alku poczat")
+START = _any(r"""
+    start from\b begin von\b van\b debut fra\b fran\b desde ini[cz]io alku poczat od$ alkaa
+""")
 END = _any(r"""
     end\b ending ende\b to\b until bis\b tot\b eind fin\b fine\b fim\b till?\b hasta slutt?\b loppu
-    koni?ec (intervall|perioden)ende endzeit
+    koni?ec (intervall|perioden)ende endzeit do$ slutt?(id|dat) paatty
 """)
