@@ -115,8 +115,8 @@ class BatterySignals:
         beyond = abs(self._points(flow)) - max(map(abs, moves))
         if beyond > 0 and told is not None and self.obedience.uncounted_kwh:
             # An earlier setpoint that came late can run the battery between two idle readings.
-            most = trail.at_most(since_s, sample.time_s, self._battery.power_kw)
-            late = Flow(most.in_kwh, 0.0) if flow.net_kwh > 0 else Flow(0.0, most.out_kwh)
+            valid = trail.at_most(since_s, sample.time_s, self._battery.power_kw)
+            late = Flow(valid.in_kwh, 0.0) if flow.net_kwh > 0 else Flow(0.0, valid.out_kwh)
             beyond = min(beyond, abs(self._points(flow)) - abs(self._points(late)))
         if witnesses.just_disputed and witnesses.believed != "registers":
             tally.mark(since_s, "power" if witnesses.doubts_power else "registers")

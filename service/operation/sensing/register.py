@@ -49,6 +49,12 @@ class Register:
             self.least_kwh += least_kwh
             self.due_s += seconds
 
+    def catches_up(self, kwh: float | None) -> bool:
+        """Whether this value brings the energy that was counted after giving up on it."""
+        if kwh is None or self.kwh is None or not self.skipped_kwh:
+            return False
+        return kwh - self.kwh > self.skipped_kwh / 2
+
     def read(self, kwh: float | None) -> float | None:
         """How far it has risen, or None if it starts afresh. A fall needs a second reading."""
         if kwh is None:

@@ -199,6 +199,8 @@ class Witnesses:
         patience_s = min(into.patience_s, out.patience_s)
         heard_kwh, stalled, ahead = hearing.second.net_kwh, False, Flow()
         for register, kwh, sign in ((into, registers[0], 1), (out, registers[1], -1)):
+            # The reading that ends a standstill says how wrong its stand-in was, but not when.
+            self.just_disputed |= bool(self.dispute) and register.catches_up(kwh)
             risen_kwh = register.read(kwh)
             owes = register.least_kwh > slack_kwh + hearing.noise_kwh
             over = register.power_kwh > 0 and register.unneeded_s >= patience_s
@@ -269,8 +271,9 @@ class Witnesses:
             hearing.seconds = 0.0  # Nothing has been said yet, so its time has not begun.
         self.undecided = at_odds and self._hearing is hearing
         if not believed:
-            off_kwh = apart_kwh if hearing.was_told else miss_kwh
-            unsure = self._hearing is hearing and off_kwh > _AGREE_WITHIN * size_kwh
+            # Without setpoints the third witness is weak, so it takes more to leave the registers.
+            off = apart_kwh > _AGREE_WITHIN * size_kwh if hearing.was_told else at_odds
+            unsure = self._hearing is hearing and off
             believed = "power" if unsure and self._leans_to_power(vote) else "registers"
         total = hearing.second if believed == second else hearing.power
         flow, hearing.counted = less(total, hearing.counted), total
