@@ -21,6 +21,7 @@ from service.operation.sensing.witnesses import Evidence
 
 ENOUGH_TO_LEARN = 0.8
 """The part of a slot that a meter must cover for the forecaster to learn from it."""
+_LONGEST_WAIT_S = 1200
 _USABLE_S = 62 * DAY_S
 _NOISE_OF_SIZE = 0.002
 _TOO_SMALL_FOR_S = 1200.0
@@ -149,11 +150,14 @@ class Meter:
         self._expected_kw.setdefault(slot_start_s, surplus_kw)
 
     def has_settled(self, until_s: int, now_s: float) -> bool:
-        """A meter that reports late, or may be freezing, is waited for. A silent one is not."""
+        """A meter that is late, at odds with itself or freezing is waited for, unless silent."""
         last, hold_s = self._net.last, self._rules.hold_s
         if last is None:
             return True
         if self._net.counted_until_s >= until_s:
+            in_doubt = last.time_s - self._net.witnesses.unsettled_s < until_s
+            if in_doubt and now_s <= min(last.time_s + hold_s, until_s + _LONGEST_WAIT_S):
+                return False
             since_s = last.time_s - self._habits.still_s
             return (
                 since_s >= until_s or now_s > last.time_s + hold_s or not self._habits.may_freeze()

@@ -45,6 +45,8 @@ class Hearing:
     flicker_kwh: float = 0.0
     skew_kwh: float = 0.0
     leans_to_power: bool = False
+    against_second: bool = False
+    """Whether the power is counted for now, though the second witness says otherwise."""
     agreed_kw: float | None = None
     """The mean power in the hearing before, if they agreed on it."""
 
@@ -118,6 +120,12 @@ class Witnesses:
         """Whether the registers are alive, as far as can be told, and have not been overruled."""
         alive = not (self._in.is_late and self._out.is_late)
         return self.has_registers and alive and self.believed != "power"
+
+    @property
+    def unsettled_s(self) -> float:
+        """How long a disagreement has gone on that may yet become a dispute; else 0."""
+        is_open = not self.dispute and (self.believed or self._hearing.against_second)
+        return self.heard_s + self._hearing.seconds if is_open else 0.0
 
     @property
     def uncounted_kwh(self) -> float:
@@ -275,6 +283,7 @@ class Witnesses:
             off = apart_kwh > _AGREE_WITHIN * size_kwh if hearing.was_told else at_odds
             unsure = self._hearing is hearing and off
             believed = "power" if unsure and self._leans_to_power(vote) else "registers"
+        hearing.against_second = believed == "power" and bool(second_kwh)
         total = hearing.second if believed == second else hearing.power
         flow, hearing.counted = less(total, hearing.counted), total
         return flow

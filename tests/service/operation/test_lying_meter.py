@@ -166,3 +166,35 @@ def test_no_generation_counts_as_0_for_panels_alone_after_dark(make_rig, start, 
     rig.meter = lambda *_: {"demand_kw": 60, "generation_kw": None}
     rig.run()
     assert rig.share("polder").surplus_kw == surplus_kw
+
+
+@pytest.mark.parametrize("lie", ["power of the wrong sign", "registers swapped"])
+def test_a_lie_that_begins_in_a_slots_last_minute_leaves_it_right_or_marked(make_rig, lie):
+    def exporting(time_s):
+        fields = honest(time_s)
+        return {
+            "net_kw": -fields["net_kw"],
+            "imported_kwh": 70,
+            "exported_kwh": fields["imported_kwh"],
+        }
+
+    def lying(time_s):
+        fields = exporting(time_s)
+        if lie == "power of the wrong sign":
+            return fields | {"net_kw": -fields["net_kw"]}
+        return fields | {"imported_kwh": fields["exported_kwh"], "exported_kwh": 70}
+
+    rig = polder(make_rig)
+    rig.tick_s = 10
+    rig.meter = lambda _, t: lying(t) if t - START_S >= 1760 else exporting(t)
+    rig.run(minutes=45)
+    first = slots(rig)[0]
+    assert first["doubt"] or first["net_import_kwh"] == pytest.approx(-30, rel=0.02)
+
+
+def test_the_slot_in_which_a_stuck_register_catches_up_is_marked(make_rig):
+    rig = polder(make_rig)
+    stuck = LIES["registers stand still"]
+    rig.meter = lambda _, t: stuck(honest(t)) if 0 <= t - START_S <= 1800 else honest(t)
+    rig.run(minutes=91)
+    assert [bool(slot["doubt"]) for slot in slots(rig)] == [True, True, False]
