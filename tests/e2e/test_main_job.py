@@ -63,9 +63,11 @@ def test_prices_become_setpoints_that_move_a_battery_and_show_in_prometheus(
     assert (after[-1]["power_kw"], after[-1]["mode"]) == (0, "safe")
     schedule = bystander.payloads(topic("schedule"))[-1]["slots"]
     [held_kw] = {each["power_kw"] for each in after[:-1]}
-    assert held_kw == pytest.approx(
-        schedule[0]["power_kw"], abs=0.002
-    )  # Each is given to the watt.
+    # The clock skipped most of the community's charging, so it will run dry: its mean is less
+    # than the power that it holds now. Each figure is given to the watt.
+    market, polder = (schedule[0]["shares"][name] for name in ("market", "polder"))
+    assert held_kw == pytest.approx(market["power_kw"] + polder["high_kw"], abs=0.002)
+    assert polder["low_kw"] == polder["high_kw"] <= polder["power_kw"] <= 0
     assert schedule[0]["price_eur_per_mwh"] == 400
 
     charges = [each["soc_percent"] for each in bystander.payloads(topic("battery"))]

@@ -39,7 +39,7 @@ def test_init_writes_settings_that_load_and_never_overwrites(template):
 def test_every_commented_line_of_the_template_is_a_real_setting(template):
     for name in ("mqtt-password", "ca.pem", "entsoe-token", "open-meteo-key"):
         Path(name).write_text("x")
-    FILE.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", template))
+    FILE.write_text(re.sub(r"(?m)^# (\w+ = |\[\w+\])", r"\1", template))
     assert load_settings(None, whole_site=True).grid.max_export_kw == 3750
 
 
