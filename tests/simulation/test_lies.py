@@ -47,7 +47,7 @@ def test_the_judge_notices_a_broken_mechanism(
 
 
 def test_a_month_of_honest_noise_raises_no_alert_and_earns_what_it_did_unwatched(tmp_path):
-    """The figures are those of the same run at commit 32c72a0, which believed every reading."""
+    """The figures are those of the same run on an operator that believed every reading."""
     month = run_noisy(tmp_path, days=30)
     assert (month["alerts"], month["doubted_slots"]) == ([], 0)
     assert month["true_eur"] >= 0.99 * 26_268
