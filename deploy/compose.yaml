@@ -1,4 +1,4 @@
-# One site: see docs/deploy.md. The ${VARIABLES} come from a .env file in this folder.
+# One site: see docs/guides/deploy.md. The ${VARIABLES} come from a .env file in this folder.
 
 x-confined: &confined
   read_only: true

@@ -174,7 +174,7 @@ def _name_project(*, new_site: bool) -> Iterator[str]:
     if not new_site:
         yield (
             "Note: .env has no COMPOSE_PROJECT_NAME, so another clone with none would share this "
-            'ledger. See "Two sites on one machine" in docs/deploy.md.'
+            'ledger. See "Two sites on one machine" in docs/guides/deploy.md.'
         )
         return
     name = f"stackwatt-{secrets.token_hex(3)}"

@@ -5,7 +5,8 @@ from datetime import date, datetime, tzinfo
 
 POOLED_CONTRACT = (
     "Pooling needs two contracts: a supplier who settles the battery's metered energy at day-ahead "
-    "prices, and a lease that lets the market use the share while it is idle. See docs/pooling.md."
+    "prices, and a lease that lets the market use the share while it is idle. "
+    "See docs/guides/pooling.md."
 )
 OWN_METER = (
     "These savings need the supplier's agreement. The battery stands elsewhere, so the community's "

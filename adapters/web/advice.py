@@ -1,4 +1,4 @@
-"""What a person should do about each alert. docs/failures.md has the whole story."""
+"""What a person should do about each alert. docs/reference/failures.md has the whole story."""
 
 from service.operation.status.alerts import Alert
 

@@ -9,7 +9,7 @@ groups:
           severity: critical
         annotations:
           summary: "Stackwatt does not answer{{ with $labels.instance }} at {{ . }}{{ end }}."
-          runbook: docs/failures.md#daemon_down
+          runbook: docs/reference/failures.md#daemon_down
 
       # A loop that never made its first turn has no metrics at all.
       - alert: StackwattLoopStuck
@@ -19,7 +19,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ or $labels.site $labels.instance }}: the control loop is stuck, so no setpoints go out."
-          runbook: docs/failures.md#loop_stuck
+          runbook: docs/reference/failures.md#loop_stuck
 
       # Without a broker there is no telemetry either: one cause, one alert.
       - alert: StackwattNoTelemetry
@@ -29,7 +29,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: no telemetry comes from the battery, so it idles."
-          runbook: docs/failures.md#no_telemetry
+          runbook: docs/reference/failures.md#no_telemetry
 
       - alert: StackwattBrokerDown
         expr: stackwatt_alert{alert="broker_down"} == 1
@@ -38,7 +38,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: there is no connection to the broker, so the battery idles."
-          runbook: docs/failures.md#broker_down
+          runbook: docs/reference/failures.md#broker_down
 
       - alert: StackwattStoreFailing
         expr: stackwatt_alert{alert="store_failing"} == 1
@@ -47,7 +47,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: the ledger cannot be written, so the battery idles."
-          runbook: docs/failures.md#store_failing
+          runbook: docs/reference/failures.md#store_failing
 
       - alert: StackwattSecondDaemon
         expr: stackwatt_alert{alert="second_daemon"} == 1
@@ -56,7 +56,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: two daemons send setpoints for this site."
-          runbook: docs/failures.md#second_daemon
+          runbook: docs/reference/failures.md#second_daemon
 
       - alert: StackwattNotFollowing
         expr: stackwatt_alert{alert="not_following"} == 1
@@ -65,7 +65,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: the battery does not follow its setpoints."
-          runbook: docs/failures.md#not_following
+          runbook: docs/reference/failures.md#not_following
 
       - alert: StackwattChargeMismatch
         expr: stackwatt_alert{alert="charge_mismatch"} == 1
@@ -74,7 +74,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: the charge does not move as the power says."
-          runbook: docs/failures.md#charge_mismatch
+          runbook: docs/reference/failures.md#charge_mismatch
 
       - alert: StackwattTelemetryFrozen
         expr: stackwatt_alert{alert="telemetry_frozen"} == 1
@@ -83,7 +83,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: the battery's readings have frozen, so it idles."
-          runbook: docs/failures.md#telemetry_frozen
+          runbook: docs/reference/failures.md#telemetry_frozen
 
       - alert: StackwattNoPrices
         expr: stackwatt_alert{alert="no_prices"} == 1
@@ -92,7 +92,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: there are no prices for now, so the market share idles."
-          runbook: docs/failures.md#no_prices
+          runbook: docs/reference/failures.md#no_prices
 
       - alert: StackwattNoBid
         expr: stackwatt_alert{alert="no_bid"} == 1
@@ -101,7 +101,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: tomorrow's bid is not out, and the auction closes at noon."
-          runbook: docs/failures.md#no_bid
+          runbook: docs/reference/failures.md#no_bid
 
       - alert: StackwattPositionOutOfReach
         expr: stackwatt_alert{alert="position_out_of_reach"} == 1
@@ -110,7 +110,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.site }}: the battery cannot deliver its position."
-          runbook: docs/failures.md#position_out_of_reach
+          runbook: docs/reference/failures.md#position_out_of_reach
 
   - name: stackwatt-warning
     rules:
@@ -121,7 +121,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the battery reports that it is unavailable."
-          runbook: docs/failures.md#battery_unavailable
+          runbook: docs/reference/failures.md#battery_unavailable
 
       - alert: StackwattOutOfRange
         expr: stackwatt_alert{alert="out_of_range"} == 1
@@ -130,7 +130,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the charge stays outside its allowed range."
-          runbook: docs/failures.md#out_of_range
+          runbook: docs/reference/failures.md#out_of_range
 
       - alert: StackwattSharesUnbacked
         expr: stackwatt_alert{alert="shares_unbacked"} == 1
@@ -139,7 +139,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the battery holds less than the communities have stored."
-          runbook: docs/failures.md#shares_unbacked
+          runbook: docs/reference/failures.md#shares_unbacked
 
       - alert: StackwattPricesLate
         expr: stackwatt_alert{alert="prices_late"} == 1
@@ -148,7 +148,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: tomorrow's prices have not come."
-          runbook: docs/failures.md#prices_late
+          runbook: docs/reference/failures.md#prices_late
 
       - alert: StackwattNoPosition
         expr: stackwatt_alert{alert="no_position"} == 1
@@ -157,7 +157,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the position is 0 for want of a bid or of prices."
-          runbook: docs/failures.md#no_position
+          runbook: docs/reference/failures.md#no_position
 
       - alert: StackwattPositionUnconfirmed
         expr: stackwatt_alert{alert="position_unconfirmed"} == 1
@@ -166,7 +166,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: nobody has confirmed the position."
-          runbook: docs/failures.md#position_unconfirmed
+          runbook: docs/reference/failures.md#position_unconfirmed
 
       - alert: StackwattSolverFailed
         expr: stackwatt_alert{alert="solver_failed"} == 1
@@ -175,7 +175,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: no new plan can be made."
-          runbook: docs/failures.md#solver_failed
+          runbook: docs/reference/failures.md#solver_failed
 
       - alert: StackwattTargetOutOfReach
         expr: stackwatt_alert{alert="target_out_of_reach"} == 1
@@ -184,7 +184,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: a share's end target stays out of reach."
-          runbook: docs/failures.md#target_out_of_reach
+          runbook: docs/reference/failures.md#target_out_of_reach
 
       - alert: StackwattWeatherMissing
         expr: stackwatt_alert{alert="weather_missing"} == 1
@@ -193,7 +193,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: there is no fresh weather forecast."
-          runbook: docs/failures.md#weather_missing
+          runbook: docs/reference/failures.md#weather_missing
 
       - alert: StackwattMeterStale
         expr: stackwatt_alert{alert="meter_stale"} == 1 unless ignoring (alert) stackwatt_alert{alert="broker_down"} == 1
@@ -202,7 +202,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: a community's meter is silent, so its slots cannot be billed."
-          runbook: docs/failures.md#meter_stale
+          runbook: docs/reference/failures.md#meter_stale
 
       - alert: StackwattPowerMismatch
         expr: stackwatt_alert{alert="power_mismatch"} == 1
@@ -211,7 +211,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the battery's power disagrees with its other signals."
-          runbook: docs/failures.md#power_mismatch
+          runbook: docs/reference/failures.md#power_mismatch
 
       - alert: StackwattRegistersMismatch
         expr: stackwatt_alert{alert="registers_mismatch"} == 1
@@ -220,7 +220,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the battery's registers disagree with its power."
-          runbook: docs/failures.md#registers_mismatch
+          runbook: docs/reference/failures.md#registers_mismatch
 
       - alert: StackwattMeterMismatch
         expr: stackwatt_alert{alert="meter_mismatch"} == 1
@@ -229,7 +229,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: a meter disagrees with its registers or its yearly demand."
-          runbook: docs/failures.md#meter_mismatch
+          runbook: docs/reference/failures.md#meter_mismatch
 
       - alert: StackwattMeterFrozen
         expr: stackwatt_alert{alert="meter_frozen"} == 1
@@ -238,7 +238,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: a meter's values have frozen, so its slots count as unmetered."
-          runbook: docs/failures.md#meter_frozen
+          runbook: docs/reference/failures.md#meter_frozen
 
       - alert: StackwattMeterIncludesBattery
         expr: stackwatt_alert{alert="meter_includes_battery"} == 1
@@ -247,7 +247,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: a meter and its setting disagree on whether it includes the battery."
-          runbook: docs/failures.md#meter_includes_battery
+          runbook: docs/reference/failures.md#meter_includes_battery
 
       # One step shows for 15 minutes and needs nobody.
       - alert: StackwattClockStepped
@@ -257,7 +257,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the clock keeps stepping, or is behind the ledger."
-          runbook: docs/failures.md#clock_stepped
+          runbook: docs/reference/failures.md#clock_stepped
 
       - alert: StackwattMessagesRejected
         expr: sum without (reason) (increase(stackwatt_rejected_messages_total[10m])) > 0
@@ -266,7 +266,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: messages on {{ $labels.source }} keep being rejected."
-          runbook: docs/failures.md#messages_rejected
+          runbook: docs/reference/failures.md#messages_rejected
 
       - alert: StackwattFeedFailing
         expr: increase(stackwatt_fetch_failures_total[3h]) > 0 unless changes(stackwatt_feed_success_timestamp_seconds[3h]) > 0
@@ -275,7 +275,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: {{ $labels.feed }} has failed for hours."
-          runbook: docs/failures.md#feed_failing
+          runbook: docs/reference/failures.md#feed_failing
 
       # A pause may be open-ended, and so forgotten.
       - alert: StackwattPaused
@@ -285,4 +285,4 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.site }}: the battery has been paused for 12 hours."
-          runbook: docs/failures.md#paused
+          runbook: docs/reference/failures.md#paused

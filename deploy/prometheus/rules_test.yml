@@ -108,7 +108,7 @@ tests:
           - exp_labels: { alert: no_telemetry, site: south, severity: critical }
             exp_annotations:
               summary: "south: no telemetry comes from the battery, so it idles."
-              runbook: docs/failures.md#no_telemetry
+              runbook: docs/reference/failures.md#no_telemetry
 
   - name: a daemon that stays down fires, and one that restarts does not
     interval: 1m
@@ -123,7 +123,7 @@ tests:
           - exp_labels: { job: stackwatt, instance: "a:9740", severity: critical }
             exp_annotations:
               summary: Stackwatt does not answer at a:9740.
-              runbook: docs/failures.md#daemon_down
+              runbook: docs/reference/failures.md#daemon_down
 
   - name: having no daemon to scrape fires too
     interval: 1m
@@ -134,7 +134,7 @@ tests:
           - exp_labels: { job: stackwatt, severity: critical }
             exp_annotations:
               summary: Stackwatt does not answer.
-              runbook: docs/failures.md#daemon_down
+              runbook: docs/reference/failures.md#daemon_down
 
   - name: a loop that sticks fires, and so does one that never turned
     interval: 1m
@@ -153,11 +153,11 @@ tests:
           - exp_labels: { job: stackwatt, instance: stuck, site: north, severity: critical }
             exp_annotations:
               summary: "north: the control loop is stuck, so no setpoints go out."
-              runbook: docs/failures.md#loop_stuck
+              runbook: docs/reference/failures.md#loop_stuck
           - exp_labels: { job: stackwatt, instance: unborn, severity: critical }
             exp_annotations:
               summary: "unborn: the control loop is stuck, so no setpoints go out."
-              runbook: docs/failures.md#loop_stuck
+              runbook: docs/reference/failures.md#loop_stuck
 
   - name: messages that keep being rejected fire, and one burst does not
     interval: 1m
@@ -172,7 +172,7 @@ tests:
           - exp_labels: { site: north, source: battery, severity: warning }
             exp_annotations:
               summary: "north: messages on battery keep being rejected."
-              runbook: docs/failures.md#messages_rejected
+              runbook: docs/reference/failures.md#messages_rejected
 
   - name: a feed that only fails fires, and one that also delivers or is unused does not
     interval: 1h
@@ -189,7 +189,7 @@ tests:
           - exp_labels: { site: north, feed: entsoe, severity: warning }
             exp_annotations:
               summary: "north: entsoe has failed for hours."
-              runbook: docs/failures.md#feed_failing
+              runbook: docs/reference/failures.md#feed_failing
 
   - name: a forgotten pause fires, and a fixed power does not
     interval: 1m
@@ -204,4 +204,4 @@ tests:
           - exp_labels: { site: north, mode: pause, severity: warning }
             exp_annotations:
               summary: "north: the battery has been paused for 12 hours."
-              runbook: docs/failures.md#paused
+              runbook: docs/reference/failures.md#paused

@@ -144,5 +144,7 @@ def test_promtool_passes_the_metrics():
 
 
 def test_the_docs_list_exactly_these_metrics():
-    listed = re.findall(r"^\| `stackwatt_(\w+)", (ROOT / "docs/metrics.md").read_text(), re.M)
+    listed = re.findall(
+        r"^\| `stackwatt_(\w+)", (ROOT / "docs/reference/metrics.md").read_text(), re.M
+    )
     assert sorted(listed) == sorted(scrape(bidding_snapshot()))

@@ -22,7 +22,7 @@ from tests.support.snapshots import snapshot
 
 PAGES = {
     str(page.relative_to(ROOT)): page.read_text()
-    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 }
 
 
@@ -87,7 +87,7 @@ def test_every_setting_is_described():
     assert {
         key
         for _, key in keys_by_section()
-        if not re.search(rf"[`\[]{key}[`\].]", PAGES["docs/settings.md"])
+        if not re.search(rf"[`\[]{key}[`\].]", PAGES["docs/reference/settings.md"])
     } == set()
 
 
@@ -104,13 +104,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_example_payloads_are_real():
-    setpoint, override = map(json.loads, blocks("json", ["docs/mqtt.md"]))
+    setpoint, override = map(json.loads, blocks("json", ["docs/reference/mqtt.md"]))
     assert setpoint.keys() == json.loads(outgoing.setpoint_payload(snapshot().setpoint)).keys()
     assert incoming.override_command(override).power_kw == -500
 
 
 def test_the_example_controller_follows_the_daemon_and_keeps_both_rules(tmp_path):
-    [source] = blocks("python", ["docs/mqtt.md"])
+    [source] = blocks("python", ["docs/reference/mqtt.md"])
     assert len([line for line in source.splitlines() if line]) <= 20
     with Mosquitto(tmp_path) as broker, FeedServer() as feeds, Bystander(broker.port) as bystander:
         config, _ = write_settings(tmp_path, broker, feeds, more="")

@@ -1,4 +1,4 @@
-"""The numbered steps of docs/deploy.md, as they are written."""
+"""The numbered steps of docs/guides/deploy.md, as they are written."""
 
 import re
 import shutil
@@ -17,7 +17,7 @@ from tests.support.feed_server import FeedServer
 from tests.support.modbus import SunSpec
 from tests.support.mosquitto import Bystander
 
-GUIDE = (ROOT / "docs" / "deploy.md").read_text()
+GUIDE = (ROOT / "docs/guides/deploy.md").read_text()
 SECRETS = Path("secrets")
 
 
@@ -93,7 +93,7 @@ def test_the_rehearsal_reaches_the_simulated_battery_and_leaves_nothing(compose)
 
 @pytest.mark.long
 def test_a_modbus_battery_is_commissioned_with_the_logins_that_compose_gives(compose):
-    page = (ROOT / "docs" / "modbus.md").read_text()
+    page = (ROOT / "docs/reference/modbus.md").read_text()
     [lines] = re.findall(r"### With Compose.*?```shell\n(.*?)```", page, re.DOTALL)
     with SunSpec({701: {"W_SF": 1}}) as battery:
         with Path("site/stackwatt.toml").open("a") as settings:

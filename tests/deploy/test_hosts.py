@@ -72,7 +72,7 @@ def test_a_site_that_exists_keeps_the_volume_that_holds_its_ledger(capsys):
 
 def test_the_guides_bridge_carries_the_sensors_to_home_assistants_broker_and_no_order_back():
     secrets = prepare(SITE + "home_assistant.discovery = true\n")
-    guide = (ROOT / "docs" / "deploy.md").read_text()
+    guide = (ROOT / "docs/guides/deploy.md").read_text()
     [bridge] = re.findall(r"```text\n(connection .*?)```", guide, re.DOTALL)
     sensor = "homeassistant/sensor/stackwatt_north/cycles/config"
     with (

@@ -32,7 +32,7 @@ def test_every_rule_has_a_unit_test_and_they_pass():
 
 def test_every_failure_has_a_rule_that_links_to_its_remedy():
     assert {rule["alert"]: rule["annotations"]["runbook"] for rule in RULES} == {
-        f"Stackwatt{name.title().replace('_', '')}": f"docs/failures.md#{name}"
+        f"Stackwatt{name.title().replace('_', '')}": f"docs/reference/failures.md#{name}"
         for name in [*Alert, *BEYOND_THE_DAEMON]
     }
 

@@ -120,7 +120,7 @@ def test_pooled_the_owner_gives_up_only_what_the_community_uses():
     # The market does not buy those 192 kWh, and never gets to sell them.
     assert lowest_eur(result) == pytest.approx(192 * 0.0725)
     assert (result["pooled"], result["walled"]["min_rent_method"]) == (True, "paper")
-    assert "docs/pooling.md" in result["notes"][-1]
+    assert "docs/guides/pooling.md" in result["notes"][-1]
 
 
 def test_without_pooling_size_says_that_it_may_lower_the_rent():

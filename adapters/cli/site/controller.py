@@ -56,7 +56,9 @@ def commission(
     settings = load_settings(config, whole_site=True)
     configure(level="warning", as_json=False)
     if modbus and not settings.modbus:
-        raise InputError("--modbus needs a [modbus] table in the settings: see docs/modbus.md")
+        raise InputError(
+            "--modbus needs a [modbus] table in the settings: see docs/reference/modbus.md"
+        )
     _say(wiring.warning(settings))
     if not yes:
         _confirm()

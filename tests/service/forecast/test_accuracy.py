@@ -1,4 +1,4 @@
-"""The figures of docs/forecasts.md, on recorded data. `pytest -s` prints them."""
+"""The figures of docs/reference/forecasts.md, on recorded data. `pytest -s` prints them."""
 
 from dataclasses import replace
 from zoneinfo import ZoneInfo

@@ -1,4 +1,4 @@
-"""The paper's claims on the reference year, those that fail included. docs/paper.md tells them."""
+"""The paper's claims on the reference year, failed ones too: see docs/reference/paper.md."""
 
 from functools import cache
 
