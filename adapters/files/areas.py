@@ -38,11 +38,16 @@ _COUNTRIES = {
     "SK": "slovak|slowakei",
 }
 _CODE = re.compile(r"(?<![^\W_])(?:[A-Z]{2}(?:[-_/][A-Z][A-Za-z-]+| ?\d)?|10Y[\w-]{13})(?![^\W_])")
+_ADDRESS = (
+    r"\S*(?:(?i:://|\bwww\.)|\w@\w)\S*"
+    r"|[\w.-]+\w\.(?:com|org|net|info|gov|energy|[a-z]{2})(?:/\S*|(?![\w-]|\.\w))"
+)
+"""On the web or for mail. Its country is the publisher's, and says nothing of the prices."""
 
 
 def areas_in(text: str) -> frozenset[Zone]:
     """By their codes, or else by their country. A country may have several."""
-    text = text[:300].removeprefix("BZN|")
+    text = re.sub(_ADDRESS, "", text[:300]).strip().removeprefix("BZN|")
     if whole := _called(text):
         return whole
     codes = [code[0] for code in _CODE.finditer(text)]
@@ -64,6 +69,11 @@ def areas_of_column(name: str) -> frozenset[Zone]:
     """Also in lower case, as in `nl` and `price_dk1_eur_per_mwh`."""
     coded = re.match(r"(?i)(?:price_)?([a-z]{2}(?:[-_]lu|\d)?)(?:$| |_(?:eur|price))", name)
     return areas_in(name) or _called(coded[1] if coded else "")
+
+
+def areas_of_title(text: str) -> frozenset[Zone]:
+    """SMARD.DE is an address too, though a column may well be called Price.DE."""
+    return areas_in(re.sub(_ADDRESS, "", text[:300], flags=re.IGNORECASE))
 
 
 def _called(name: str) -> frozenset[Zone]:

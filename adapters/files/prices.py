@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from adapters.files import columns, stated
-from adapters.files.areas import areas_in, areas_of_column, spelled_areas
+from adapters.files.areas import areas_in, areas_of_column, areas_of_title, spelled_areas
 from adapters.files.clock import read_clock
 from adapters.files.hints import DateOrder, Hints, PriceUnit, TimeLabel
 from adapters.files.limits import MAX_BYTES
@@ -104,7 +104,7 @@ def _keep_area(table: Table, zone: Zone | None) -> bool:
             continue
         wanted = [label for label, found in areas.items() if zone in found]
         if zone and not wanted:
-            raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
+            raise _other_area(table, held, zone)
         if zone and len(wanted) < len(labels):
             table.note(f"the rows for {zone.name}")
             table.keep(np.any([cells == label for label in wanted], axis=0))
@@ -122,12 +122,16 @@ def _keep_area(table: Table, zone: Zone | None) -> bool:
 def _check_titles(table: Table, zone: Zone) -> None:
     """ENTSO-E's old layout names its zone above an empty column."""
     named = [name for name in table.names if name.startswith("BZN|")]
-    # A publisher's address is not a price area.
+    # A publisher's country is not a price area.
     about_prices = [row for row in table.titles if says(" ".join(row), _AREA) or len(row) == 1]
     titles = [cell for row in about_prices for cell in row if not says(" ".join(row), _SOURCE)]
-    held = frozenset().union(*map(areas_in, named or titles))
+    held = frozenset().union(*map(areas_of_title, named or titles))
     if held and zone not in held:
-        raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
+        raise _other_area(table, held, zone)
+
+
+def _other_area(table: Table, held: frozenset[Zone], zone: Zone) -> InputError:
+    return table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
 
 
 def _keep_first_auction(table: Table) -> None:
@@ -150,7 +154,7 @@ def _price_column(table: Table, candidates: list[int], zone: Zone | None) -> int
     held = frozenset().union(*areas.values())
     if areas and zone:
         if zone not in held:
-            raise table.fault(f"the prices are for {spelled_areas(held)}, not for {zone.name}")
+            raise _other_area(table, held, zone)
         wanted = [column for column in areas if zone in areas[column]]
         # Not the mean of its neighbours, which SMARD also names after it.
         exact = [column for column in wanted if areas[column] == {zone}]

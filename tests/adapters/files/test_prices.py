@@ -96,9 +96,33 @@ def test_prices_in_any_unit_and_with_any_minus_give_euros_a_megawatt_hour(name, 
     assert prices(lines(name, values)).series.values.tolist() == [82.3, -5]
 
 
-def test_a_publishers_country_is_not_a_price_area():
-    rows = ["Source: an exchange in Belgium", *lines("price_eur_per_mwh", [80, 90])]
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Source: an exchange in Belgium",
+        "https://example.org/DE/prices?lang=FR",
+        "www.swissprices.example",
+        "EXAMPLE.DE",
+        "Day-ahead prices (example-france.com)",
+        "Prices: info@belgium.example",
+    ],
+)
+def test_a_publishers_country_or_address_is_not_a_price_area(title):
+    rows = [title, *lines("price_eur_per_mwh", [80, 90])]
     assert prices(rows, "NL").series.values.tolist() == [80, 90]
+
+
+def test_nor_is_an_address_in_a_column_or_in_its_name():
+    rows = lines("EUR/MWh (example-france.com),From", ["80,www.example.org/DE"] * 2)
+    assert prices(rows, "NL").series.values.tolist() == [80, 80]
+
+
+@pytest.mark.parametrize(
+    ("title", "name"), [("Belgium - www.example.org/NL", "EUR/MWh"), ("", "Price.BE EUR/MWh")]
+)
+def test_an_area_beside_an_address_or_after_a_point_still_counts(title, name):
+    with pytest.raises(InputError, match="for BE, not for NL"):
+        prices([title, *lines(name, [80, 90])], "NL")
 
 
 def test_a_price_with_no_unit_needs_a_flag():
