@@ -6,8 +6,9 @@ from enum import StrEnum
 from adapters.files import columns, stated
 from adapters.files import vocabulary as word
 from adapters.files.clock import Clock
-from adapters.files.names import power_unit, price_unit, says, words
-from adapters.files.patterns import goes_on_beside, only_by_day, take_turns
+from adapters.files.names import is_unit, power_unit, price_unit, says, words
+from adapters.files.numbers import is_negative
+from adapters.files.patterns import draws_steadily, goes_on_beside, only_by_day, take_turns
 from adapters.files.table import Table
 
 
@@ -19,6 +20,8 @@ class Flow(StrEnum):
 
 _WORDS = {Flow.DEMAND: word.DEMAND, Flow.GENERATION: word.GENERATION, Flow.NET: word.NET}
 _BEHIND_THE_METER = r"demand|load\b|last\b|haus|house|home|huis|gross|brut|total|gesamt"
+_ANY_FLOW = f"{word.DEMAND}|{word.GENERATION}"
+_MEASURE = r"\d+|power|energ\w*|soc|level|(dis)?charg\w*|\w*lad(en|ung|ing|ezustand)"
 _AT_THE_METER = (
     "names what passed the meter. Energy made and used behind it must be in both demand and "
     "generation, or in neither"
@@ -49,17 +52,33 @@ def generation_beside(table: Table, clock: Clock) -> str:
 def energy_columns(table: Table, clock: Clock) -> list[int]:
     """Without gas, money, a battery's flows and the like, as long as something else is left."""
     found = columns.value_columns(table, clock)
-    has_flow = f"{word.DEMAND}|{word.GENERATION}"
     no_unit = [column for column in found if not stated.own_unit(table, column, power_unit)]
     for others in (
         columns.saying(table, found, word.NOT_ELECTRICITY),
         no_unit,
         columns.saying(table, found, word.PART),
         columns.saying(table, no_unit, word.MONEY),
-        columns.saying(table, found, word.OTHER_QUANTITY, but=has_flow),
     ):
         found = [column for column in found if column not in others] or found
-    return found
+    odd = _sound_odd(table, found)
+    rest = [column for column in found if column not in odd]
+    # Beside nothing but flows, this is the log of one installation and not a table of homes.
+    if columns.saying(table, rest, f"{_ANY_FLOW}|{word.IMPORT}|{word.EXPORT}|{word.NET}") != rest:
+        odd = [column for column in odd if not _may_be_home(table, column)]
+    return [column for column in found if column not in odd] or found
+
+
+def _sound_odd(table: Table, found: list[int]) -> list[int]:
+    return columns.saying(table, found, word.OTHER_QUANTITY, but=_ANY_FLOW)
+
+
+def _may_be_home(table: Table, column: int) -> bool:
+    """Battersea and Van de Water have more in their names than a quantity, and draw as homes do."""
+    name, quantity = table.meaning(column), f"{word.OTHER_QUANTITY}|{_MEASURE}"
+    is_energy = stated.own_unit(table, column, power_unit) or says(name, word.BATTERY)
+    own = [each for each in words(name).split() if not is_unit(each)]
+    is_bare = all(re.fullmatch(quantity, each) for each in own) or says(name, "percent|volt|temp")
+    return bool(is_energy) and not is_bare and draws_steadily(table, column)
 
 
 def _saying(table: Table, candidates: list[int], flow: Flow) -> list[int]:
@@ -124,7 +143,7 @@ def _pair_up(table: Table, column: int, export: int) -> bool:
 def _is_export(table: Table, column: int, others: list[int]) -> bool:
     """Production passed the meter if it is written negative, or if consumption stops for it."""
     figures = [cell for cell in table.sample(column, 2000) if re.search("[1-9]", cell)]
-    if figures and all(re.match("[-\u2212\u2013(]", cell) for cell in figures):
+    if figures and all(map(is_negative, figures)):
         return True
     used = _saying(table, others, Flow.DEMAND)
     # Production that is rare takes turns with anything.
@@ -218,6 +237,8 @@ def _doubt_sum(table: Table, clock: Clock, found: list[int]) -> None:
     flag = table.hints.column_flag
     if left := [c for c in _filled(table, columns.value_columns(table, clock)) if c not in found]:
         table.warn(f"{flag} all leaves out {columns.listed(table, left, 5)}")
+    if odd := _sound_odd(table, found):
+        table.warn(f"{flag} all adds {columns.listed(table, odd, 3)}: check that it is a home")
     if _are_parts(table, found):
         return
     if take_turns(table, found):

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from adapters.files import columns
 from adapters.files import vocabulary as word
 from adapters.files.clock import read_clock
 from adapters.files.flows import energy_columns, ways, without_totals
@@ -33,7 +34,10 @@ def read_homes(path: Path, hints: Hints, unit: PowerUnit | None) -> Homes:
     """
     table = read_table(path, hints)
     clock = read_clock(table, by_home=True)
-    found = without_totals(table, energy_columns(table, clock))
+    found = energy_columns(table, clock)
+    if left := [c for c in columns.value_columns(table, clock) if c not in found]:
+        table.warn(f"not read as homes, by their names: {columns.listed(table, left, 5)}")
+    found = without_totals(table, found)
     for column in [column for column in found if not table.sample(column, 2000)][: len(found) - 1]:
         table.warn(f"{table.names[column]!r} has no values, and was left out")
         found.remove(column)

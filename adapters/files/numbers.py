@@ -37,6 +37,11 @@ def is_number(cell: str) -> bool:
     return _match(cell) is not None
 
 
+def is_negative(cell: str) -> bool:
+    found = _match(cell)
+    return found is not None and any(_minus_signs(found))
+
+
 def unit_beside(cell: str) -> str:
     found = _match(cell)
     return found["unit"] or (found["euro"] or "").strip() if found else ""
@@ -58,7 +63,7 @@ def parse_number(cell: str, mark: DecimalMark | None) -> tuple[float, str]:
     if not mark and _EITHER_WAY.fullmatch(found["digits"]):
         raise AmbiguousNumberError(cell)
     mark = mark or DecimalMark.POINT
-    signs = [found["open"], found["sign"].strip("+"), found["inner_sign"], found["minus"]]
+    signs = _minus_signs(found)
     if not _DIGITS[mark].fullmatch(found["digits"]) or sum(map(bool, signs)) > 1:
         raise ValueError(cell)
     digits = re.sub(r"[^\d.]" if mark == DecimalMark.POINT else r"[^\d,]", "", found["digits"])
@@ -72,6 +77,10 @@ def _match(cell: str) -> re.Match[str] | None:
     if not cell.isascii():
         cell = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", cell))
     return _NUMBER.fullmatch(cell.lower().removeprefix("'"))
+
+
+def _minus_signs(found: re.Match[str]) -> list[str]:
+    return [found["open"], found["sign"].strip("+"), found["inner_sign"], found["minus"]]
 
 
 def _own_mark(found: re.Match[str]) -> DecimalMark | None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.files.clock import Clock
-from adapters.files.numbers import is_number
+from adapters.files.numbers import is_negative, is_number
 from adapters.files.table import Table
 from service.domain.series import DAY_S, HOUR_S
 
@@ -27,6 +27,13 @@ def only_by_day(table: Table, clock: Clock, found: list[int]) -> list[int]:
         return []
     busy = {column: _busy(table, column) for column in found}
     return [c for c in found if busy[c].mean() > 0.1 and not busy[c][night].any()]
+
+
+def draws_steadily(table: Table, column: int) -> bool:
+    """A home mostly draws something. A battery rests, or its flow changes sign."""
+    cells = table.sample(column)
+    figures = [cell for cell in cells if re.search("[1-9]", cell)]
+    return 2 * len(figures) > len(cells) and not any(map(is_negative, figures))
 
 
 def goes_on_beside(table: Table, used: list[int], exports: list[int]) -> bool:

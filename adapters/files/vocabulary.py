@@ -43,9 +43,10 @@ PART = _any(r"""
     egenforbru device_consum
 """)
 """Energy that another column holds too."""
-OTHER_QUANTITY = _any(r"""
-    \w*temp(erat\w*)?\b m_per_s percent batter bateri accu\b akku limit \w*grenze voltage spannung
-    spanning tension current\b (water|wasser|eau|agua|acqua|vand|vann|vatten)\b
+BATTERY = _any(r"batter(y|ie|ij|ia|i)? bateria? accu\b akku")
+OTHER_QUANTITY = _any(rf"""
+    {BATTERY} \w*temp(erat\w*)?\b m_per_s percent limit \w*grenze voltage spannung spanning tension
+    current\b (water|wasser|eau|agua|acqua|vand|vann|vatten)\b
 """)
 FORECAST = "forecast|predict|prognos|voorspel"
 TARIFF = _any(r"""
@@ -56,8 +57,8 @@ TARIFF = _any(r"""
 """)
 """Whole words."""
 TOTAL = _any(r"""
-    total totaal sum\b summ[ae] gesamt subtota \w+summe\b \w+tota+l\b som\b somm[ae]\b suma\b
-    i_alt\b yhteensa razem celkem osszesen ukupno skupaj [12]_8_0\b
+    total totaal sum\b summa summe(?!r(?!t\b)) gesamt subtota \w+summe\b \w+tota+l\b som\b
+    somm[ae]\b suma\b i_alt\b yhteensa razem celkem osszesen ukupno skupaj [12]_8_0\b
 """)
 SUMMARY = TOTAL + _any(r"""
     |average mean\b gemiddeld mittel durchschnitt moyenne medi[ao]\b promedio min(imum)?\b

@@ -1,9 +1,13 @@
 """Files whose names or titles alone would mislead."""
 
+from datetime import UTC
+
 import pytest
 
+from adapters.files.hints import Hints, PowerUnit
+from adapters.files.homes import read_homes
 from service.domain.errors import InputError
-from tests.adapters.files.support import as_a_study, kw, lines, power, unix
+from tests.adapters.files.support import as_a_study, kw, lines, power, unix, write
 
 SUN = [max(0, 6 - abs(hour % 24 - 11)) for hour in range(72)]
 
@@ -52,6 +56,38 @@ def test_all_keeps_homes_that_sound_like_water_and_names_what_it_leaves_out():
     reading = power(lines("Wasserman kW,Blindenheim kW,Accu kW", ["1,2,4"] * 2), column="all")
     assert reading.series.values.tolist() == [3, 3]
     assert "all leaves out 'Accu kW'" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["Battersea", "Batterijweg 3", "Battery House", "Van de Water"])
+def test_a_home_that_sounds_like_another_quantity_is_still_a_home(name):
+    path = write(lines(f"Smit kW,{name} kW", ["1,2"] * 2))
+    reading = power(path, column="all")
+    assert reading.series.values.tolist() == [3, 3]
+    assert f"all adds '{name} kW'" in reading.warnings[0]
+    assert list(read_homes(path, Hints(zone=UTC), None).net_kw) == ["Smit", name]
+    with pytest.raises(InputError, match="not clear which column"):
+        kw(path)
+
+
+def test_a_home_is_told_from_a_battery_or_a_total_with_no_unit_in_its_name():
+    rows = lines("Smit,Batterink,Summers,Battery,Outside temp,Summe", ["1,2,4,8,16,7"] * 2)
+    assert kw(rows, PowerUnit.KW, column="all") == [7, 7]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Battery SoC kWh", [5, 6, 7]),
+        ("Shed battery kW", [2, -2, 1]),
+        ("Batterieladung kW", [0, 0, 3]),
+    ],
+)
+def test_a_battery_among_homes_is_left_out_and_named(name, values):
+    path = write(lines(f"Smit kW,Vos kW,{name}", [f"1,2,{value}" for value in values]))
+    assert kw(path, column="all") == [3, 3, 3]
+    homes = read_homes(path, Hints(zone=UTC), None)
+    assert list(homes.net_kw) == ["Smit", "Vos"]
+    assert name in homes.warnings[0]
 
 
 def test_a_home_with_one_stretch_of_values_is_pointed_out():
