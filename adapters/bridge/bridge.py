@@ -55,10 +55,6 @@ class Bridge:
         self._troubled = False
         self._throttle = Throttle(lambda: clock().steady_s)
 
-    @property
-    def has_timer(self) -> bool:
-        return self._device is not None and not self._device.no_timer
-
     def take(self, order: Order) -> None:
         if self._sequence is not None and order.sequence <= self._sequence:
             if order.sequence < self._sequence and self._throttle.allows("sequence"):
@@ -191,7 +187,7 @@ class Bridge:
     def _command(self, device: Device, power_kw: float, timer_s: int, end_s: float) -> None:
         device.check_fits(power_kw)
         try:
-            if self.has_timer:
+            if not device.no_timer:
                 device.arm(timer_s)
         except DeviceError as error:
             if isinstance(error, LinkError) or not self._settings.has_own_timeout:

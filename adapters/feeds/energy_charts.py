@@ -18,10 +18,10 @@ from adapters.feeds.reading import (
 )
 from adapters.feeds.source import Prices, not_published, whole_hours_s
 from adapters.zones import Zone
+from service.domain.grid_charges import QUARTER_S
 from service.domain.series import HOUR_S, Ints, Series, utc
 
 SERVICE = "Energy-Charts"
-_QUARTER_S = 900
 _THEIR_ZONE_NAMES = {"IE-SEM": "IE(SEM)"}
 _OPENLY_LICENSED = {
     *("AT", "BE", "CH", "CZ", "DE-LU", "DK1", "DK2", "FR"),
@@ -74,7 +74,7 @@ def read_energy_charts(data: bytes) -> Prices:
         raise FeedError(f"{SERVICE}'s reply has another currency or unit: {found}, not EUR/MWh")
     if np.nanmax(np.abs(prices)) > MAX_PRICE_EUR_PER_MWH:
         raise FeedError(f"{SERVICE}'s reply has a price that is not believable")
-    if np.any(starts_s % _QUARTER_S):
+    if np.any(starts_s % QUARTER_S):
         raise FeedError(f"{SERVICE}'s reply has a time that is not on a quarter-hour")
     licence = excerpt(document.get("license_info") or "no licence stated", length=600)
     series = Series.of(starts_s, starts_s + _lengths_s(starts_s), prices)
@@ -84,7 +84,7 @@ def read_energy_charts(data: bytes) -> Prices:
 def _lengths_s(starts_s: Ints) -> Ints:
     """The reply gives only starts. A price must not stretch over times that were left out."""
     if len(starts_s) == 1:
-        return np.array([_QUARTER_S])
+        return np.array([QUARTER_S])
     steps_s = np.diff(starts_s)
     steps_s = np.concatenate([steps_s[:1], steps_s, steps_s[-1:], steps_s[-1:]])
     before_s, after_s, next_s = steps_s[:-2], steps_s[1:-1], steps_s[2:]

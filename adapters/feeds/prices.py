@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from adapters.feeds.energy_charts import EnergyCharts, read_energy_charts
+from adapters.feeds.energy_charts import EnergyCharts
 from adapters.feeds.entsoe import Entsoe
 from adapters.feeds.errors import FeedError, NotPublishedError
 from adapters.feeds.source import Prices, PriceSource, pieces_s, span_text
@@ -15,8 +15,6 @@ from adapters.settings.model import Settings
 from adapters.zones import find_zone
 from service.domain.errors import InputError
 from service.domain.series import DAY_S, Series, utc
-
-__all__ = ["PriceSource", "Prices", "fetch_prices", "price_sources", "read_energy_charts"]
 
 _LONGEST_REQUEST_S = 366 * DAY_S
 _LONGEST_SPAN_YEARS = 30

@@ -1,22 +1,18 @@
 """Tables from a datasheet: a turbine's power curve and a battery's cycle life."""
 
-from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
 from adapters.files import columns
-from adapters.files.hints import Hints, PowerUnit, WindUnit
+from adapters.files.hints import Hints, WindUnit
 from adapters.files.names import power_unit, says, wind_unit
 from adapters.files.table import Table, read_table
 from service.domain.cycle_life import CycleLife
 from service.domain.series import Floats
 
-_KW = {PowerUnit.W: 0.001, PowerUnit.KW: 1.0, PowerUnit.MW: 1000.0}
-_NO_HINTS = Hints(zone=UTC)
 
-
-def read_power_curve(path: Path, hints: Hints = _NO_HINTS) -> tuple[tuple[float, float], ...]:
+def read_power_curve(path: Path, hints: Hints) -> tuple[tuple[float, float], ...]:
     """Pairs of hub speed in m/s and power in kW, slowest first."""
     table = read_table(path, hints, dated=False)
     speed, power = _pair(table, "wind speed", r"(?!.*\b[km]?w\b)(wind|speed|m per s)", r"[km]?w\b")
@@ -25,16 +21,16 @@ def read_power_curve(path: Path, hints: Hints = _NO_HINTS) -> tuple[tuple[float,
     if wind_unit(table.names[speed]) not in (None, WindUnit.M_PER_S):
         raise table.fault(f"the speeds in {table.names[speed]!r} should be in m/s")
     unit = power_unit(table.names[power])
-    if unit not in _KW:
+    if unit is None or not unit.endswith("w"):
         raise table.fault(f"{table.names[power]!r} does not give its unit: head it power_kw")
-    powers_kw = powers * _KW[unit]
+    powers_kw = powers * unit.kilo
     if len(speeds) < 2 or not powers_kw.any():
         raise table.fault("a power curve needs two speeds or more, and some power")
     order = _each_once(table, speed, speeds)
     return tuple(zip(speeds[order].tolist(), powers_kw[order].tolist(), strict=True))
 
 
-def read_cycle_life(path: Path, hints: Hints = _NO_HINTS) -> CycleLife:
+def read_cycle_life(path: Path, hints: Hints) -> CycleLife:
     """Depths of discharge, in per cent or as fractions, and the cycles that each allows."""
     table = read_table(path, hints, dated=False)
     depth, count = _pair(table, "depth", r"depth|dod\b|\w*tiefe|diepte", r"cycl|zykl|n$")

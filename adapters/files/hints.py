@@ -37,6 +37,11 @@ class PowerUnit(StrEnum):
     KWH_REGISTER = "kwh-register"
     MWH_REGISTER = "mwh-register"
 
+    @property
+    def kilo(self) -> float:
+        """The kW or kWh in one of it."""
+        return {"w": 0.001, "k": 1.0, "m": 1000.0}[self[0]]
+
 
 class PriceUnit(StrEnum):
     EUR_PER_MWH = "eur/mwh"

@@ -14,7 +14,7 @@ from adapters.files.table import Table, read_table
 from adapters.files.timeline import intervals
 from service.domain.series import HOUR_S, Floats, Ints, Series
 
-_PER_UNIT = {PowerUnit.KW: 1, PowerUnit.MW: 1000, PowerUnit.KWH: 1, PowerUnit.MWH: 1000}
+_UNITS = (PowerUnit.KW, PowerUnit.MW, PowerUnit.KWH, PowerUnit.MWH)
 _BUYS, _SELLS = r"(buy|bought|purchase)", r"(sell|sold|sale)"
 _GIVES_OUT = f"discharg|deliver|verkoop|verkauf|{word.EXPORT}|{word.GENERATION}"
 _NAMES = "power_kw, positive for buying, or buy_kw and sell_kw"
@@ -25,7 +25,7 @@ def read_position(path: Path, hints: Hints) -> Reading:
     table = read_table(path, hints)
     clock = read_clock(table)
     candidates = columns.value_columns(table, clock)
-    with_unit = [column for column in candidates if power_unit(table.names[column]) in _PER_UNIT]
+    with_unit = [column for column in candidates if power_unit(table.names[column]) in _UNITS]
     buys, sells = (columns.saying(table, with_unit, side) for side in (_BUYS, _SELLS))
     signed = [column for column in with_unit if column not in (*buys, *sells)]
     if len(signed) > 1 or len(buys) > 1 or len(buys) != len(sells) or not with_unit:
@@ -64,4 +64,4 @@ def _numbers(table: Table, column: int, *, signed: bool) -> Floats:
 def _kw(table: Table, column: int, values: Floats, lengths_s: Ints) -> Floats:
     unit = power_unit(table.names[column]) or PowerUnit.KW
     is_energy = unit in (PowerUnit.KWH, PowerUnit.MWH)
-    return np.asarray(values * _PER_UNIT[unit] * (HOUR_S / lengths_s if is_energy else 1)).round(6)
+    return np.asarray(values * unit.kilo * (HOUR_S / lengths_s if is_energy else 1)).round(6)

@@ -16,7 +16,6 @@ from adapters.files.table import Table
 from adapters.files.timeline import intervals, report_empty_ends
 from service.domain.series import HOUR_S, Floats, Series, iso
 
-_KILO = {"w": 0.001, "k": 1.0, "m": 1000.0}
 _MAX_READING = 1e12
 _MAX_KW = 1e8
 _STANDBY_RATIO = 0.05
@@ -89,7 +88,7 @@ def columns_kw(
         _zero_blanks(table, numbers, taken)
         powers = _interval_series(table, clock, numbers, units, given)
     for column, series in powers.items():
-        series.values[:] *= _KILO[units[column][0]]
+        series.values[:] *= units[column].kilo
         if (absurd := np.abs(series.values) > _MAX_KW).any():
             name, at = table.names[column], iso(series.starts_s[absurd][0])
             raise table.fault(

@@ -10,7 +10,6 @@ from adapters.report.words import kwh, number, size
 from service.domain.series import HOUR_S
 from service.operation.ledger.invoice import in_cents
 from service.operation.ledger.statement import Month
-from service.operation.records import InvoiceRecord
 
 Fields = dict[str, Any]
 
@@ -48,7 +47,7 @@ def invoice_fields(month: Month, account: str) -> Fields:
 
 def receivable_fields(month: Month) -> Fields:
     """For the owner: the sums over all communities."""
-    invoices: list[InvoiceRecord] = list(month.invoices.values())
+    invoices = month.invoices.values()
     if month.communities and not invoices:
         return dict.fromkeys(DUE)
     return {key: round(sum(getattr(each, key) for each in invoices), 2) + 0.0 for key in DUE}

@@ -17,7 +17,12 @@ from adapters.inputs.support import bidding_zone, hints_from, told
 from adapters.notes import warn
 from adapters.settings.load import load_settings
 from adapters.store.database import using_database
-from adapters.store.imports import import_history, import_imbalance_prices, import_prices
+from adapters.store.imports import (
+    ImportedPrices,
+    import_history,
+    import_imbalance_prices,
+    import_prices,
+)
 from service.domain.errors import InputError
 from service.domain.grid_charges import QUARTER_S
 from service.domain.history import MeterHistory
@@ -84,11 +89,7 @@ def import_price_file(
         warn(f"{path}: there is no price from {holes}")
     with using_database(settings.data_dir, create=True) as connection:
         done = import_prices(connection, site, prices, zone=zone, now_s=time.time())
-    words = (
-        f"{done.quarters:,} quarter-hours of prices read for {zone}: {done.new_quarters:,} new and "
-        f"{done.changed_quarters:,} changed. {done.adjustments:,} adjustments booked."
-    )
-    _print({"zone": zone, **vars(done)}, words, output)
+    _print_prices(done, "prices", zone, output)
 
 
 def import_imbalance_file(
@@ -102,10 +103,13 @@ def import_imbalance_file(
         warn(f"{path}: there is no price from {holes}")
     with using_database(settings.data_dir, create=True) as connection:
         done = import_imbalance_prices(connection, prices, zone=zone, now_s=time.time())
+    _print_prices(done, "imbalance prices", zone, output)
+
+
+def _print_prices(done: ImportedPrices, what: str, zone: str, output: Format) -> None:
     words = (
-        f"{done.quarters:,} quarter-hours of imbalance prices read for {zone}: "
-        f"{done.new_quarters:,} new and {done.changed_quarters:,} changed. "
-        f"{done.adjustments:,} adjustments booked."
+        f"{done.quarters:,} quarter-hours of {what} read for {zone}: {done.new_quarters:,} new and "
+        f"{done.changed_quarters:,} changed. {done.adjustments:,} adjustments booked."
     )
     _print({"zone": zone, **vars(done)}, words, output)
 

@@ -1,13 +1,18 @@
+from datetime import UTC
+
 import pytest
 
 from adapters.files.curves import read_cycle_life, read_power_curve
+from adapters.files.hints import Hints
 from service.domain.errors import InputError
 from tests.adapters.files.support import write
 from tests.support.environment import shared
 
+HINTS = Hints(zone=UTC)
+
 
 def test_the_turbines_table_is_read_whole():
-    curve = read_power_curve(shared("series/enercon_e33_power_curve.csv"))
+    curve = read_power_curve(shared("series/enercon_e33_power_curve.csv"), HINTS)
     assert (len(curve), curve[0], curve[3], curve[-1]) == (25, (1, 0), (4, 13.7), (25, 335))
 
 
@@ -20,7 +25,7 @@ def test_the_turbines_table_is_read_whole():
     ],
 )
 def test_a_power_curve_may_come_in_any_order_and_unit(text):
-    assert read_power_curve(write(text)) == ((3.5, 5), (12, 320))
+    assert read_power_curve(write(text), HINTS) == ((3.5, 5), (12, 320))
 
 
 @pytest.mark.parametrize(
@@ -34,7 +39,7 @@ def test_a_power_curve_may_come_in_any_order_and_unit(text):
     ],
 )
 def test_a_cycle_life_table_takes_per_cent_or_fractions(text):
-    assert read_cycle_life(write(text)).table == ((0.5, 9000), (1, 3000))
+    assert read_cycle_life(write(text), HINTS).table == ((0.5, 9000), (1, 3000))
 
 
 @pytest.mark.parametrize(
@@ -56,4 +61,4 @@ def test_a_cycle_life_table_takes_per_cent_or_fractions(text):
 )
 def test_a_curve_that_makes_no_sense_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
-        read(write(text))
+        read(write(text), HINTS)

@@ -38,6 +38,7 @@ PIECES = [
         b"\n\n",
     ),
 ]
+HINTS = Hints(zone=UTC)
 LOCAL = [f"29.10.2023;0{hour}:00;{hour},5;{9 - hour}" for hour in (0, 1, 2, 2, 3, 4)]
 SPANS = [f"26/03/2023 0{hour}:00 - 26/03/2023 0{hour + 1}:00" for hour in (0, 1, 3, 4)]
 
@@ -61,8 +62,8 @@ SAMPLES = [
     (wind, ["# STN,YYYYMMDD,HH,FH,Q,T", *(f"235,20231024,{n},80,5,-1" for n in range(1, 6))]),
     (wind, lines("wind_10m_m_per_s,ghi_w_per_m2,temperature_c", ["5,100,3"] * 4)),
     (lambda path: read_charge(table_of(path), None).soc_ratio, lines("soc_percent", [9, 80, 3])),
-    (read_power_curve, ["m/s,kW", "3,0", "5,30.5", "12,300"]),
-    (lambda path: read_cycle_life(path).table, ["depth;cycles", "20;30000", "100;3000"]),
+    (lambda path: read_power_curve(path, HINTS), ["m/s,kW", "3,0", "5,30.5", "12,300"]),
+    (lambda path: read_cycle_life(path, HINTS).table, ["depth;cycles", "20;30000", "100;3000"]),
 ]
 
 
