@@ -1,9 +1,9 @@
 """The battery's readings, as far as they are believed, counted into energy and charge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from service.domain.site import Site
+from service.domain.site import Battery, Site
 from service.operation.events import BatteryReading, Now
 from service.operation.flow import Flow
 from service.operation.saved import SavedSensing
@@ -11,6 +11,7 @@ from service.operation.sensing.battery_signals import BatterySignals
 from service.operation.sensing.doubt import Doubt, Trouble
 from service.operation.sensing.stream import POWER_MARGIN, Stream
 from service.operation.sensing.tally import Gap, Sums, Tally, TallyRules, split_by_quarter
+from service.operation.sensing.throughput import Throughput
 from service.operation.setpoint import SetpointTrail
 
 
@@ -20,6 +21,12 @@ class Unseen:
 
     change_kwh: float
     gap: Gap | None
+
+    def throughput_kwh(self, battery: Battery) -> float:
+        """The least that has flowed in the gap."""
+        if self.gap is None:
+            return 0.0
+        return max((self.gap.flow or Flow()).throughput_kwh(battery), abs(self.change_kwh))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +47,8 @@ class MeasuredBattery:
     last_heard_s: float | None
     health: float
     doubt: Doubt
+    missed_kwh: float
+    """Today's throughput that the registers or the setpoints show, and the count does not."""
     counted: Mapping[int, Sums]
     """By the start of each quarter-hour that is not booked yet."""
     counted_until_s: float
@@ -60,6 +69,23 @@ class BatterySensor:
         self.last_level_kwh, self.level_kwh = saved.last_level_kwh, dict(saved.level_kwh)
         """The stored energy, as late in each open quarter-hour as it is known."""
         self._battery = battery
+        missed_kwh = saved.standstill.uncounted_kwh - self.signals.obedience.uncounted_kwh
+        self._throughput = Throughput(site, missed_kwh, saved.standstill.day_end_s)
+
+    def saved(self) -> SavedSensing:
+        """The battery's part. What was missed today is saved with what a standstill may hide."""
+        obedience, throughput = self.signals.obedience, self._throughput
+        uncounted_kwh = obedience.uncounted_kwh + throughput.missed_kwh
+        return SavedSensing(
+            tally=self.tally.saved(),
+            charge=self.signals.charge.saved(),
+            standstill=replace(
+                obedience.saved(), uncounted_kwh=uncounted_kwh, day_end_s=throughput.day_end_s
+            ),
+            level_kwh=dict(self.level_kwh),
+            last_level_kwh=self.last_level_kwh,
+            health=self.signals.health,
+        )
 
     def at(self, now: Now) -> MeasuredBattery:
         latest = self.stream.latest
@@ -69,6 +95,7 @@ class BatterySensor:
             last_heard_s=latest.as_of_s if latest else None,
             health=self.signals.health,
             doubt=self.signals.doubt,
+            missed_kwh=self._throughput.missed_kwh,
             counted=dict(self.tally.by_quarter),
             counted_until_s=self.tally.counted_until_s,
             level_kwh=self.last_level_kwh or 0.0,
@@ -87,6 +114,9 @@ class BatterySensor:
         unseen = None
         if heard.gap or from_kwh is None:
             unseen = Unseen(change_kwh=level_kwh - (from_kwh or 0.0), gap=heard.gap)
+        if heard.stretch:
+            gap_kwh = unseen.throughput_kwh(self._battery) if unseen else 0.0
+            self._throughput.see(heard.stretch, gap_kwh, trail)
         self._level_moves(time_s if unseen else from_s, time_s, level_kwh)
         return Believed(
             worn_percent=heard.worn_percent, unseen=unseen, outdates_plans=heard.outdates_plans

@@ -12,6 +12,7 @@ from service.operation.sensing.doubt import Doubt, Trouble
 from service.operation.sensing.obedience import NOISE_OF_STANDBY, Obedience, standby_kw
 from service.operation.sensing.stream import believable_health
 from service.operation.sensing.tally import Gap, Sample, Tally
+from service.operation.sensing.throughput import Stretch
 from service.operation.sensing.witnesses import Evidence, Hearing
 from service.operation.setpoint import SetpointTrail
 
@@ -29,6 +30,8 @@ class Heard:
     reading: BatteryReading
     """With the charge and the power that are believed."""
     gap: Gap | None
+    stretch: Stretch | None
+    """Since the reading before, if there is one and this one is counted."""
     worn_percent: tuple[float, ...]
     outdates_plans: bool
 
@@ -52,7 +55,9 @@ class BatterySignals:
         since_s = min(tally.last.time_s, time_s) if tally.last else time_s
         told = trail.commanded(since_s, time_s) if trail.began_s <= since_s else None
         sample = Sample(time_s, reading.power_kw, reading.charged_kwh, reading.discharged_kwh)
-        if tally.last and tally.held_kwh is not None:
+        before, held, unanswered_kwh = tally.last, tally.held_kwh, obedience.uncounted_kwh
+        moved_kwh = abs(reading.soc_percent - charge.read) * self._point_kwh
+        if before and held is not None:
             move, counted = self._move_in_gap(reading, sample, since_s, told), Flow()
             if charge.waits_after_gap(reading, move.counted):
                 return None
@@ -71,9 +76,22 @@ class BatterySignals:
         self._weigh(reading, still=still)
         proven = charge.proven_percent
         worn = () if proven is None else (first_percent, proven)
+        stretch = None
+        if before and tally.last is sample:
+            stretch = Stretch(
+                before=before,
+                after=sample,
+                told=told,
+                counted=counted if held is None else Flow.of(held),
+                counted_until_s=gap.start_s if gap else time_s,
+                charge_kwh=moved_kwh,
+                unanswered_kwh=unanswered_kwh,
+                rounding_kwh=tally.witnesses.rounding_kwh if tally.witnesses.are_coarse else 0.0,
+            )
         return Heard(
             reading=believed,
             gap=gap,
+            stretch=stretch,
             worn_percent=tuple(percent for percent in worn if percent is not None),
             outdates_plans=jumped or bool(had_halt and not self.halt),
         )
@@ -107,6 +125,7 @@ class BatterySignals:
             told=told,
             charge_kwh=None if leapt else seen * self._point_kwh,
             charge_step_kwh=charge.step * self._point_kwh,
+            unanswered_kwh=self.obedience.uncounted_kwh / self._battery.charge_efficiency,
         )
         doubted_power = tally.witnesses.doubts_power and abs(powers_kw[0]) > self._standby_kw
         tally.add(sample, evidence)

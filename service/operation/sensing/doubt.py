@@ -26,7 +26,7 @@ class Doubt:
     jitter_kwh: tuple[float, float] = (0.0, 0.0)
     """The part of each that the shares must allow for. The rest guards the range alone."""
     throughput_kwh: float = 0.0
-    """What may have moved today without being counted."""
+    """What may have moved lately without being counted. The next readings will tell."""
     trial_kw: float = 0.0
     """A brief power to send, room or no room, to see whether the readings answer."""
 

@@ -1,5 +1,7 @@
 """The setpoints as a witness: does the battery do as it is told, and do its readings answer?"""
 
+import math
+
 from service.domain.series import HOUR_S
 from service.domain.site import Battery, Site
 from service.operation.events import BatteryReading
@@ -9,7 +11,7 @@ from service.operation.setpoint import HEARTBEAT_S, VALID_FOR_S, SetpointTrail
 
 _RESPONSE_S = 30.0
 _PATIENCE_S = 120.0
-_LONGEST_DAY_S = 25 * HOUR_S
+LONGEST_DAY_S = 25 * HOUR_S
 _FOLLOWS_WITHIN_RATED = 0.01
 _FOLLOWS_WITHIN_SETPOINT = 0.1
 _STANDBY_KW, _STANDBY_AT_MOST_RATED = 2.0, 0.05
@@ -35,12 +37,14 @@ class Obedience:
         self.told = Flow(*saved.told)
         """Since the readings last changed. If they have frozen, all of it may have flowed."""
         self.from_percent = saved.from_percent
-        self.uncounted_kwh, self._day_end_s = saved.uncounted_kwh, saved.day_end_s
+        self.uncounted_kwh = min(saved.uncounted_kwh, self.told.throughput_kwh(battery))
         """The throughput in that which was told today, and was not counted."""
+        self._day_end_s = saved.day_end_s
         self.still_s, self.frozen, self.trial_kw = saved.still_s, saved.frozen, 0.0
         self._battery, self._slack_kw, self._values = battery, standby_kw(battery), saved.values
         self.ignored_s = 0.0
         """How much of that time the controller had a setpoint to move, and nothing moved."""
+        self._derated_kw = (math.inf, math.inf)
         self._followed_s: float | None = None
         self._tried_s, self._tried_kw = 0.0, 0.0
 
@@ -80,14 +84,18 @@ class Obedience:
         seconds: float,
     ) -> bool:
         """Whether not one value has changed. If so, note what the battery was told meanwhile."""
-        battery = self._battery
+        battery, before_kw = self._battery, self._derated_kw
+        self._derated_kw = _derated_kw(reading)
         if self.changes(reading):
             self._values, self.told, self.frozen = _values(reading), Flow(), False
             self.still_s = self.ignored_s = self.uncounted_kwh = 0.0
             self.trial_kw = self._tried_kw = 0.0
             return False
         if told is not None:
-            told = _within_derating(told, reading, seconds / HOUR_S)
+            # A derating may have begun or ended at any time since the last reading.
+            in_kw, out_kw = map(max, before_kw, self._derated_kw)
+            hours = max(seconds, 1e-3) / HOUR_S
+            told = Flow(min(told.in_kwh, in_kw * hours), min(told.out_kwh, out_kw * hours))
         elif self.told != Flow():
             # The last process may have gone on for a heartbeat after it saved.
             most_kwh = battery.power_kw * min(seconds, HEARTBEAT_S + VALID_FOR_S) / HOUR_S
@@ -99,7 +107,7 @@ class Obedience:
         if audible and not (answered or self.tapering):
             heard = trail.is_valid(reading.setpoint_sequence, reading.time_s)
             self.ignored_s += min(seconds, VALID_FOR_S) if heard else 0.0
-        if not 0 <= self._day_end_s - reading.time_s <= _LONGEST_DAY_S:
+        if not 0 < self._day_end_s - reading.time_s <= LONGEST_DAY_S:
             self._day_end_s, self.uncounted_kwh = self._calendar.day_end_s(reading.time_s), 0.0
         self.uncounted_kwh += max(0, told.throughput_kwh(battery) - counted.throughput_kwh(battery))
         return True
@@ -130,11 +138,9 @@ def _values(reading: BatteryReading) -> tuple[float, float, float | None, float 
     return reading.soc_percent, reading.power_kw, reading.charged_kwh, reading.discharged_kwh
 
 
-def _within_derating(told: Flow, reading: BatteryReading, hours: float) -> Flow:
+def _derated_kw(reading: BatteryReading) -> tuple[float, float]:
+    """The most that the battery says it can take, and give."""
     if not reading.available:
-        return Flow()
-    charge_kw, discharge_kw = reading.max_charge_kw, reading.max_discharge_kw
-    return Flow(
-        told.in_kwh if charge_kw is None else min(told.in_kwh, charge_kw * hours),
-        told.out_kwh if discharge_kw is None else min(told.out_kwh, discharge_kw * hours),
-    )
+        return 0.0, 0.0
+    in_kw, out_kw = reading.max_charge_kw, reading.max_discharge_kw
+    return math.inf if in_kw is None else in_kw, math.inf if out_kw is None else out_kw

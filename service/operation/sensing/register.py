@@ -34,10 +34,13 @@ class Register:
         return min(max(3 * self.period_s, _SHORTEST_PATIENCE_S), REGISTER_LAG_S)
 
     @property
+    def is_coarse(self) -> bool:
+        return self.resolution_kwh > _FINEST_KWH
+
+    @property
     def is_late(self) -> bool:
         """Whether even a small flow should have shown by now, if there is one."""
-        coarse = self.resolution_kwh > _FINEST_KWH and bool(self.kwh)
-        return not coarse and self.still_s >= self.patience_s
+        return not (self.is_coarse and self.kwh) and self.still_s >= self.patience_s
 
     def expect(self, least_kwh: float, most_kwh: float, power_kwh: float, seconds: float) -> None:
         self.still_s += seconds
@@ -54,6 +57,12 @@ class Register:
         if kwh is None or self.kwh is None or not self.skipped_kwh:
             return False
         return kwh - self.kwh > self.skipped_kwh / 2
+
+    def beyond_skipped_kwh(self, kwh: float | None) -> float:
+        """What this value brings beyond all that the power has said since it last moved."""
+        if kwh is None or self.kwh is None or not self.skipped_kwh:
+            return 0.0
+        return max(0.0, kwh - self.kwh - self.skipped_kwh - self.power_kwh)
 
     def read(self, kwh: float | None) -> float | None:
         """How far it has risen, or None if it starts afresh. A fall needs a second reading."""

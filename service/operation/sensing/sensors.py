@@ -1,7 +1,7 @@
 """The sensing room: it judges all that comes in, and hands on what is measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from service.domain.site import Site
@@ -84,13 +84,8 @@ class Sensors:
         self._priced_until_s = lru_cache(1)(partial(priced_until_s, site.calendar))
 
     def saved(self) -> SavedSensing:
-        return SavedSensing(
-            tally=self.battery.tally.saved(),
-            charge=self.battery.signals.charge.saved(),
-            standstill=self.battery.signals.obedience.saved(),
-            level_kwh=dict(self.battery.level_kwh),
-            last_level_kwh=self.battery.last_level_kwh,
-            health=self.battery.signals.health,
+        return replace(
+            self.battery.saved(),
             meters={name: meter.saved() for name, meter in self.meters.items()},
             rejected_messages=self._rejected,
             fetch_failures=dict(self.feeds.failures),

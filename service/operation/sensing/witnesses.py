@@ -16,7 +16,7 @@ Registers = tuple[float | None, float | None]
 
 DISAGREE_BY = 1 / 3
 """Of the energy. Wrong units and signs are far past this, and losses and noise far within."""
-_AGREE_WITHIN, _SAME_WITHIN = 0.1, 0.02
+AGREE_WITHIN, _SAME_WITHIN = 0.1, 0.02
 _SKEW_S = 30.0
 """How far apart in time two values of one reading may have been measured."""
 _LONGEST_HEARING_S = 900.0
@@ -69,6 +69,8 @@ class Evidence:
     """The change in stored energy; None if the charge jumped."""
     charge_step_kwh: float = 0.0
     """The least that the charge can tell."""
+    unanswered_kwh: float = 0.0
+    """What was told before this time, and not counted, while all readings stood still."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,10 @@ class Witnesses:
     def rounding_kwh(self) -> float:
         """How far rounding alone may put the two registers out."""
         return 2 * min(self._in.resolution_kwh, self._out.resolution_kwh)
+
+    @property
+    def are_coarse(self) -> bool:
+        return self._in.is_coarse and self._out.is_coarse
 
     @property
     def doubts_power(self) -> bool:
@@ -209,7 +215,10 @@ class Witnesses:
         for register, kwh, sign in ((into, registers[0], 1), (out, registers[1], -1)):
             # The reading that ends a standstill says how wrong its stand-in was, but not when.
             self.just_disputed |= bool(self.dispute) and register.catches_up(kwh)
-            risen_kwh = register.read(kwh)
+            # If the power had frozen too, the setpoints vouch for what it missed.
+            missed_kwh = min(register.beyond_skipped_kwh(kwh), evidence.unanswered_kwh)
+            if (risen_kwh := register.read(kwh)) and missed_kwh and self.dispute:
+                risen_kwh, ahead = risen_kwh - missed_kwh, ahead + Flow.of(sign * missed_kwh)
             owes = register.least_kwh > slack_kwh + hearing.noise_kwh
             over = register.power_kwh > 0 and register.unneeded_s >= patience_s
             overdue = over or (owes and register.due_s >= patience_s)
@@ -262,7 +271,7 @@ class Witnesses:
         slack_kwh += hearing.noise_kwh + hearing.flicker_kwh + hearing.skew_kwh
         at_odds, expired = miss_kwh > DISAGREE_BY * size_kwh, hearing.seconds >= _LONGEST_HEARING_S
         alike = size_kwh > 0 and apart_kwh <= _SAME_WITHIN * size_kwh and not self.believed
-        proven = size_kwh >= 3 * slack_kwh and apart_kwh <= _AGREE_WITHIN * size_kwh
+        proven = size_kwh >= 3 * slack_kwh and apart_kwh <= AGREE_WITHIN * size_kwh
         believed = self.believed
         beyond_kwh = slack_kwh + (0.0 if expired and not self.dispute else DISAGREE_BY * size_kwh)
         # The third witness speaks of all the time since the hearing began, so all must be in.
@@ -280,7 +289,7 @@ class Witnesses:
         self.undecided = at_odds and self._hearing is hearing
         if not believed:
             # Without setpoints the third witness is weak, so it takes more to leave the registers.
-            off = apart_kwh > _AGREE_WITHIN * size_kwh if hearing.was_told else at_odds
+            off = apart_kwh > AGREE_WITHIN * size_kwh if hearing.was_told else at_odds
             unsure = self._hearing is hearing and off
             believed = "power" if unsure and self._leans_to_power(vote) else "registers"
         hearing.against_second = believed == "power" and bool(second_kwh)
