@@ -110,7 +110,7 @@ def test_the_example_payloads_are_real():
 
 
 def test_the_example_controller_follows_the_daemon_and_keeps_both_rules(tmp_path):
-    [source] = blocks("python", ["docs/reference/mqtt.md"])
+    [source] = blocks("python", ["docs/guides/connect-mqtt.md"])
     assert len([line for line in source.splitlines() if line]) <= 20
     with Mosquitto(tmp_path) as broker, FeedServer() as feeds, Bystander(broker.port) as bystander:
         config, _ = write_settings(tmp_path, broker, feeds, more="")

@@ -93,7 +93,7 @@ def test_the_rehearsal_reaches_the_simulated_battery_and_leaves_nothing(compose)
 
 @pytest.mark.long
 def test_a_modbus_battery_is_commissioned_with_the_logins_that_compose_gives(compose):
-    page = (ROOT / "docs/reference/modbus.md").read_text()
+    page = (ROOT / "docs/guides/connect-modbus.md").read_text()
     [lines] = re.findall(r"### With Compose.*?```shell\n(.*?)```", page, re.DOTALL)
     with SunSpec({701: {"W_SF": 1}}) as battery:
         with Path("site/stackwatt.toml").open("a") as settings:
