@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from service.operation.sensing import tally, witnesses
+from service.operation.sensing import charge, tally, witnesses
 from tests.simulation.lies import KINDS
 from tests.simulation.run import Simulation
 from tests.support.noisy_month import run_noisy
@@ -31,6 +31,7 @@ def _marks_all(self, start_s, end_s):
     ("owner", "name", "broken", "complaint"),
     [
         (witnesses, "DISAGREE_BY", math.inf, "the bill is wrong|the cycle cap"),
+        (charge.Charge, "bounds", lambda self: (self.percent, self.percent), "of room"),
         (tally.Tally, "mark", lambda *_: None, "the bill is wrong"),
         (tally.Tally, "doubt", _marks_all, "an honest slot is marked"),
     ],
