@@ -35,7 +35,8 @@ class Bench:
         self._chance = chance = random.Random(seed)
         self._now = Now(wall_s=at("2027-01-12 10:00"), steady_s=0.0)
         self._battery = battery = SimulatedBattery(_SITE.battery, self._now, soc_percent=50)
-        battery.charged_kwh, battery.discharged_kwh = 9000.0, 7000.0
+        # Round values would pass for registers that count in tens of kWh.
+        battery.charged_kwh, battery.discharged_kwh = 9000.5, 7000.5
         self._sensor, self._trail = BatterySensor(_SITE, SavedSensing()), SetpointTrail()
         self._began_kwh, self._in_gaps_kwh = self._true_kwh(), 0.0
         self._lie_from_s = chance.uniform(200, 900) if chance.random() < 0.7 else math.inf
