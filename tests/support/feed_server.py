@@ -27,8 +27,8 @@ FAULTS = (
     "broken_off",  # half the body, with the length of the whole
     "html",
     "rate_limited",  # HTTP 429, with `retry_after`
-    "slow",  # a byte at a time, until the server stops or is mended
-    "silent",  # nothing, until the server stops or is mended
+    "slow",  # a byte at a time, until the server stops
+    "silent",  # nothing, until the server stops
     "huge",  # without end
     "bomb",  # small until it is decompressed
     "redirect",
@@ -57,10 +57,10 @@ class Request:
 class FeedServer:
     """Override or assign `price_at`, `wind_at` and `sunshine_at`; None from one is a null."""
 
-    def __init__(self, *, price_at=None, token=TOKEN):
+    def __init__(self, *, price_at=None):
         if price_at:
             self.price_at = price_at
-        self.token = token
+        self.token = TOKEN
         self.requests = []
         self.published_until_s = math.inf
         """There are no prices from this instant on."""
@@ -70,7 +70,7 @@ class FeedServer:
         self.replies = {}
         """By feed, a (status, body) to send in place of a generated reply."""
         self._faults = {}
-        self._released = threading.Event()
+        self._stopped = threading.Event()
 
     def price_at(self, unix_s):
         """EUR/MWh: cheap at 03:00 and 15:00 UTC, dear at 09:00 and 21:00."""
@@ -85,15 +85,10 @@ class FeedServer:
         return max(0.0, -500 * math.cos(2 * math.pi * unix_s / 86_400) - 150)
 
     def fail(self, fault, *feeds, times=math.inf):
-        """Make the named feeds, or all, fail in this way: for so many requests, or until mended."""
+        """Make the named feeds, or all, fail in this way: for so many requests, or for good."""
         assert fault in FAULTS, fault
         assert set(feeds) <= set(FEEDS), feeds
-        self._released.clear()
         self._faults |= dict.fromkeys(feeds or FEEDS, (fault, times))
-
-    def mend(self):
-        self._faults.clear()
-        self._released.set()
 
     def asked(self, feed):
         return [request for request in self.requests if request.feed == feed]
@@ -108,7 +103,7 @@ class FeedServer:
         return self
 
     def __exit__(self, *_):
-        self._released.set()
+        self._stopped.set()
         self._http.shutdown()
         self._http.server_close()
 
@@ -240,10 +235,10 @@ class _Handler(BaseHTTPRequestHandler):
             case "bomb":
                 self._send(200, gzip.compress(b" " * 20_000_000, 1), {"Content-Encoding": "gzip"})
             case "silent":
-                feeds._released.wait()
+                feeds._stopped.wait()
             case "slow" | "huge":
                 self._send(200, b"")
-                while not feeds._released.wait(0.02 if fault == "slow" else 0):
+                while not feeds._stopped.wait(0.02 if fault == "slow" else 0):
                     self.wfile.write(b" " * (1 if fault == "slow" else 65_536))
             case _:
                 return fault == "hang_up"

@@ -8,7 +8,7 @@ from datetime import timedelta
 from adapters.store.database import open_database, transaction
 
 
-def write_ledger(folder, site, first, days, *, zone="NL"):
+def write_ledger(folder, site, first, days):
     """Whole days from `first`. Every month but the last is closed."""
     calendar, tables = site.calendar, defaultdict(list)
     with closing(open_database(folder, create=True)) as connection, transaction(connection):
@@ -19,7 +19,7 @@ def write_ledger(folder, site, first, days, *, zone="NL"):
                 "INSERT OR IGNORE INTO months (month, site, timezone) VALUES (?, ?, ?)", named
             )
             for start_s in calendar.slots_of(day).starts_s.tolist():
-                for table, row in _slot(site, start_s, month, zone):
+                for table, row in _slot(site, start_s, month):
                     tables[table, tuple(row)].append(tuple(row.values()))
             while tables:
                 (table, columns), rows = tables.popitem()
@@ -29,7 +29,7 @@ def write_ledger(folder, site, first, days, *, zone="NL"):
         connection.execute("UPDATE months SET closed = month < ?", (month,))
 
 
-def _slot(site, start_s, month, zone):
+def _slot(site, start_s, month):
     seconds = site.calendar.slot_s
     hours, turn = seconds / 3600, start_s / 86400 * 2 * math.pi
     span = {"start_s": start_s, "end_s": start_s + seconds}
@@ -49,7 +49,7 @@ def _slot(site, start_s, month, zone):
         for name, kwh in (net_kwh | {"": sum(net_kwh.values())}).items()
     }
     fill = 0.5 + 0.4 * math.cos(2 * turn)
-    yield "prices", span | {"zone": zone, "eur_per_mwh": price}
+    yield "prices", span | {"zone": "NL", "eur_per_mwh": price}
     yield (
         "slots",
         span

@@ -2,18 +2,18 @@
 
 _KWH = _EUR = 1e-6
 _SMALLEST_ADJUSTMENT_EUR = 0.0005
+_CHARGE_EFFICIENCY, _DISCHARGE_EFFICIENCY = 0.90, 0.97
 _NOT_RENTED = ("market", "owner")
 
 
 class Audit:
     """Each call takes up the rows that were added since the last."""
 
-    def __init__(self, *, charge_efficiency=0.90, discharge_efficiency=0.97):
+    def __init__(self):
         self.slots = self.known_slots = 0
         self.until_s = None
         self.net_kwh = 0.0
         """Into the battery, by the slots and the corrections."""
-        self._into, self._out_of = charge_efficiency, 1 / discharge_efficiency
         self._number = 0
         self._rented_kwh = {}
         self._peaks = {}
@@ -112,8 +112,8 @@ class Audit:
             return
         expected_kwh = (
             self._rented_kwh.get(name, 0.0)
-            + (entry["charged_kwh"] or 0) * self._into
-            - (entry["discharged_kwh"] or 0) * self._out_of
+            + (entry["charged_kwh"] or 0) * _CHARGE_EFFICIENCY
+            - (entry["discharged_kwh"] or 0) / _DISCHARGE_EFFICIENCY
             + (entry["transfer_kwh"] if entry["kind"] == "share_change" else 0)
         )
         assert abs(entry["stored_kwh"] - expected_kwh) < _KWH, f"{expected_kwh}: {dict(entry)}"

@@ -82,9 +82,9 @@ def snapshot(at="2027-01-12T14:17:00+01:00", *, name="north", community="polder"
     return replace(healthy, **changes)
 
 
-def bidding_snapshot(at="2027-01-12T10:17:00+01:00"):
+def bidding_snapshot():
     """It holds 1,500 kW now, bought, and has a bid out for tomorrow."""
-    known = snapshot(at)
+    known = snapshot("2027-01-12T10:17:00+01:00")
     today_s = CALENDAR.day_start_s(CALENDAR.date_at(known.taken_s))
     shape_kw = tuple(_power_kw(today_s + 900 * n) for n in range(96))
     now = int(known.taken_s - today_s) // 900

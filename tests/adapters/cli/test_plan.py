@@ -12,7 +12,7 @@ from tests.support.mosquitto import Mosquitto
 
 
 @pytest.fixture
-def feeds(tmp_path):
+def feeds():
     with FeedServer() as running:
         yield running
 

@@ -30,15 +30,15 @@ def write(content, name="file.csv"):
     return path
 
 
-def workbook(name="file.xlsx", **sheets):
+def workbook(**sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
-    book.save(name)
-    return Path(name)
+    book.save("file.xlsx")
+    return Path("file.xlsx")
 
 
 def times(start, count, minutes=60):

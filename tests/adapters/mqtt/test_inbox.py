@@ -65,7 +65,7 @@ def test_telemetry_is_read_with_its_offset_and_unknown_fields_are_ignored():
         (GOOD | {"time": "2027-01-12T12:00:00"}, "malformed", "time: should have timezone"),
         (GOOD | {"soc_percent": 5100}, "impossible", "soc_percent"),
         (GOOD | {"soc_percent": True}, "malformed", "soc_percent"),
-        (GOOD | {"power_kw": float("nan")}, None, "power_kw"),
+        (GOOD | {"power_kw": float("nan")}, "malformed", "power_kw"),
         (GOOD | {"max_discharge_kw": -5}, "impossible", "max_discharge_kw"),
         ({"time": NOON, "soc_percent": 5}, "malformed", "power_kw"),
     ],
@@ -73,7 +73,7 @@ def test_telemetry_is_read_with_its_offset_and_unknown_fields_are_ignored():
 )
 def test_bad_telemetry_is_refused_with_its_cause(payload, reason, detail):
     [rejected] = read(inbox(), "stackwatt/s/battery", payload)
-    assert rejected.reason == (reason or rejected.reason)
+    assert rejected.reason == reason
     assert detail in rejected.detail
 
 
