@@ -158,6 +158,8 @@ class Plan:
         return float(self.power_kw[index]) if math.isnan(battery_kw) else battery_kw - rented_kw
 
     def band(self, index: int) -> Band:
+        if self.export_limit_kw is None and self.peak_kw is None:
+            return Band(low_kw=self.low_kw.item(index), high_kw=self.high_kw.item(index))
         columns = ((name, getattr(self, name)) for name in _BAND_FIELDS)
         return Band(**{name: float(each[index]) for name, each in columns if each is not None})
 

@@ -22,7 +22,18 @@ class Rates:
     peak_eur_per_kw_month: Floats | None = None
 
     def __getitem__(self, part: slice) -> "Rates":
-        return Rates(**{name: each[part] for name, each in vars(self).items() if each is not None})
+        limit, fee, peak = (
+            self.export_limit_kwh,
+            self.share_fee_eur_per_kwh,
+            self.peak_eur_per_kw_month,
+        )
+        return Rates(
+            buy_eur_per_kwh=self.buy_eur_per_kwh[part],
+            sell_eur_per_kwh=self.sell_eur_per_kwh[part],
+            export_limit_kwh=None if limit is None else limit[part],
+            share_fee_eur_per_kwh=None if fee is None else fee[part],
+            peak_eur_per_kw_month=None if peak is None else peak[part],
+        )
 
     def with_export_limit(self, limit_kw: float, slots: Slots) -> "Rates":
         """`slots` are those that will be planned or billed, so the first may be cut short."""

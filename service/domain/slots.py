@@ -67,6 +67,8 @@ class Slots:
 
     def days(self) -> list[slice]:
         """The slots of each local day."""
+        if len(self) and self.local_s.item(0) // DAY_S == self.local_s.item(-1) // DAY_S:
+            return [slice(0, len(self))]
         cuts = [0, *(np.flatnonzero(np.diff(self.day)) + 1).tolist(), len(self)]
         return [slice(a, b) for a, b in pairwise(cuts) if b > a]
 

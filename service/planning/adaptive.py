@@ -1,65 +1,72 @@
 """A community's `adaptive` plan: for each slot, a band within which to follow the meter."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from service.domain.plan import Band, Outlook, Plan
-from service.domain.rates import Rates, months_of
+from service.domain.rates import months_of
 from service.domain.series import Floats
 from service.domain.storage import Storage
-from service.planning.future_cost import FutureCost, move_cost_eur
+from service.planning.future_cost import (
+    EITHER_WAY,
+    EXPORTS,
+    IMPORTS,
+    SPILLS,
+    FutureCost,
+    move_cost_eur,
+)
 from service.planning.held import target_missed_kwh
 from service.planning.peak import peak_limit_kw
 from service.planning.problem import (
+    FROM_SURPLUS,
+    TO_DEFICIT,
     Penalties,
     delivery_eur_per_kwh,
+    flow_costs_eur_per_kwh,
     grid_kwh,
     most_moved_kwh,
     net_change_kwh,
     pose,
-    stored_change_kwh,
 )
 from service.planning.solver import Optimiser
 
 _ACT_NOW = 2e-4
 """Of the dearest flow: enough to outweigh rounding, so that among equals the meter is followed."""
-_UNLIKELY = 1e-3
-_IMPORTS, _EXPORTS, _EITHER_WAY, _SPILLS = range(4)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Slot:
+class _Slot(NamedTuple):
     """What is known of one slot before it starts."""
 
+    place: int
+    """In the outlook."""
     hours: float
-    rates: Rates
-    slots_left: int
+    expected_error: float
     expected_kw: float
     export_limit_kw: float
     peak_kw: float
     """The import past which the month's peak would rise."""
-    chances: Floats
-    """Of each forecast error: if the slot imports, if it exports, either way, and if it spills."""
 
 
 class Adaptive:
     """Keeps the future cost for as long as prices and forecast stay the same."""
 
-    def __init__(self, optimiser: Optimiser) -> None:
+    def __init__(self, optimiser: Optimiser, *, keeps_tables: bool) -> None:
         self._future: FutureCost | None = None
-        self._optimiser = optimiser
+        self._is_flat = False
+        self._optimiser, self._keeps_tables = optimiser, keeps_tables
 
     def plan(self, storage: Storage, outlook: Outlook, count: int) -> Plan:
         """The first slots' bands, and what following them does if the corrected forecast holds."""
         if self._future is None or not self._future.serves(storage, outlook):
             self._future = FutureCost(storage, outlook, self._peak_kw(storage, outlook))
-        needs_kwh = _needs_kwh(storage, outlook)
+            self._is_flat = _is_flat(storage, outlook)
+        future, needs_kwh = self._future, _needs_kwh(storage, outlook)
         stored_kwh = outlook.stored_kwh
         left_kwh = storage.daily_throughput_kwh - outlook.throughput_today_kwh
-        day, rows = outlook.slots.day, []
-        for index, slot in enumerate(slots := _first_slots(self._future, outlook, count)):
+        day, rows = outlook.slots[:count].day.tolist() if count > 1 else [], []
+        for index, slot in enumerate(_first_slots(future, outlook, count)):
             if index and day[index] != day[index - 1]:
                 left_kwh = storage.daily_throughput_kwh
             least_kwh, most_kwh = _change_range_kwh(storage, slot.hours, stored_kwh, left_kwh)
@@ -67,28 +74,37 @@ class Adaptive:
                 now_kwh, tonight_kwh = needs_kwh[index] - stored_kwh
                 kept_kwh = max(now_kwh, min(0.0, (tonight_kwh - left_kwh) / 2))
                 least_kwh = max(least_kwh, min(kept_kwh, most_kwh))
-            band = _band(self._future, storage, slot, stored_kwh, left_kwh, (least_kwh, most_kwh))
+            # Only a lack of cycles could be a reason to wait: enough are left to empty the store.
+            if self._is_flat and left_kwh >= stored_kwh + 2 * most_kwh:
+                band = Band(
+                    low_kw=_power_kw(storage, storage.power_for_kw(least_kwh, slot.hours)),
+                    high_kw=_power_kw(storage, storage.power_for_kw(most_kwh, slot.hours)),
+                )
+            else:
+                state_kwh, range_kwh = (stored_kwh, left_kwh), (least_kwh, most_kwh)
+                band = _band(future, storage, outlook, slot, state_kwh, range_kwh)
             power_kw = band.power_for(slot.expected_kw)
             change_kwh = storage.stored_change_kwh(power_kw, slot.hours)
             stored_kwh, left_kwh = stored_kwh + change_kwh, left_kwh - abs(change_kwh)
             if least_kwh <= 0 <= most_kwh and 0 <= outlook.stored_kwh <= storage.capacity_kwh:
                 stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)  # Rounding only.
             edges_kw = (band.low_kw, band.high_kw, band.spill_high_kw, band.peak_low_kw)
-            rows.append((power_kw, stored_kwh, *edges_kw))
-        powers_kw, stores_kwh, lows_kw, highs_kw, spill_highs_kw, peak_lows_kw = np.array(rows).T
-        has_peak = self._future.peak_kw is not None
-        limited = outlook.rates.export_limit_kwh is not None
+            rows.append((power_kw, stored_kwh, *edges_kw, slot.peak_kw))
+        if not self._keeps_tables:
+            future.forget_tables()
+        table = np.array(rows)
+        has_peak, limited = future.peak_kw is not None, outlook.rates.export_limit_kwh is not None
         whole = count == len(outlook.slots)
         return Plan(
             slots=outlook.slots[:count],
-            power_kw=powers_kw,
-            stored_kwh=stores_kwh,
-            low_kw=lows_kw,
-            high_kw=highs_kw,
+            power_kw=table[:, 0],
+            stored_kwh=table[:, 1],
+            low_kw=table[:, 2],
+            high_kw=table[:, 3],
             export_limit_kw=outlook.export_limit_kw[:count] if limited else None,
-            spill_high_kw=spill_highs_kw if limited else None,
-            peak_kw=np.array([slot.peak_kw for slot in slots]) if has_peak else None,
-            peak_low_kw=peak_lows_kw if has_peak else None,
+            spill_high_kw=table[:, 4] if limited else None,
+            peak_low_kw=table[:, 5] if has_peak else None,
+            peak_kw=table[:, 6] if has_peak else None,
             target_missed_kwh=target_missed_kwh(storage, outlook, stored_kwh) if whole else 0.0,
         )
 
@@ -101,87 +117,87 @@ class Adaptive:
         return peak_limit_kw(storage, outlook, power_kw)
 
 
+def _is_flat(storage: Storage, outlook: Outlook) -> bool:
+    """Whether every slot is like every other, and only storing a surplus for a deficit pays."""
+    rates = outlook.rates
+    if rates.export_limit_kwh is not None or rates.peak_eur_per_kw_month is not None:
+        return False
+    if outlook.end_target_kwh > 0 or outlook.kept_kwh < storage.capacity_kwh:
+        return False
+    cost = flow_costs_eur_per_kwh(storage, rates)
+    first = cost[:, 0]
+    return bool((cost == first[:, None]).all() and 0 <= first[FROM_SURPLUS] < -first[TO_DEFICIT])
+
+
 def _first_slots(future: FutureCost, outlook: Outlook, count: int) -> list[_Slot]:
-    errors, slots = future.uncertainty, outlook.slots
-    expected = errors.expected_errors(outlook, count)
-    cases = np.empty((len(errors.states) + 1, count))
-    cases[0], cases[1:] = expected, errors.states[:, None]
-    surplus_kw = errors.surplus_kw(slots.starts_s[:count], outlook.surplus_kw[:count], cases)
-    exports = surplus_kw[1:].T > 0
-    events, limits_kw = [~exports, exports, exports | True], outlook.export_limit_kw
+    slots = outlook.slots
+    limits_kw = peaks_kw = [math.inf] * count
     if outlook.rates.export_limit_kwh is not None:
-        events.append(limits_kw[:count, None] < surplus_kw[1:].T)
-    chances = errors.chances(expected) * (np.array(events) + _UNLIKELY)
-    chances /= chances.sum(axis=-1, keepdims=True)
-    peaks_kw = np.full(count, math.inf)
+        limits_kw = outlook.export_limit_kw.tolist()
     if future.peak_kw is not None:
-        peaks_kw = future.peak_kw[-len(slots) :].copy()
-        this_month = months_of(slots)[0]
-        peaks_kw[this_month] = np.maximum(peaks_kw[this_month], outlook.peak_kw)
+        planned_kw, this_month = future.peak_kw[-len(slots) :].copy(), months_of(slots)[0]
+        planned_kw[this_month] = np.maximum(planned_kw[this_month], outlook.peak_kw)
+        peaks_kw = planned_kw.tolist()
     return [
-        _Slot(
-            hours=float(slots.hours[index]),
-            rates=outlook.rates[index : index + 1],
-            slots_left=len(slots) - 1 - index,
-            expected_kw=float(surplus_kw[0, index]),
-            export_limit_kw=float(limits_kw[index]),
-            peak_kw=float(peaks_kw[index]),
-            chances=chances[:, index],
-        )
-        for index in range(count)
+        _Slot(index, slots.hours.item(index), error, kw, limits_kw[index], peaks_kw[index])
+        for index, (error, kw) in enumerate(future.uncertainty.expected(outlook, count))
     ]
 
 
 def _band(
     future: FutureCost,
     storage: Storage,
+    outlook: Outlook,
     slot: _Slot,
-    stored_kwh: float,
-    left_kwh: float,
+    state_kwh: tuple[float, float],
     change_range_kwh: tuple[float, float],
 ) -> Band:
     """The best power if the community imports whatever the store does, exports, or spills."""
+    (stored_kwh, left_kwh), rates = state_kwh, outlook.rates[slot.place : slot.place + 1]
     limited = math.isfinite(slot.export_limit_kw)
-    own_kwh = np.array([slot.expected_kw * slot.hours])
+    own_kwh = slot.expected_kw * slot.hours
     # What the store takes where the meter turns, and where the spill ends.
-    turns_kwh = own_kwh - [0.0, slot.export_limit_kw * slot.hours] if limited else own_kwh
-    changes_kwh = np.concatenate(
-        [[0.0], stored_change_kwh(storage, turns_kwh), future.levels_kwh - stored_kwh]
-    )
+    turns_kwh = [own_kwh, own_kwh - slot.export_limit_kw * slot.hours] if limited else [own_kwh]
+    turns = [storage.stored_change_kwh(each, 1) for each in turns_kwh]
+    changes_kwh = np.concatenate([[0.0, *turns], future.levels_kwh - stored_kwh])
     changes_kwh = np.minimum(np.maximum(changes_kwh, change_range_kwh[0]), change_range_kwh[1])
     later_eur = future.eur(
-        slot.slots_left, slot.chances, stored_kwh + changes_kwh, left_kwh - np.abs(changes_kwh)
+        len(outlook.slots) - 1 - slot.place,
+        slot.expected_error,
+        stored_kwh + changes_kwh,
+        left_kwh - np.abs(changes_kwh),
     )
     taken_kwh = grid_kwh(storage, changes_kwh)
-    delivery_eur = delivery_eur_per_kwh(storage, slot.rates) * np.maximum(-taken_kwh, 0)
+    besides_eur = later_eur - delivery_eur_per_kwh(storage, rates) * np.minimum(taken_kwh, 0)
     nudge = _ACT_NOW * future.dearest_eur_per_kwh
     # It is 0, unless the store is above its range and must discharge.
     nearest_idle_kwh = min(0.0, float(taken_kwh[0]))
 
     def best_at_kwh(event: int, eur_per_kwh: float) -> float:
-        cost_eur = later_eur[event] + delivery_eur + eur_per_kwh * taken_kwh
-        return float(taken_kwh[cost_eur.argmin()])
+        return taken_kwh.item((besides_eur[event] + eur_per_kwh * taken_kwh).argmin())
 
     def best_for_expected_kwh() -> float:
-        cost_eur = later_eur[_EITHER_WAY] + move_cost_eur(storage, slot.rates, changes_kwh, own_kwh)
+        cost_eur = later_eur[EITHER_WAY] + move_cost_eur(
+            storage, rates, changes_kwh, np.array([own_kwh])
+        )
         if limited:
             cost_eur[taken_kwh < min(nearest_idle_kwh, taken_kwh[2])] = np.inf
         return float(taken_kwh[(cost_eur + nudge * np.abs(taken_kwh)).argmin()])
 
     def power_kw(kwh: float) -> float:
-        return min(max(kwh / slot.hours, -storage.max_discharge_kw), storage.max_charge_kw)
+        return _power_kw(storage, kwh / slot.hours)
 
-    buy, sell = float(slot.rates.buy_eur_per_kwh[0]), float(slot.rates.sell_eur_per_kwh[0])
-    low_kwh, high_kwh = best_at_kwh(_IMPORTS, buy + nudge), best_at_kwh(_EXPORTS, sell - nudge)
-    spill_kwh = max(best_at_kwh(_SPILLS, -nudge), nearest_idle_kwh) if limited else 0.0
+    buy, sell = float(rates.buy_eur_per_kwh[0]), float(rates.sell_eur_per_kwh[0])
+    low_kwh, high_kwh = best_at_kwh(IMPORTS, buy + nudge), best_at_kwh(EXPORTS, sell - nudge)
+    spill_kwh = max(best_at_kwh(SPILLS, -nudge), nearest_idle_kwh) if limited else 0.0
     if sell > buy or low_kwh > high_kwh or (limited and buy < 0 < turns_kwh[1]):
         low_kwh = high_kwh = best_for_expected_kwh()
     elif limited and sell < 0 and max(best_for_expected_kwh(), 0) < turns_kwh[1]:
         # Storing avoids the cost of exporting only once all the spill is stored too.
         high_kwh = max(low_kwh, min(high_kwh, spill_kwh))
     peak_kwh = 0.0
-    if (peak_rate := slot.rates.peak_eur_per_kw_month) is not None:
-        peak_kwh = best_at_kwh(_IMPORTS, buy + nudge + float(peak_rate[0]) / slot.hours)
+    if (peak_rate := rates.peak_eur_per_kw_month) is not None:
+        peak_kwh = best_at_kwh(IMPORTS, buy + nudge + float(peak_rate[0]) / slot.hours)
     return Band(
         low_kw=power_kw(low_kwh),
         high_kw=power_kw(high_kwh),
@@ -190,6 +206,11 @@ def _band(
         peak_kw=slot.peak_kw,
         peak_low_kw=power_kw(peak_kwh),
     )
+
+
+def _power_kw(storage: Storage, power_kw: float) -> float:
+    """Rounding must not take it past the store's limits."""
+    return min(max(power_kw, -storage.max_discharge_kw), storage.max_charge_kw)
 
 
 def _change_range_kwh(

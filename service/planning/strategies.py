@@ -73,9 +73,17 @@ class Strategy:
 
 
 def make_strategy(
-    name: str, *, market: bool = False, time_limit_s: float = TIME_LIMIT_S, lot_kw: float = 0.0
+    name: str,
+    *,
+    market: bool = False,
+    time_limit_s: float = TIME_LIMIT_S,
+    lot_kw: float = 0.0,
+    keeps_tables: bool = True,
 ) -> Strategy:
-    """The market has no penalties and no meter to follow. The time limit is for each solve."""
+    """The market has no penalties and no meter to follow. The time limit is for each solve.
+
+    Unless it `keeps_tables`, `adaptive` spends milliseconds on each plan to save megabytes between.
+    """
     if market and name == BID:
         # At prices that are only guessed, binaries would cost much time and gain nothing.
         quick = Optimiser(time_limit_s, exact=False)
@@ -106,7 +114,7 @@ def make_strategy(
                 needs_rates=False,
             )
         case "adaptive":
-            planner = whole if market else Adaptive(optimiser).plan
+            planner = whole if market else Adaptive(optimiser, keeps_tables=keeps_tables).plan
             return Strategy(name=name, replan="slot", planner=planner)
         case "rolling":
             return Strategy(name=name, replan="hour", planner=rolling)
@@ -161,9 +169,11 @@ def _require_known(outlook: Outlook, *, rates: bool) -> None:
         outlook.stored_kwh + outlook.throughput_today_kwh + outlook.end_target_kwh
     ):
         raise PlanningError("The charge, today's throughput or the end target is not a number.")
-    needed = {"forecast": outlook.surplus_kw}
-    if rates:
-        needed["price"] = outlook.rates.buy_eur_per_kwh + outlook.rates.sell_eur_per_kwh
+    buy, sell = outlook.rates.buy_eur_per_kwh, outlook.rates.sell_eur_per_kwh
+    # A product is finite only if all its terms are, and is far quicker to test than they are.
+    if math.isfinite(outlook.surplus_kw.dot(outlook.surplus_kw) + (buy.dot(sell) if rates else 0)):
+        return
+    needed = {"forecast": outlook.surplus_kw, **({"price": buy + sell} if rates else {})}
     for what, values in needed.items():
         known = np.isfinite(values)
         if not known.all():

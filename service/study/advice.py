@@ -13,7 +13,7 @@ from service.study.backtest import Backtest, backtest, outcome_of
 from service.study.bound import whole_year_bound
 from service.study.case import Case
 from service.study.cosizing import Choices, CoSizing, co_size
-from service.study.jobs import Runner
+from service.study.jobs import OnDay, Runner
 from service.study.rent import Use, Value
 from service.study.sizing import THOROUGH, Offer, Question, Sizing, size
 
@@ -121,20 +121,21 @@ def _drafts(case: Case, question: Question, value: Value, run: Runner) -> list[A
     """These have trials even where no deal pays, so that this verdict is checked too."""
     hindsight = replace(case, on_forecasts=False)
     [sizings] = size([hindsight], question, value, run)
-    jobs = [partial(_trial, hindsight, each, each.strategy) for each in sizings]
-    known = run("Replaying the best capacity", jobs)
-    live: Sequence[Trial | None] = [None] * len(sizings)
-    if case.on_forecasts:
-        jobs = [partial(_trial, case, each, question.live_strategy) for each in sizings]
-        live = run("Replaying it on forecasts", jobs)
+    count, live_strategy = len(sizings), question.live_strategy
+    # Those on forecasts take longest, so they start first.
+    jobs = [partial(_trial, case, each, live_strategy) for each in sizings if case.on_forecasts]
+    jobs += [partial(_trial, hindsight, each, each.strategy) for each in sizings]
+    trials = run("Replaying the best capacity", jobs)
+    known = trials[-count:]
+    live: Sequence[Trial | None] = trials[:-count] or [None] * count
     return [
         Advice(sizing=sizing, value=value, with_hindsight=with_hindsight, on_forecasts=on_forecasts)
         for sizing, with_hindsight, on_forecasts in zip(sizings, known, live, strict=True)
     ]
 
 
-def _trial(case: Case, sizing: Sizing, strategy: str) -> Trial:
-    done = backtest(case, sizing.tariff, sizing.nearest.capacity_kwh, strategy)
+def _trial(case: Case, sizing: Sizing, strategy: str, on_day: OnDay) -> Trial:
+    done = backtest(case, sizing.tariff, sizing.nearest.capacity_kwh, strategy, on_day)
     return Trial(
         backtest=done,
         offer=replace(sizing.nearest, max_rent_eur_per_year=done.outcome.savings_eur / case.years),
@@ -154,7 +155,7 @@ def _past_cap_ratio(case: Case, tariff: Tariff, done: Backtest) -> float:
     return ratio if ratio > _MATTERS_RATIO else 0.0
 
 
-def _misjudged(case: Case, draft: Advice) -> bool:
+def _misjudged(case: Case, draft: Advice, on_day: OnDay) -> bool:
     """Whether the quick strategy saves more than the cycle cap allows, or less than it should."""
     sizing, tariff, offer = draft.sizing, draft.sizing.tariff, draft.sizing.nearest
     # At the paper's cap its method stands, and the report says what passes the cap.
@@ -170,7 +171,7 @@ def _misjudged(case: Case, draft: Advice) -> bool:
             return True
     others_eur = [draft.on_forecasts.offer.max_rent_eur_per_year] if draft.on_forecasts else []
     if not _suits_quick_strategy(case, tariff):
-        thorough = outcome_of(case, tariff, offer.capacity_kwh, THOROUGH)
+        thorough = outcome_of(case, tariff, offer.capacity_kwh, THOROUGH, on_day)
         others_eur.append(thorough.savings_eur / case.years)
     quick_eur = offer.max_rent_eur_per_year
     return any(each > quick_eur + _MATTERS_RATIO * abs(quick_eur) + 0.005 for each in others_eur)

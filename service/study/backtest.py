@@ -1,6 +1,5 @@
 """One strategy over history, and what came of it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from service.domain.tariff import MarketTariff, Tariff
 from service.operation.wear import Wear, life_used_by_step, rainflow_wear
 from service.study.case import Case
 from service.study.forecasts import ForecastError, forecasts_of
+from service.study.jobs import OnDay
 from service.study.replay import Replay, replay
 from service.study.site_replay import replay_site
 
@@ -71,7 +71,7 @@ def backtest(
     tariff: Tariff,
     capacity_kwh: float,
     strategy: str,
-    on_day: Callable[[], None] | None = None,
+    on_day: OnDay | None = None,
 ) -> Backtest:
     """A `MarketTariff` makes it the market's share."""
     storage, market = case.share(capacity_kwh), isinstance(tariff, MarketTariff)
@@ -112,8 +112,10 @@ def _market_alone(case: Case, tariff: MarketTariff, capacity_kwh: float) -> Site
     )
 
 
-def outcome_of(case: Case, tariff: Tariff, capacity_kwh: float, strategy: str) -> Outcome:
-    return backtest(case, tariff, capacity_kwh, strategy).outcome
+def outcome_of(
+    case: Case, tariff: Tariff, capacity_kwh: float, strategy: str, on_day: OnDay | None = None
+) -> Outcome:
+    return backtest(case, tariff, capacity_kwh, strategy, on_day).outcome
 
 
 def judged(

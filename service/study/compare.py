@@ -1,6 +1,6 @@
 """Strategies side by side, each against the most that any could have saved."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -14,7 +14,7 @@ from service.planning.strategies import daily_optimum_eur
 from service.study.backtest import Outcome, outcome_of
 from service.study.bound import Bound, whole_year_bound
 from service.study.case import Case
-from service.study.jobs import Runner
+from service.study.jobs import Job, Runner, in_one_go
 
 _DAYS_A_JOB = 10
 _CENT_EUR = 0.01
@@ -46,8 +46,8 @@ def compare(
     run: Runner,
 ) -> Comparison:
     # The bounds take longest, so they start first.
-    jobs: list[Callable[[], Bound | Outcome]] = [
-        *(partial(whole_year_bound, case, tariff, each) for each in capacities_kwh),
+    jobs: list[Job[Bound | Outcome]] = [
+        *(in_one_go(partial(whole_year_bound, case, tariff, each)) for each in capacities_kwh),
         *(partial(outcome_of, case, tariff, *each) for each in product(capacities_kwh, strategies)),
     ]
     results = run("Replaying strategies", jobs)
@@ -90,13 +90,13 @@ def lp_against_milp(
     case = case.for_market() if market else case
     days = case.history.slots.days()
     parts = [days[first : first + _DAYS_A_JOB] for first in range(0, len(days), _DAYS_A_JOB)]
-    [bound] = run("Finding the bound", [partial(whole_year_bound, case, tariff, capacity_kwh)])
+    bounding = in_one_go(partial(whole_year_bound, case, tariff, capacity_kwh))
+    [bound] = run("Finding the bound", [bounding])
 
     def optima(strategy: str) -> DailyOptima:
         jobs = [partial(_both_ways, case, tariff, capacity_kwh, strategy, part) for part in parts]
-        costs_eur = np.concatenate(
-            run(f"Solving each day twice ({tariff.label}, {strategy})", jobs)
-        )
+        stage = f"Solving each day twice ({tariff.label}, {strategy})"
+        costs_eur = np.concatenate(run(stage, list(map(in_one_go, jobs)), days=_DAYS_A_JOB))
         return DailyOptima(
             tariff=tariff,
             strategy=strategy,

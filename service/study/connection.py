@@ -11,7 +11,7 @@ from service.domain.series import DAY_S, Floats
 from service.domain.tariff import MarketTariff
 from service.study.backtest import backtest
 from service.study.case import Case
-from service.study.jobs import Runner
+from service.study.jobs import OnDay, Runner
 from service.study.search import best_step, next_steps
 
 _STEPS = 75
@@ -153,11 +153,16 @@ def _ladder_kw(most_kw: float) -> list[float]:
 
 
 def _behind(
-    case: Case, tariff: MarketTariff, capacity_kwh: float, strategy: str, limit_kw: float
+    case: Case,
+    tariff: MarketTariff,
+    capacity_kwh: float,
+    strategy: str,
+    limit_kw: float,
+    on_day: OnDay,
 ) -> Connection:
     battery = replace(case.battery, max_import_kw=min(case.battery.max_import_kw, limit_kw))
     case = replace(case, battery=battery, grid_import_kw=limit_kw)
-    done = backtest(case, tariff, capacity_kwh, strategy)
+    done = backtest(case, tariff, capacity_kwh, strategy, on_day)
     return Connection(
         max_import_kw=limit_kw,
         profit_eur_per_year=done.outcome.savings_eur / case.years,

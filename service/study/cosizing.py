@@ -1,8 +1,10 @@
 """Sizing the generator with the share: the lowest yearly cost of bill, rent and plant together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from service.study.sizing import Offer, Question, Sizing, size
 
 _CASES_AT_ONCE = 16
 """Each holds its own generation, so this bounds the memory."""
+_SCOUT_EVERY = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,15 +125,12 @@ def co_size(
 def _co_size(
     case: Case, choices: Choices, question: Question, value: Value, run: Runner
 ) -> list[CoSizing]:
-    mixes = [
-        _mix(case, choices, coefficient, solar_ratio)
-        for solar_ratio in choices.solar_ratios
-        for coefficient in choices.coefficients
-    ]
+    mixes: list[Mix] = []
     sizings: list[list[Sizing]] = []
-    for first in range(0, len(mixes), _CASES_AT_ONCE):
-        cases = [_with(case, choices, mix) for mix in mixes[first : first + _CASES_AT_ONCE]]
-        sizings += size(cases, question, value, run, rough=True)
+    for solar_ratio in choices.solar_ratios:
+        row = [_mix(case, choices, each, solar_ratio) for each in choices.coefficients]
+        mixes += row
+        sizings += _size_each(partial(_with, case, choices), row, question, value, run)
     return [
         CoSizing(
             options=tuple(map(_option, mixes, of_tariff)),
@@ -139,6 +139,37 @@ def _co_size(
         )
         for of_tariff in zip(*sizings, strict=True)
     ]
+
+
+def _size_each(
+    case_of: Callable[[Mix], Case],
+    mixes: Sequence[Mix],
+    question: Question,
+    value: Value,
+    run: Runner,
+) -> list[list[Sizing]]:
+    """A few mixes are searched from scratch, and the rest from what those on either side found."""
+    found: dict[int, list[Sizing]] = {}
+
+    def search(near_kwh: Mapping[int, Sequence[float]]) -> None:
+        indices = list(near_kwh)
+        for first in range(0, len(indices), _CASES_AT_ONCE):
+            batch = indices[first : first + _CASES_AT_ONCE]
+            cases, near = [case_of(mixes[n]) for n in batch], [near_kwh[n] for n in batch]
+            sized = size(cases, question, value, run, rough=True, near_kwh=near)
+            found.update(zip(batch, sized, strict=True))
+
+    def between_kwh(index: int, below: int, above: int) -> list[float]:
+        ends_kwh = [
+            (low.best.capacity_kwh, high.best.capacity_kwh)
+            for low, high in zip(found[below], found[above], strict=True)
+        ]
+        return [float(np.interp(index, [below, above], each)) * all(each) for each in ends_kwh]
+
+    scouts = sorted({*range(0, len(mixes), _SCOUT_EVERY), len(mixes) - 1})
+    search({index: [0.0] * len(question.tariffs) for index in scouts})
+    search({n: between_kwh(n, a, b) for a, b in pairwise(scouts) for n in range(a + 1, b)})
+    return [found[index] for index in range(len(mixes))]
 
 
 def _mix(case: Case, choices: Choices, coefficient: float, solar_ratio: float) -> Mix:

@@ -1,6 +1,6 @@
 """A share at a rent: what each side keeps, where that turns to nothing, and how years differ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -14,7 +14,7 @@ from service.domain.tariff import Tariff
 from service.study.advice import Advice, Trial
 from service.study.backtest import Backtest, backtest, metered
 from service.study.case import Case
-from service.study.jobs import Runner
+from service.study.jobs import Job, OnDay, Runner
 from service.study.rent import Use, Value
 from service.study.years import whole_years
 
@@ -176,7 +176,7 @@ def _break_even(
     buy = float(np.average(rates.buy_eur_per_kwh, weights=hours))
     fee = float(np.average(rates.share_fee_eur(-np.ones(len(hours))), weights=hours))
     search = partial(_change_to_even, case, tariff, trial.backtest, rent_eur * case.years)
-    jobs: list[Callable[[], float | None]] = [
+    jobs: list[Job[float | None]] = [
         partial(search, "buy", -buy),
         partial(search, "share_fee", -fee),
     ]
@@ -190,7 +190,13 @@ def _break_even(
 
 
 def _change_to_even(
-    case: Case, tariff: Tariff, done: Backtest, rent_eur: float, rate: str, least: float
+    case: Case,
+    tariff: Tariff,
+    done: Backtest,
+    rent_eur: float,
+    rate: str,
+    least: float,
+    on_day: OnDay,
 ) -> float | None:
     """How much `rate` must change for the savings to equal the rent, by Newton's method.
 
@@ -214,5 +220,5 @@ def _change_to_even(
         is_near = abs(step) < _NEAR_EUR_PER_KWH
         if is_near or strategy == "greedy" or replays == _MAX_REPLAYS:
             break
-        done = backtest(case, _Changed(tariff, **{rate: change}), capacity_kwh, strategy)
+        done = backtest(case, _Changed(tariff, **{rate: change}), capacity_kwh, strategy, on_day)
     return change

@@ -12,7 +12,7 @@ from service.domain.tariff import FlatTariff, MarketTariff, Tariff
 from service.study.backtest import backtest
 from service.study.case import Case
 from service.study.connection import yearly_charges_of
-from service.study.jobs import Runner
+from service.study.jobs import OnDay, Runner
 from service.study.site import SiteCase, backtest_site
 
 PAPER_ROUND_TRIP = 0.87
@@ -72,7 +72,7 @@ class MarketValue:
             case.battery, charge_efficiency=round_trip_efficiency, discharge_efficiency=1.0
         )
         job = partial(backtest, replace(case, battery=battery), MarketTariff(), tradable_kwh, "lp")
-        [done] = run("Trading on the market", [job])
+        [done] = run("Trading on the market", [job], days=len(case.dates))
         unrented = Earnings(
             profit_eur_per_year=done.outcome.savings_eur / case.years,
             charges_eur_per_year=yearly_charges_of(case, done.replay.power_kw).total_eur,
@@ -114,7 +114,7 @@ class SiteValue:
     @classmethod
     def of(cls, case: Case, market: Market, tradable_kwh: float, run: Runner) -> "SiteValue":
         job = partial(_earnings, case, market, tradable_kwh, None, 0.0)
-        [unrented] = run("Trading on the market", [job])
+        [unrented] = run("Trading on the market", [job], days=len(case.dates))
         return cls(case=case, market=market, tradable_kwh=tradable_kwh, unrented=unrented)
 
     @property
@@ -149,7 +149,9 @@ class SiteValue:
             partial(_earnings, self.case, self.market, self.tradable_kwh, *each) for each in new
         ]
         stage = f"Replaying the site, {'pooled' if self.pooled else 'walled'}"
-        for (use, kwh), rented in zip(new, run(stage, jobs), strict=True):
+        for (use, kwh), rented in zip(
+            new, run(stage, jobs, days=len(self.case.dates)), strict=True
+        ):
             lost_eur = self.unrented.net_eur_per_year - rented.net_eur_per_year
             self._lost_eur_per_year.setdefault(use, {})[kwh] = lost_eur
 
@@ -183,7 +185,12 @@ def values_of(
 
 
 def _earnings(
-    case: Case, market: Market, tradable_kwh: float, use: Use | None, rented_kwh: float
+    case: Case,
+    market: Market,
+    tradable_kwh: float,
+    use: Use | None,
+    rented_kwh: float,
+    on_day: OnDay,
 ) -> Earnings:
     """Other communities' shares are taken off the battery, since their data is not known here."""
     battery, part = case.battery, tradable_kwh / case.battery.usable_kwh()
@@ -202,7 +209,7 @@ def _earnings(
         )
         site = replace(site, communities=(community,))
     cases = {each.name: case for each in site.communities}
-    done = backtest_site(SiteCase(site=site, case=case, cases=cases))
+    done = backtest_site(SiteCase(site=site, case=case, cases=cases), on_day)
     return Earnings(
         profit_eur_per_year=done.traded_eur / case.years,
         charges_eur_per_year=done.charges_per_year.total_eur,

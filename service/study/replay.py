@@ -1,7 +1,6 @@
 """Run one strategy over a history, as the daemon would have."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from service.planning.greedy import greedy_run
 from service.planning.strategies import Strategy, make_strategy
 from service.ports import Forecaster
 from service.study.foresight import Foresight, rates_of
+from service.study.jobs import OnDay
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,7 +37,7 @@ def replay(
     forecaster: Forecaster | None = None,
     end_target_kwh: float = 0.0,
     export_limit_kw: float = math.inf,
-    on_day: Callable[[], None] | None = None,
+    on_day: OnDay | None = None,
 ) -> Replay:
     """From an empty store. With neither a forecast nor a forecaster, the surplus is known."""
     planner = make_strategy(strategy, market=market)

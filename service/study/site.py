@@ -1,6 +1,6 @@
 """The money of a whole site over history, by the ledger's rules."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from service.domain.tariff import MarketTariff
 from service.study.backtest import Backtest, judged, metered
 from service.study.case import Case
 from service.study.connection import Charges, calendar_years, charges_of, yearly_charges_of
+from service.study.jobs import OnDay
 from service.study.replay import Replay
 from service.study.site_replay import SiteReplay, replay_site
 
@@ -78,7 +79,7 @@ class SiteBacktest:
         return self.traded_eur + self.accounts[OWNER].rent_eur - self.charges.total_eur
 
 
-def backtest_site(asked: SiteCase, on_day: Callable[[], None] | None = None) -> SiteBacktest:
+def backtest_site(asked: SiteCase, on_day: OnDay | None = None) -> SiteBacktest:
     site, case = asked.site, asked.case.for_market()
     replayed = replay_site(site, case.history, asked.cases, on_day)
     market, hours = replayed.shares[MARKET], case.history.slots.hours

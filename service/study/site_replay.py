@@ -1,6 +1,6 @@
 """Run the market and every community together over a history, as the daemon would have."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from service.study.bid_replay import BiddingMarket
 from service.study.case import Case
 from service.study.forecasts import forecasts_of
 from service.study.foresight import Foresight, rates_of
+from service.study.jobs import OnDay
 from service.study.replay import Replay, replans
 
 _DRIFT_TO_REPLAN = 0.005
@@ -44,7 +45,7 @@ def replay_site(
     site: Site,
     history: History,
     cases: Mapping[str, Case],
-    on_day: Callable[[], None] | None = None,
+    on_day: OnDay | None = None,
 ) -> SiteReplay:
     """From an empty battery. `history` has the prices, and `cases` each community's meter."""
     partition, slots = site.partition(), history.slots

@@ -1,6 +1,6 @@
 """The range of rents at each capacity, and the capacity at which that range is widest."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, count, product
@@ -12,7 +12,7 @@ from service.domain.tariff import FlatTariff, RetailTariff, Tariff
 from service.planning.greedy import greedy_power_kw
 from service.study.backtest import metered, outcome_of
 from service.study.case import Case
-from service.study.jobs import Runner
+from service.study.jobs import Job, OnDay, Runner, in_one_go
 from service.study.rent import SiteValue, Use, Value
 from service.study.search import best_step, next_steps, pays
 
@@ -138,11 +138,18 @@ _Savings = dict[tuple[_Line, int], float]
 
 
 def size(
-    cases: Sequence[Case], question: Question, value: Value, run: Runner, *, rough: bool = False
+    cases: Sequence[Case],
+    question: Question,
+    value: Value,
+    run: Runner,
+    *,
+    rough: bool = False,
+    near_kwh: Sequence[Sequence[float]] = (),
 ) -> list[list[Sizing]]:
     """A sizing for each case and tariff, all searched side by side so that every core has work.
 
     A `rough` search stops at the best capacity, not at the last that pays, and replays no site.
+    `near_kwh` has, by case and tariff, a capacity at which to begin, or 0 if none is known.
     """
     lines = list(product(range(len(cases)), range(len(question.tariffs))))
     tried: dict[_Line, set[int]] = {line: set() for line in lines}
@@ -166,7 +173,7 @@ def size(
         while wanted := {
             line: steps
             for line in lines
-            if (steps := _steps_to_try(question, line, offers(line), edge=not rough))
+            if (steps := _steps_to_try(question, line, offers(line), near_kwh, edge=not rough))
         }:
             for found in run("Trying capacities", _jobs(cases, question, wanted, savings)):
                 savings |= found
@@ -220,19 +227,27 @@ def _gains_eur(offers: Mapping[int, Offer]) -> dict[int, float]:
 
 
 def _steps_to_try(
-    question: Question, line: _Line, offers: Mapping[int, Offer], *, edge: bool
+    question: Question,
+    line: _Line,
+    offers: Mapping[int, Offer],
+    near_kwh: Sequence[Sequence[float]],
+    *,
+    edge: bool,
 ) -> set[int]:
     last = len(question.capacities_kwh)
     if question.try_all:
         return set(range(1, last + 1)) - offers.keys()
     cheap = question.strategy_for(question.tariffs[line[1]]) == "greedy"
+    if near_kwh and not (offers or cheap) and (kwh := near_kwh[line[0]][line[1]]):
+        step = int(np.abs(np.array(question.capacities_kwh) - kwh).argmin()) + 1
+        return {max(1, step - 1), step, min(step + 1, last)}
     return next_steps(_gains_eur(offers), last, dense=cheap, edge=edge)
 
 
 def _jobs(
     cases: Sequence[Case], question: Question, wanted: Mapping[_Line, set[int]], known: _Savings
-) -> list[Callable[[], _Savings]]:
-    jobs: list[Callable[[], _Savings]] = []
+) -> list[Job[_Savings]]:
+    jobs: list[Job[_Savings]] = []
     greedy_steps: dict[int, set[int]] = {}
     for line, steps in wanted.items():
         new = sorted(step for step in steps if (line, step) not in known)
@@ -244,13 +259,13 @@ def _jobs(
         ordered = sorted(steps)
         for first in range(0, len(ordered), _GREEDY_BATCH):
             batch = ordered[first : first + _GREEDY_BATCH]
-            jobs.append(partial(_greedy, cases[index], question, index, batch))
+            jobs.append(in_one_go(partial(_greedy, cases[index], question, index, batch)))
     return jobs
 
 
-def _replayed(case: Case, question: Question, line: _Line, step: int) -> _Savings:
+def _replayed(case: Case, question: Question, line: _Line, step: int, on_day: OnDay) -> _Savings:
     tariff, capacity_kwh = question.tariffs[line[1]], question.capacities_kwh[step - 1]
-    outcome = outcome_of(case, tariff, capacity_kwh, question.strategy_for(tariff))
+    outcome = outcome_of(case, tariff, capacity_kwh, question.strategy_for(tariff), on_day)
     return {(line, step): outcome.savings_eur / case.years}
 
 

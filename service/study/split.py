@@ -13,7 +13,7 @@ from service.domain.series import Floats, Ints
 from service.domain.tariff import Tariff
 from service.planning.greedy import greedy_power_kw
 from service.study.case import Case
-from service.study.jobs import Runner
+from service.study.jobs import OnDay, Runner
 from service.study.replay import replay
 
 RULES = ("fixed", "use", "contribution")
@@ -160,7 +160,9 @@ def _among_present(community: Membership, parts: Sequence[float]) -> Iterator[Fl
         yield np.divide(own, total, out=own, where=total > 0)
 
 
-def _saved_eur(case: Case, tariff: Tariff, strategy: str, groups: Sequence[_Group]) -> list[Floats]:
+def _saved_eur(
+    case: Case, tariff: Tariff, strategy: str, groups: Sequence[_Group], on_day: OnDay | None = None
+) -> list[Floats]:
     """For each group and slot, with hindsight."""
     slots, rates = case.history.slots, case.rates(tariff)
     if strategy == "greedy":
@@ -168,7 +170,7 @@ def _saved_eur(case: Case, tariff: Tariff, strategy: str, groups: Sequence[_Grou
         storages = [case.share(kwh) for _, kwh in groups]
         powers_kw = list(greedy_power_kw(surplus_kw, slots.hours, storages).T)
     else:
-        powers_kw = [_planned_kw(case, tariff, strategy, *each) for each in groups]
+        powers_kw = [_planned_kw(case, tariff, strategy, *each, on_day) for each in groups]
     bill_eur = partial(rates.whole_bill_eur, slots)
     return [
         bill_eur(-kw * slots.hours, 0.0) - bill_eur(-kw * slots.hours, power_kw * slots.hours)
@@ -177,7 +179,12 @@ def _saved_eur(case: Case, tariff: Tariff, strategy: str, groups: Sequence[_Grou
 
 
 def _planned_kw(
-    case: Case, tariff: Tariff, strategy: str, surplus_kw: Floats, capacity_kwh: float
+    case: Case,
+    tariff: Tariff,
+    strategy: str,
+    surplus_kw: Floats,
+    capacity_kwh: float,
+    on_day: OnDay | None,
 ) -> Floats:
     if capacity_kwh < 1e-9:
         return np.zeros(len(surplus_kw))
@@ -185,7 +192,9 @@ def _planned_kw(
         case.history, demand_kw=np.maximum(-surplus_kw, 0), generation_kw=np.maximum(surplus_kw, 0)
     )
     storage, limit_kw = case.share(capacity_kwh), case.export_limit_kw
-    return replay(history, storage, tariff, strategy, export_limit_kw=limit_kw).power_kw
+    return replay(
+        history, storage, tariff, strategy, export_limit_kw=limit_kw, on_day=on_day
+    ).power_kw
 
 
 def filled(net_kw: Floats, minute_of_day: Ints) -> Floats:

@@ -21,8 +21,8 @@ FLAT_TARIFFS = [
 EXAMPLE_DAYS = ["--example", "--start", "2025-04-07", "--end", "2025-04-10"]
 
 
-def in_turn(_stage, jobs):
-    return [job() for job in jobs]
+def in_turn(_stage, jobs, days=None):
+    return [job(lambda: None) for job in jobs]
 
 
 def reference_case(first=0, days=365, battery=PAPER_BATTERY, **more):

@@ -147,7 +147,7 @@ def site(
 
     asked = site_study(shares, rent_eur_per_kwh_year, bids, flags, inputs)
     case = asked.case
-    with Progress().stage("Replaying days", len(case.dates)) as advance:
+    with Progress().stage("Replaying", len(case.dates)) as advance:
         done = backtest_site(asked, advance)
     totals = results.period(case) | results.site_totals(asked, done)
     accounts = results.site_accounts(done)
@@ -162,7 +162,7 @@ def _replayed(case: "Case", tariff: "Tariff", capacity_kwh: float, strategy: str
     from adapters.cli.study.progress import Progress
     from service.study.backtest import backtest as replayed
 
-    with Progress().stage("Replaying days", len(case.dates)) as advance:
+    with Progress().stage("Replaying", len(case.dates)) as advance:
         return replayed(case, tariff, capacity_kwh, strategy, advance)
 
 

@@ -1,30 +1,64 @@
 """Runs a study's jobs on every core, shows progress, and stops them all on Ctrl-C."""
 
 import contextlib
+import importlib
 import multiprocessing
 import os
+import queue
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from collections.abc import Iterator, MutableSequence, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
-from adapters.cli.study.progress import Progress
+from adapters.cli.study.progress import Advance, Progress
 from service.domain.errors import StackwattError
 from service.study.case import Case
+from service.study.jobs import Job
 
 T = TypeVar("T")
 
 _SHORT_DAYS = 45
 """Less history than this is replayed sooner than workers start."""
+_POLL_S = 0.25
+_DIED = "a worker process died, perhaps for lack of memory: try fewer with --workers"
+
+_days_done: MutableSequence[int]
+"""In a worker: how far each lane's job has come, in memory that the main process shares."""
+
+
+class _Task(Generic[T]):
+    """A job, and its part of the progress. One that replays its days twice counts them once."""
+
+    def __init__(self, job: Job[T], days: int, advance: Advance) -> None:
+        self.job, self.result = job, Future[T]()
+        self._days, self._advance, self._counted = days, advance, 0
+
+    def count_up_to(self, days: int) -> None:
+        more = min(days, self._days) - self._counted
+        self._counted += more
+        self._advance(more)
+
+    def run_here(self) -> None:
+        self.finish(self.job(lambda: self.count_up_to(self._counted + 1)))
+
+    def finish(self, result: T) -> None:
+        self.count_up_to(self._days)
+        self.result.set_result(result)
 
 
 class Pool:
-    """A `service.study.jobs.Runner`. Its processes start with the first batch that needs them."""
+    """A `service.study.jobs.Runner`.
+
+    This process takes jobs too, so nothing waits for a worker to start. Each worker has a lane: a
+    thread that hands it one job at a time.
+    """
 
     def __init__(self, workers: int | None, case: Case) -> None:
-        self._workers = workers or (1 if case.days < _SHORT_DAYS else _cores())
+        self._most_lanes = (workers or (1 if case.days < _SHORT_DAYS else _cores())) - 1
+        self._days, self._lanes = len(case.dates), 0
+        self._waiting = queue.SimpleQueue[_Task[Any] | None]()
         self._executor: ProcessPoolExecutor | None = None
         self._progress = Progress()
         self._strangers = set(multiprocessing.active_children())
@@ -36,42 +70,72 @@ class Pool:
         if self._executor is None:
             return
         with _deaf_to_ctrl_c():
+            for _lane in range(self._lanes):
+                self._waiting.put(None)
             for worker in set(multiprocessing.active_children()) - self._strangers:
                 worker.kill()
             self._executor.shutdown()
 
-    def __call__(self, stage: str, jobs: Sequence[Callable[[], T]]) -> list[T]:
+    def __call__(self, stage: str, jobs: Sequence[Job[T]], *, days: int | None = None) -> list[T]:
         if not jobs:
             return []
-        with self._progress.stage(stage, len(jobs)) as advance:
-            if self._workers > 1 and len(jobs) > 1:
-                return self._spread(jobs, advance)
-            results = []
-            for job in jobs:
-                results.append(job())
-                advance()
-            return results
+        days = days or self._days
+        # A lone job is usually followed by many, so a worker starts meanwhile.
+        self._open_lanes(min(self._most_lanes, max(1, len(jobs) - 1)))
+        with self._progress.stage(stage, days * len(jobs)) as advance:
+            first, *rest = tasks = [_Task(job, days, advance) for job in jobs]
+            for task in rest:
+                self._waiting.put(task)
+            first.run_here()
+            with contextlib.suppress(queue.Empty):
+                while not _failed(tasks) and (next_task := self._waiting.get_nowait()):
+                    next_task.run_here()
+            wait([task.result for task in tasks], return_when=FIRST_EXCEPTION)
+            return [task.result.result() for task in _failed(tasks) or tasks]
 
-    def _spread(self, jobs: Sequence[Callable[[], T]], advance: Callable[[], None]) -> list[T]:
-        try:
-            futures = self._submit(jobs)
-            for future in as_completed(futures):
-                future.result()
-                advance()
-        except BrokenProcessPool:
-            raise StackwattError(
-                "a worker process died, perhaps for lack of memory: try fewer with --workers"
-            ) from None
-        return [future.result() for future in futures]
-
-    def _submit(self, jobs: Sequence[Callable[[], T]]) -> list[Future[T]]:
+    def _open_lanes(self, count: int) -> None:
         # Workers start here and inherit the deafness, so only this process ever sees Ctrl-C.
-        with _deaf_to_ctrl_c():
-            if self._executor is None:
-                # Forking would copy locks that the progress bar's thread may hold.
-                spawn = multiprocessing.get_context("spawn")
-                self._executor = ProcessPoolExecutor(self._workers, spawn, _start_worker)
-            return [self._executor.submit(job) for job in jobs]
+        while self._lanes < count:
+            with _deaf_to_ctrl_c():
+                if self._executor is None:
+                    # Forking would copy locks that the progress bar's thread may hold.
+                    spawn = multiprocessing.get_context("spawn")
+                    self._days_done = spawn.RawArray("i", self._most_lanes)
+                    self._executor = ProcessPoolExecutor(
+                        self._most_lanes, spawn, _start_worker, (self._days_done,)
+                    )
+                try:
+                    started = self._executor.submit(os.getpid)
+                except BrokenProcessPool:
+                    raise StackwattError(_DIED) from None
+            lane = (self._executor, self._lanes, started)
+            threading.Thread(target=self._serve, args=lane, daemon=True).start()
+            self._lanes += 1
+
+    def _serve(self, executor: ProcessPoolExecutor, lane: int, started: Future[int]) -> None:
+        wait([started])
+        while task := self._waiting.get():
+            try:
+                self._days_done[lane] = 0
+                running = executor.submit(_run_in_worker, task.job, lane)
+                while not wait([running], _POLL_S).done:
+                    task.count_up_to(self._days_done[lane])
+                task.finish(running.result())
+            except BrokenProcessPool:
+                task.result.set_exception(StackwattError(_DIED))
+            except Exception as error:
+                task.result.set_exception(error)
+
+
+def _failed(tasks: Sequence[_Task[T]]) -> list[_Task[T]]:
+    return [task for task in tasks if task.result.done() and task.result.exception()]
+
+
+def _run_in_worker(job: Job[T], lane: int) -> T:
+    def on_day() -> None:
+        _days_done[lane] += 1
+
+    return job(on_day)
 
 
 @contextlib.contextmanager
@@ -83,7 +147,10 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _start_worker() -> None:
+def _start_worker(days_done: MutableSequence[int]) -> None:
+    global _days_done
+    _days_done = days_done
+
     def die_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -91,6 +158,8 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=die_with_parent, daemon=True).start()
+    # Until the solvers are loaded, the main process would finish a job sooner.
+    importlib.import_module("service.study.backtest")
 
 
 def _cores() -> int:

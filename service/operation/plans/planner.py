@@ -138,7 +138,9 @@ class Planner:
         # A cold retry and the binaries each take a solve of their own.
         limit_s = self._site.control.solve_timeout_s / 3
         market, lot_kw = share.name == MARKET, self._site.market.bidding.lot_kw
-        return make_strategy(share.strategy, market=market, time_limit_s=limit_s, lot_kw=lot_kw)
+        return make_strategy(
+            share.strategy, market=market, time_limit_s=limit_s, lot_kw=lot_kw, keeps_tables=False
+        )
 
     def _bid(self, request: PlanRequest, day: date) -> PlansMade:
         """Around what the communities would do if the price forecast came true."""

@@ -10,12 +10,15 @@ from pathlib import Path
 
 import pytest
 
+from adapters.cli.study import pool as study_pool
 from adapters.cli.study import progress as study_progress
 from adapters.cli.study.pool import Pool
 from adapters.flags.tariff import parse_tariff
 from service.domain.errors import InputError, StackwattError
 from service.study.case import Case
+from service.study.jobs import in_one_go
 from tests.support.cli import STACKWATT, stackwatt
+from tests.support.mosquitto import wait_until
 from tests.support.studies import EXAMPLE_DAYS, PAPER_BATTERY, half_hours
 
 CASE = Case(history=half_hours(2), battery=PAPER_BATTERY)
@@ -33,23 +36,53 @@ def test_several_processes_give_the_same_answer_as_one():
     assert multiprocessing.active_children() == []
 
 
+def leave_the_next_job_to_a_worker(_on_day):
+    wait_until(Path("taken").exists)
+
+
+def in_a_worker(work, on_day):
+    Path("taken").touch()
+    return work(on_day)
+
+
+def spread(run, work):
+    return run("Replaying", [leave_the_next_job_to_a_worker, partial(in_a_worker, work)])
+
+
 def test_a_jobs_own_error_reaches_the_user():
     with pytest.raises(InputError, match="write flat"), Pool(2, CASE) as run:
-        run("", [partial(parse_tariff, "cheap"), signal.pause])
+        spread(run, in_one_go(partial(parse_tariff, "cheap")))
 
 
 def test_a_worker_that_dies_is_an_error_not_a_hang():
     with pytest.raises(StackwattError, match="worker process died"), Pool(2, CASE) as run:
-        run("", [partial(os._exit, 1)] * 2)
+        spread(run, in_one_go(partial(os._exit, 1)))
+
+
+def two_days_until_they_are_told(on_day):
+    on_day(), on_day()
+    wait_until(Path("told").exists)
+    return os.getpid()
+
+
+def test_the_days_of_a_workers_job_are_counted_while_it_runs(monkeypatch):
+    def note(line):
+        if line.startswith("Replaying: 7 of 10 days"):
+            Path("told").touch()
+
+    monkeypatch.setattr(study_progress, "note", note)
+    monkeypatch.setattr(study_pool, "Progress", partial(study_progress.Progress, quiet_s=0.01))
+    with Pool(2, Case(history=half_hours(5 * 48), battery=PAPER_BATTERY)) as run:
+        assert spread(run, two_days_until_they_are_told)[1] != os.getpid()
 
 
 def test_with_no_terminal_a_long_stage_still_says_how_far_it_is(monkeypatch):
     said = queue.SimpleQueue()
     monkeypatch.setattr(study_progress, "note", said.put)
-    with study_progress.Progress(quiet_s=0.01).stage("Replaying days", 3) as advance:
+    with study_progress.Progress(quiet_s=0.01).stage("Replaying", 3) as advance:
         advance()
         lines = iter(partial(said.get, timeout=30), None)
-        assert any(line.startswith("Replaying days: 1 of 3 done") for line in lines)
+        assert any(line.startswith("Replaying: 1 of 3 days") for line in lines)
 
 
 def read_terminal(terminal, until=None):
@@ -64,7 +97,7 @@ def read_terminal(terminal, until=None):
 @pytest.mark.parametrize(
     ("command", "under_way"),
     [
-        ("compare --strategy=greedy --strategy=adaptive --strategy=milp --workers=2", b"1/4"),
+        ("compare --strategy=greedy --strategy=adaptive --strategy=milp --workers=2", b"0:00:02"),
         ("backtest community", b"0:00:01"),
     ],
 )
@@ -88,6 +121,7 @@ def test_a_long_run_shows_a_bar_and_stops_cleanly_on_ctrl_c(command, under_way):
         assert process.stdout.read() == b""
     assert process.returncode == 130
     assert b"Replaying" in shown
+    assert b" days" in shown
     assert b"Traceback" not in shown
     assert b"Warning" not in shown
     assert list(Path().iterdir()) == []
