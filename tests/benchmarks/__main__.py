@@ -9,7 +9,17 @@ import sys
 
 import pytest
 
-BENCHMARKS = ("baseline", "daily_lp", "adaptive", "market", "studies", "daemon", "page", "start")
+BENCHMARKS = (
+    "baseline",
+    "daily_lp",
+    "adaptive",
+    "market",
+    "studies",
+    "commands",
+    "daemon",
+    "page",
+    "start",
+)
 _VERDICT = {True: "met", False: "MISSED", None: ""}
 
 

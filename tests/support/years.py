@@ -67,6 +67,16 @@ def reference_year():
 
 
 @cache
+def real_wind_year():
+    """A real farm and its real forecast. Only January to June may be used to choose a design."""
+    return replace(
+        reference_year(),
+        generation_kw=_values("real-wind/generation.csv"),
+        generation_forecast_kw=_values("real-wind/generation_forecast.csv"),
+    )
+
+
+@cache
 def tuning_year(seed=2024, hourly_correlation=0.9, error_m_per_s=1.3):
     """Real prices and wind of 2024, London's demand, and a simulated wind forecast."""
     slots = _slots_of(2024)

@@ -17,6 +17,7 @@ from tests.support.years import (
     TARIFFS,
     forecast_surplus_kw,
     paper_storage,
+    real_wind_year,
     reference_year,
     savings_eur,
     tuning_year,
@@ -122,3 +123,19 @@ def test_adaptive_keeps_95_percent_on_the_year_it_was_tuned_on(label):
     bound = whole_year_bound(Case(history=year, battery=PAPER_BATTERY), tariff, 280)
     ours_eur = saved_eur(tariff, "adaptive", on_forecasts=True, year=tuning_year)
     assert ours_eur >= 0.95 * bound.savings_eur
+
+
+@long
+@pytest.mark.parametrize(
+    ("label", "bound_eur", "least"),
+    [("flat:0.4:0", 19_356, 0.995), ("dynamic:export", 10_452, 0.915)],
+)
+def test_adaptive_on_a_real_wind_farm_and_its_real_forecast(label, bound_eur, least):
+    case = Case(history=real_wind_year(), battery=PAPER_BATTERY)
+    assert whole_year_bound(case, TARIFFS[label], 280).savings_eur == pytest.approx(
+        bound_eur, abs=1
+    )
+    assert (
+        saved_eur(TARIFFS[label], "adaptive", on_forecasts=True, year=real_wind_year)
+        >= least * bound_eur
+    )
