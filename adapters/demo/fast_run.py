@@ -4,18 +4,17 @@ The clock moves on only once every message of a step has crossed the broker, so 
 same at any speed and on any machine.
 """
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from adapters.demo.battery import SimulatedBattery
+from adapters.demo.broker import HOST, EmbeddedBroker
 from adapters.demo.meter import MeterFlaws, SimulatedMeter
 from adapters.demo.scenario import Scenario
 from adapters.demo.simulator import Simulator
 from adapters.mqtt.link import Link
-from adapters.pause import pause
 from adapters.runtime.clock import ManualClock
 from adapters.runtime.loop import Loop, Mailbox
 from adapters.runtime.solving import InlineSolver
@@ -38,7 +37,7 @@ from service.operation.setpoint import VALID_FOR_S
 from service.operation.status.snapshot import Snapshot
 
 ZONE = "demo"
-_PATIENCE_S = 30.0
+_PATIENCE_S = 30
 _STEPS_S = (1, 5, 10, 20, 30, 60)
 _STEPS_A_SECOND = 20
 
@@ -47,14 +46,15 @@ class FastRun:
     def __init__(
         self,
         scenario: Scenario,
-        broker: MqttSettings,
+        broker: EmbeddedBroker,
         data_dir: Path,
         *,
         speed: float,
         flaws: MeterFlaws,
     ) -> None:
-        site, settings = scenario.site, scenario.settings.model_copy(update={"mqtt": broker})
-        self._scenario, self._speed = scenario, speed
+        mqtt = MqttSettings(host=HOST, port=broker.port, protocol="3.1.1")
+        site, settings = scenario.site, scenario.settings.model_copy(update={"mqtt": mqtt})
+        self._scenario, self._broker, self._speed = scenario, broker, speed
         longest_s = min(
             VALID_FOR_S,
             site.control.telemetry_stale_s,
@@ -63,14 +63,14 @@ class FastRun:
         )
         self._step_s = max(step_s for step_s in _STEPS_S if step_s <= longest_s)
         self._clock, self._mailbox = ManualClock(scenario.start_s), Mailbox()
-        self._heard, self._connected = threading.Semaphore(0), threading.Event()
+        self._unheard, self._connected = 0, False
         self._published_s = scenario.start_s - prices_held_s(site)
         self._stack = stack = ExitStack()
         stack.enter_context(lock_folder(data_dir))
         connection = stack.enter_context(closing(open_database(data_dir, create=True)))
         connection.execute("PRAGMA synchronous = OFF")
         store = Store(connection, site, zone=ZONE, keep_readings_days=1)
-        self._link = Link(settings, store.instance_id, self._post, self._clock)
+        self._link = Link(settings, store.instance_id, self._post, self._clock, broker)
         self.loop = Loop(
             site,
             clock=self._clock,
@@ -81,14 +81,18 @@ class FastRun:
             tick_s=self._step_s,
             save_every_s=site.calendar.slot_s,
         )
+        self._battery = SimulatedBattery(
+            site.battery, self._clock(), soc_percent=site.battery.min_soc_percent
+        )
         self._simulator = Simulator(
             settings,
-            SimulatedBattery(site.battery, self._clock(), soc_percent=site.battery.min_soc_percent),
+            self._battery,
             {
                 name: SimulatedMeter(history, flaws, name)
                 for name, history in scenario.histories.items()
             },
             self._clock,
+            broker,
         )
 
     def steps(self, stopping: Callable[[], bool] = lambda: False) -> Iterator[Snapshot]:
@@ -99,10 +103,7 @@ class FastRun:
                 party.start()
                 stack.callback(party.close)
             stack.callback(self.loop.stop)
-            _require(
-                self._connected.wait(_PATIENCE_S)
-                and self._simulator.wait_until_connected(_PATIENCE_S)
-            )
+            self._await(lambda: self._connected and self._simulator.problem is None)
             began_s = time.monotonic()
             while not stopping():
                 snapshot = self._step()
@@ -111,7 +112,7 @@ class FastRun:
                     return
                 clock.advance(self._step_s)
                 if (ahead_s := began_s + clock.steady_s / self._speed - time.monotonic()) > 0:
-                    pause(min(ahead_s, 1.0))
+                    self._broker.run_for(min(ahead_s, 1.0))
 
     def _step(self) -> Snapshot:
         published_s = published_until_s(self._clock.wall_s)
@@ -119,23 +120,24 @@ class FastRun:
             if len(prices := self._scenario.prices.between(self._published_s, published_s)):
                 self._mailbox.post(PricesArrived(feed="demo", eur_per_mwh=prices))
             self._published_s = published_s
-        for _ in range(self._simulator.report()):
-            _require(self._heard.acquire(timeout=_PATIENCE_S))
+        self._unheard = self._simulator.report()
+        self._await(lambda: self._unheard <= 0)
         self.loop.turn()
         snapshot = self.loop.snapshot
         assert snapshot is not None
         assert snapshot.setpoint is not None
-        _require(self._simulator.wait_for_setpoint(snapshot.setpoint.sequence, _PATIENCE_S))
+        sequence = snapshot.setpoint.sequence
+        self._await(lambda: (self._battery.sequence or 0) >= sequence)
         return snapshot
 
     def _post(self, event: Event) -> None:
         self._mailbox.post(event)
         if isinstance(event, BatteryReading | MeterReading | MessageRejected):
-            self._heard.release()
+            self._unheard -= 1
         elif event == BrokerChanged(problem=None):
-            self._connected.set()
+            self._connected = True
 
-
-def _require(arrived: bool) -> None:
-    if not arrived:
-        raise StackwattError(f"the demo's broker has passed nothing on for {_PATIENCE_S:g} s")
+    def _await(self, arrived: Callable[[], bool]) -> None:
+        # By the second, so that a suspended process does not wake to find its time used up.
+        if not any(self._broker.run_until(arrived, 1.0) for _ in range(_PATIENCE_S)):
+            raise StackwattError(f"the demo's broker has passed nothing on for {_PATIENCE_S} s")

@@ -9,6 +9,7 @@ from adapters.demo.meter import SimulatedMeter
 from adapters.mqtt import topics
 from adapters.mqtt.connection import Connection, Message
 from adapters.mqtt.link import passing_client_id
+from adapters.mqtt.network import OWN_THREAD, Network
 from adapters.settings.model import Settings
 from service.operation.events import Now
 
@@ -20,6 +21,7 @@ class Simulator:
         battery: SimulatedBattery | None,
         meters: Mapping[str, SimulatedMeter],
         clock: Callable[[], Now],
+        network: Network = OWN_THREAD,
     ) -> None:
         """With no battery it plays the meters alone."""
         self.problem: str | None = "it has not connected yet"
@@ -32,6 +34,7 @@ class Simulator:
             subscriptions=[self._topic(topics.SETPOINT)] if battery else [],
             on_message=self._received,
             on_change=self._connection_changed,
+            network=network,
         )
 
     def start(self) -> None:
@@ -55,17 +58,10 @@ class Simulator:
         with self._changed:
             return self._changed.wait_for(lambda: self.problem is None, timeout_s)
 
-    def wait_for_setpoint(self, sequence: int, timeout_s: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(
-                lambda: ((self._battery and self._battery.sequence) or 0) >= sequence, timeout_s
-            )
-
     def _received(self, message: Message) -> None:
         with self._changed:
             if self._battery:
                 self._battery.receive(message.payload, self._clock())
-            self._changed.notify_all()
 
     def _connection_changed(self, problem: str | None) -> None:
         with self._changed:

@@ -23,6 +23,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.logs import Throttle
+from adapters.mqtt.network import OWN_THREAD, Network
 from adapters.settings.base import reveal
 from adapters.settings.connections import MqttSettings
 from service.domain.errors import InputError
@@ -31,7 +32,6 @@ log = logging.getLogger(__name__)
 
 MAX_PACKET_BYTES = 32 * 1024 * 1024
 """Asked of an MQTT 5 broker. What is smaller arrives, to be refused and counted by us."""
-_KEEPALIVE_S = 10
 _FLUSH_S = 2.0
 _UNSUPPORTED_VERSION = 132
 _NAME_MISMATCHES = (62, 64)
@@ -46,7 +46,7 @@ class Message:
 
 
 class Connection:
-    """Keeps reconnecting until closed. Callbacks run on its own thread."""
+    """By default it keeps reconnecting until closed, and callbacks run on its own thread."""
 
     def __init__(
         self,
@@ -57,9 +57,10 @@ class Connection:
         on_message: Callable[[Message], None] = lambda _: None,
         on_change: Callable[[str | None], None] = lambda _: None,
         will: Message | None = None,
+        network: Network = OWN_THREAD,
     ) -> None:
         """`on_change` gets None once connected and subscribed, else the problem."""
-        self._settings = settings
+        self._settings, self._network = settings, network
         self._subscriptions = subscriptions
         self._on_message = on_message
         self._on_change = on_change
@@ -93,12 +94,12 @@ class Connection:
         self._client.connect_async(
             self._settings.host,
             self._settings.port,
-            _KEEPALIVE_S,
+            self._network.keepalive_s,
             # By default only the first MQTT 5 session is clean; a later one can bring old values.
             clean_start=True if self._v5 else MQTT_CLEAN_START_FIRST_ONLY,
             properties=self._properties(PacketTypes.CONNECT, MaximumPacketSize=MAX_PACKET_BYTES),
         )
-        self._client.loop_start()
+        self._network.serve(self._client)
 
     def publish(
         self, topic: str, payload: str, *, retain: bool = False, expiry_s: int | None = None
@@ -121,7 +122,7 @@ class Connection:
             return
         if self._last_sent:
             with contextlib.suppress(RuntimeError, ValueError):
-                self._last_sent.wait_for_publish(_FLUSH_S)
+                self._network.flush(self._last_sent, _FLUSH_S)
         self._client.drop_out_messages()
         self._client.disconnect()
 

@@ -11,6 +11,7 @@ from adapters.mqtt.connection import Connection, Message
 from adapters.mqtt.inbox import MAX_PAYLOAD_BYTES, Inbox
 from adapters.mqtt.incoming import PayloadError, read_json, setpoint_sequence
 from adapters.mqtt.mapped import bare_setpoint
+from adapters.mqtt.network import OWN_THREAD, Network
 from adapters.mqtt.trading import bid_fields, position_fields
 from adapters.settings.model import Settings
 from service.domain.auction import Bid
@@ -71,6 +72,7 @@ class Link:
         instance_id: str,
         post: Callable[[Event], None],
         clock: Callable[[], Now],
+        network: Network = OWN_THREAD,
     ) -> None:
         self._settings, self._post, self._clock = settings, post, clock
         self._topic = topic = topics.Topics(settings.site)
@@ -78,6 +80,7 @@ class Link:
         self._lock = threading.Lock()
         self._retained = {topic(topics.STATUS): topics.ONLINE}
         self._own: deque[bytes] = deque(maxlen=_OWN_SETPOINTS_REMEMBERED)
+        """Newest first, since an echo is nearly always of the last one."""
         self._rival_steady_s = float("-inf")
         self._bid: tuple[bytes, BidSeen] | None = None
         self._problems: dict[str, str | None] = {"main": "it has not connected yet"}
@@ -101,6 +104,7 @@ class Link:
             will=Message(
                 topic=topic(topics.STATUS), payload=topics.OFFLINE.encode(), retained=True
             ),
+            network=network,
         )
         self._bare: Connection | None = None
         if target := settings.controller.setpoint:
@@ -111,6 +115,7 @@ class Link:
                 f"{client_id}-bare",
                 on_change=lambda problem: self._changed("bare", problem),
                 will=Message(topic=target.topic, payload=last_word.encode()),
+                network=network,
             )
 
     def start(self) -> None:
@@ -126,7 +131,7 @@ class Link:
 
     def send_setpoint(self, setpoint: Setpoint) -> None:
         payload, expiry_s = outgoing.setpoint_payload(setpoint), int(VALID_FOR_S)
-        self._own.append(payload.encode())
+        self._own.appendleft(payload.encode())
         self._main.publish(self._topic(topics.SETPOINT), payload, expiry_s=expiry_s)
         if self._bare and (target := self._settings.controller.setpoint):
             bare = bare_setpoint(

@@ -4,7 +4,7 @@ import logging
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -15,7 +15,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from adapters import logs
 from adapters.cli.output import print_json, print_table, write_csv
-from adapters.demo.broker import HOST, embedded_broker
+from adapters.demo.broker import HOST, EmbeddedBroker
 from adapters.demo.example import EXAMPLE_START
 from adapters.demo.fast_run import ZONE, FastRun
 from adapters.demo.meter import MeterFlaws
@@ -27,11 +27,9 @@ from adapters.flags.study import Foresight
 from adapters.inputs.site import scenario_from
 from adapters.inputs.support import days_from
 from adapters.notes import note
-from adapters.pause import pause
 from adapters.report.statement_page import BEFORE_GRID_CHARGES
 from adapters.report.words import POOLED_CONTRACT, number
 from adapters.runtime.signals import stop_request
-from adapters.settings.connections import MqttSettings
 from adapters.store.database import FILE_NAME
 from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
@@ -71,9 +69,7 @@ def run_demo(
         folder = data_dir or Path(
             stack.enter_context(tempfile.TemporaryDirectory(prefix="stackwatt-"))
         )
-        broker = MqttSettings(
-            host=HOST, port=stack.enter_context(embedded_broker()), protocol="3.1.1"
-        )
+        broker = stack.enter_context(closing(EmbeddedBroker()))
         run = FastRun(scenario, broker, folder, speed=speed, flaws=flaws)
         http = scenario.settings.http
         web = WebServer(
@@ -100,7 +96,7 @@ def run_demo(
             web.demo_ended = True
             note(f"The demo has ended. Its page stays at {web.url} until Ctrl-C.")
             while not stopping.is_set():
-                pause(0.1)
+                broker.run_for(0.1)
 
 
 def _scenario(flags: SiteFlags, inputs: InputFlags, days: int | None) -> Scenario:

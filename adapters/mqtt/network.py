@@ -1,0 +1,30 @@
+"""Who reads and writes a connection's socket."""
+
+from typing import Protocol
+
+from paho.mqtt.client import Client, MQTTMessageInfo
+
+
+class Network(Protocol):
+    keepalive_s: int
+
+    def serve(self, client: Client) -> None:
+        """Connect a client that knows its broker, and carry its packets from then on."""
+
+    def flush(self, message: MQTTMessageInfo, timeout_s: float) -> None:
+        """Wait until the broker has this message."""
+
+
+class _OwnThread:
+    """Each client gets a thread, which also reconnects it."""
+
+    keepalive_s = 10
+
+    def serve(self, client: Client) -> None:
+        client.loop_start()
+
+    def flush(self, message: MQTTMessageInfo, timeout_s: float) -> None:
+        message.wait_for_publish(timeout_s)
+
+
+OWN_THREAD: Network = _OwnThread()
