@@ -17,6 +17,7 @@ BENCHMARKS = (
     "studies",
     "commands",
     "daemon",
+    "demo",
     "page",
     "start",
 )
