@@ -1,6 +1,7 @@
 """Payloads that go out."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
 from service.domain.series import iso, utc
@@ -10,6 +11,9 @@ from service.operation.records import OverrideRecord
 from service.operation.setpoint import VALID_FOR_S, Setpoint
 
 SCHEMA = 1
+
+_slot_edge = lru_cache(maxsize=512)(iso)
+"""Each schedule and setpoint spells nearly the same ones as the last."""
 
 
 def payload(fields: dict[str, Any]) -> str:
@@ -27,8 +31,8 @@ def setpoint_payload(setpoint: Setpoint) -> str:
             "issued_at": instant(setpoint.issued_s),
             "valid_until": instant(setpoint.valid_until_s),
             "valid_for_s": int(VALID_FOR_S),
-            "slot_start": iso(setpoint.slot_start_s),
-            "slot_end": iso(setpoint.slot_end_s),
+            "slot_start": _slot_edge(setpoint.slot_start_s),
+            "slot_end": _slot_edge(setpoint.slot_end_s),
             "power_kw": setpoint.power_kw,
             "mode": setpoint.mode,
             "reason": setpoint.reason,
@@ -80,7 +84,7 @@ def _whole_slot(slot: ScheduleSlot) -> dict[str, Any]:
 
 
 def _span(slot: ScheduleSlot) -> dict[str, Any]:
-    return {"start": iso(slot.start_s), "end": iso(slot.end_s)}
+    return {"start": _slot_edge(slot.start_s), "end": _slot_edge(slot.end_s)}
 
 
 def _part(part: SharePart) -> dict[str, Any]:
@@ -88,4 +92,4 @@ def _part(part: SharePart) -> dict[str, Any]:
 
 
 def _rounded(value: float) -> float:
-    return round(value, 3) + 0.0
+    return round(value, 3) + 0.0 if value else 0.0

@@ -61,12 +61,13 @@ def select(connection: sqlite3.Connection, kind: type[Row], where: str, *values:
     rows = connection.execute(
         f"SELECT {', '.join(names)} FROM {_TABLES[kind]} WHERE {where}", values
     )
-    return [kind(**_fields(names, row)) for row in rows]
-
-
-def _fields(names: list[str], row: sqlite3.Row) -> dict[str, Any]:
-    fields = dict(zip(names, row, strict=True))
-    return fields | {name: bool(fields[name]) for name in _FLAGS if name in fields}
+    flags, records = _FLAGS.intersection(names), []
+    for row in rows:
+        fields = dict(zip(names, row, strict=True))
+        for name in flags:
+            fields[name] = bool(fields[name])
+        records.append(kind(**fields))
+    return records
 
 
 def put_meter_slots(

@@ -44,6 +44,7 @@ Kept = Record | PricesArrived | WeatherArrived
 _STATE = TypeAdapter(Saved)
 _WEATHER_SERIES = ("wind_m_per_s", "irradiance_w_per_m2", "temperature_c")
 _RECENT_S = 2 * DAY_S
+_STARTS_BETWEEN = "start_s BETWEEN ? AND ? ORDER BY start_s"
 
 
 class Store:
@@ -55,6 +56,7 @@ class Store:
         self._zone = zone
         self._keep_readings_s = keep_readings_days * DAY_S
         self._data_version = self._current_data_version()
+        self._recent: tuple[float, list[SlotRecord]] = (0.0, [])
 
     @property
     def instance_id(self) -> str:
@@ -94,12 +96,18 @@ class Store:
         return found | {OWNER: replace(found.get(OWNER, Earnings()), connection_cost_eur=cost_eur)}
 
     def recent_slots(self, now_s: float) -> tuple[SlotRecord, ...]:
-        where = "start_s BETWEEN ? AND ? ORDER BY start_s"
-        return tuple(select(self._connection, SlotRecord, where, now_s - _RECENT_S, now_s))
+        """A booked slot never changes, so only new ones are read, unless the clock went back."""
+        asked_s, known = self._recent
+        since_s = now_s - _RECENT_S
+        slots = [each for each in known if each.start_s >= since_s] if now_s >= asked_s else []
+        from_s = slots[-1].start_s + 1 if slots else since_s
+        slots += select(self._connection, SlotRecord, _STARTS_BETWEEN, from_s, now_s)
+        self._recent = now_s, slots
+        return tuple(slots)
 
     def recent_deviations(self, now_s: float) -> tuple[DeviationRecord, ...]:
-        where = "start_s BETWEEN ? AND ? ORDER BY start_s"
-        return tuple(select(self._connection, DeviationRecord, where, now_s - _RECENT_S, now_s))
+        span_s = now_s - _RECENT_S, now_s
+        return tuple(select(self._connection, DeviationRecord, _STARTS_BETWEEN, *span_s))
 
     def changed_by_another(self) -> bool:
         """Whether another process, such as `import`, has written since the last call."""

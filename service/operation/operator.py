@@ -67,13 +67,15 @@ class Operator:
         self._records: list[Record] = []
         self._rejections: list[MessageRejected] = []
         self._balances: Balances | None = None
+        self._measured: Measured | None = None
+        """As the last step found it, until an event comes."""
 
     def step(self, now: Now) -> Effects:
         self._catch_up(now)
         if self._control.overrides.expire(self._sensors.clock.trusted_s(now)):
             self._plans.outdate()
         self._book_ended_slots(now)
-        measured = self._sensors.at(now)
+        measured = self._measured = self._sensors.at(now)
         balances = self._balances = self._ledger.balances(measured, self._control.trail)
         self._plans.note_limits(measured)
         self._trade(measured)
@@ -86,6 +88,7 @@ class Operator:
 
     def handle(self, event: Event, now: Now) -> None:
         self._catch_up(now)
+        self._measured = None
         match event:
             case BatteryReading():
                 self._take_telemetry(event, now)
@@ -140,9 +143,10 @@ class Operator:
         recent_deviations: tuple[DeviationRecord, ...],
     ) -> Snapshot:
         """With the balances as they stood at the last step."""
+        stepped = self._measured
         return describe(
             self._site,
-            self._sensors.at(now),
+            stepped if stepped and stepped.now == now else self._sensors.at(now),
             self._ledger,
             self._balances,
             self._plans.at(now.wall_s),

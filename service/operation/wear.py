@@ -41,7 +41,8 @@ def rainflow_wear(soc_ratio: Floats, life: CycleLife) -> Wear:
 
 def life_used_by_step(soc_ratio: Floats, life: CycleLife) -> Floats:
     """Half the variation of 1/N(1 - soc) in each step. It sums to the rainflow total."""
-    return np.abs(np.diff(life.life_per_cycle(1 - soc_ratio))) / 2
+    used = life.life_per_cycle(1 - soc_ratio)
+    return np.abs(used[1:] - used[:-1]) / 2
 
 
 @dataclass

@@ -19,6 +19,8 @@ _DRIFT_TO_WORK_OFF = 0.0025
 _POWER_TO_WORK_OFF = 0.1
 """Of the rated power: what a market share that has little or none may borrow for it."""
 
+LaterPartitions = tuple[tuple[int, Partition], ...]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Balances:
@@ -31,7 +33,7 @@ class Balances:
     slot_flows: Mapping[str, Flow] = field(default_factory=dict)
     peaks_kw: Mapping[str, float] = field(default_factory=dict)
     """This month's highest import in a booked slot, of each community that pays for it."""
-    later: tuple[tuple[int, Partition], ...] = ()
+    later: LaterPartitions = ()
     """How the battery will be divided from the coming midnights that change it."""
 
     def later_sizes(self, name: str) -> list[tuple[int, Storage]]:

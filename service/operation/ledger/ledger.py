@@ -12,7 +12,7 @@ from service.domain.site import MARKET, OWNER, Site
 from service.operation.flow import Flow
 from service.operation.ledger.accounts import BATTERY, OpenQuarter, add_throughput, share_out
 from service.operation.ledger.availability import delivered_ratio
-from service.operation.ledger.balances import Balances, carried_on
+from service.operation.ledger.balances import Balances, LaterPartitions, carried_on
 from service.operation.ledger.booking import SharedSlot, billed, quarter_records
 from service.operation.ledger.connection import ConnectionTerms, Peak, charged
 from service.operation.ledger.open_slot import OpenSlot
@@ -55,6 +55,7 @@ class Ledger:
         self._open = {s: OpenQuarter.restored(each) for s, each in saved.open_quarters.items()}
         self._throughput_kwh = {day: dict(kwh) for day, kwh in saved.throughput_kwh.items()}
         """By day and account, for the booked slots."""
+        self._divided: tuple[object, Partition, LaterPartitions] | None = None
 
     def saved(self) -> SavedLedger:
         return SavedLedger(
@@ -81,12 +82,13 @@ class Ledger:
         if battery.last_heard_s is None:
             return None
         today = self._site.calendar.date_at(now_s)
+        partition, later = self._division(battery.health, today)
         booked = Balances(
-            partition=self._partition(battery.health, self._terms),
+            partition=partition,
             stored_kwh=self._stored_kwh,
             throughput_today_kwh=self._throughput_kwh.get(today.isoformat(), {}),
             peaks_kw=self._peaks_kw if today.isoformat()[:7] <= self._open_month else {},
-            later=self._later(battery.health, today),
+            later=later,
         )
         return carried_on(booked, self._site, self._open, battery, trail, now_s)
 
@@ -136,7 +138,14 @@ class Ledger:
         # A lease that ends with a month leaves nothing in the next one.
         return [replace(e, month=record.month) if e.capacity_kwh == 0 else e for e in entries]
 
-    def _later(self, health: float, today: date) -> tuple[tuple[int, Partition], ...]:
+    def _division(self, health: float, today: date) -> tuple[Partition, LaterPartitions]:
+        """Asked on every turn, and nearly always the same."""
+        basis = (health, today, self._terms, self.booked_until_s)
+        if not self._divided or self._divided[0] != basis:
+            self._divided = basis, self._partition(health, self._terms), self._later(health, today)
+        return self._divided[1:]
+
+    def _later(self, health: float, today: date) -> LaterPartitions:
         calendar, until = self._site.calendar, today + timedelta(days=LONGEST_HORIZON_DAYS + 1)
         return tuple(
             (-calendar.slot_start_s(-calendar.day_start_s(day)), self._partition(health, terms))

@@ -1,5 +1,6 @@
 """The shares' plans combined into one for the whole battery."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -75,35 +76,36 @@ def combine(
         market = plans[MARKET] if MARKET in places else None
         span_s = max(from_s, now_s), to_s
         course, undelivered_kwh = _course(site, balances, wanted_kw, market, whole, span_s)
-        balances = course.after
+        balances, stored_kwh = course.after, course.after.stored_kwh
         shares = {
-            name: SharePart(
-                power_kw=kw, low_kw=kw, high_kw=kw, stored_kwh=balances.stored_kwh[name]
-            )
+            name: _banded_part(kw, stored_kwh[name], plans[name], places[name])
+            if name in places and name != MARKET
+            else SharePart(power_kw=kw, low_kw=kw, high_kw=kw, stored_kwh=stored_kwh[name])
             for name, kw in course.shares_kw.items()
         }
-        for name in wanted_kw.keys() & places.keys():
-            band = plans[name].plan.band(places[name])
-            surplus_kw = float(plans[name].surplus_kw[places[name]])
-            shares[name] = replace(
-                shares[name],
-                low_kw=band.low_kw,
-                high_kw=band.high_kw,
-                forecast_surplus_kw=surplus_kw,
-            )
         rows.append(
             ScheduleSlot(
                 start_s=from_s,
                 end_s=to_s,
-                price_eur_per_mwh=None if np.isnan(price[index]) else price[index],
+                price_eur_per_mwh=None if math.isnan(price[index]) else price[index],
                 power_kw=course.power_kw,
                 soc_percent=site.battery.soc_percent(balances.battery_kwh, health),
                 shares=shares,
-                borrowed_kwh=balances.partition.borrowed_kwh(balances.stored_kwh[MARKET]),
+                borrowed_kwh=balances.partition.borrowed_kwh(stored_kwh[MARKET]),
                 undelivered_kwh=undelivered_kwh,
             )
         )
     return Schedule(made_s=start_s, slots=tuple(rows))
+
+
+def _banded_part(power_kw: float, stored_kwh: float, made: SharePlan, index: int) -> SharePart:
+    return SharePart(
+        power_kw=power_kw,
+        low_kw=float(made.plan.low_kw[index]),
+        high_kw=float(made.plan.high_kw[index]),
+        stored_kwh=stored_kwh,
+        forecast_surplus_kw=float(made.surplus_kw[index]),
+    )
 
 
 def _course(
@@ -119,7 +121,7 @@ def _course(
     cuts_s = [from_s, to_s]
     if market:
         first, last, plan = market.index_at(from_s), market.index_at(to_s - 1), market.plan
-        if np.ptp(plan.power_kw[first : last + 1]):
+        if last > first and np.ptp(plan.power_kw[first : last + 1]):
             cuts_s[1:1] = plan.slots.edges_s[first + 1 : last + 1].tolist()
     power_kw, shares_kw, undelivered_kwh = 0.0, dict.fromkeys(balances.storages, 0.0), 0.0
     for start_s, end_s in pairwise(cuts_s):

@@ -37,9 +37,11 @@ def unconfirmed(site: Site, traded: Traded, now_s: float) -> str | None:
 
 
 def out_of_reach(site: Site, traded: Traded, schedule: Schedule | None) -> str | None:
-    short = [slot for slot in schedule.slots if slot.undelivered_kwh] if schedule else []
+    if not (traded.days and schedule):
+        return None
+    short = [slot for slot in schedule.slots if slot.undelivered_kwh]
     short_kwh = sum(slot.undelivered_kwh for slot in short)
-    if not traded.days or short_kwh <= _TRACKING_SLACK * site.battery.usable_kwh():
+    if short_kwh <= _TRACKING_SLACK * site.battery.usable_kwh():
         return None
     worst = max(short, key=lambda slot: slot.undelivered_kwh)
     return (
