@@ -20,7 +20,9 @@ class EmbeddedBroker:
     """It is also the `Network` of the demo's own clients."""
 
     keepalive_s = 0
-    """None: while a long solve holds the thread, neither side could answer a ping."""
+    """No pings: while a long solve holds the thread, neither side could answer one."""
+    qos = 0
+    """In lockstep each arrival is awaited, so an acknowledgement would only double the packets."""
 
     def __init__(self) -> None:
         for chatty in ("amqtt", "transitions", "asyncio"):

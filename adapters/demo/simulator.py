@@ -26,7 +26,7 @@ class Simulator:
         """With no battery it plays the meters alone."""
         self.problem: str | None = "it has not connected yet"
         self._battery, self._meters, self._clock = battery, meters, clock
-        self._topic = topics.Topics(settings.site)
+        self._topic, self._qos = topics.Topics(settings.site), network.qos
         self._changed = threading.Condition()
         self._connection = Connection(
             settings.mqtt,
@@ -51,7 +51,7 @@ class Simulator:
         for name, meter in self._meters.items():
             messages += [(topics.meter_of(name), reading) for reading in meter.report(now.wall_s)]
         for leaf, fields in messages:
-            self._connection.publish(self._topic(leaf), json.dumps(fields))
+            self._connection.publish(self._topic(leaf), json.dumps(fields), qos=self._qos)
         return len(messages)
 
     def wait_until_connected(self, timeout_s: float) -> bool:

@@ -102,7 +102,13 @@ class Connection:
         self._network.serve(self._client)
 
     def publish(
-        self, topic: str, payload: str, *, retain: bool = False, expiry_s: int | None = None
+        self,
+        topic: str,
+        payload: str,
+        *,
+        retain: bool = False,
+        expiry_s: int | None = None,
+        qos: int = 1,
     ) -> None:
         """While there is no connection the message is dropped, never queued."""
         if self._logged_in:
@@ -111,7 +117,7 @@ class Connection:
                 if expiry_s
                 else None
             )
-            self._last_sent = self._client.publish(topic, payload, 1, retain, expiry)
+            self._last_sent = self._client.publish(topic, payload, qos, retain, expiry)
 
     def close(self) -> None:
         """Let the last message out, then leave without the will being sent."""
@@ -141,7 +147,9 @@ class Connection:
         else:
             self._logged_in = True
             if self._subscriptions:
-                self._client.subscribe([(topic, 1) for topic in self._subscriptions])
+                self._client.subscribe(
+                    [(topic, self._network.qos) for topic in self._subscriptions]
+                )
             else:
                 self._tell(None)
 

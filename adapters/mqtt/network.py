@@ -7,6 +7,8 @@ from paho.mqtt.client import Client, MQTTMessageInfo
 
 class Network(Protocol):
     keepalive_s: int
+    qos: int
+    """What it needs so that nothing is lost. Clients subscribe with this."""
 
     def serve(self, client: Client) -> None:
         """Connect a client that knows its broker, and carry its packets from then on."""
@@ -19,6 +21,7 @@ class _OwnThread:
     """Each client gets a thread, which also reconnects it."""
 
     keepalive_s = 10
+    qos = 1
 
     def serve(self, client: Client) -> None:
         client.loop_start()
