@@ -66,10 +66,12 @@ class _Reading(Payload):
     @classmethod
     def _without_empty_options(cls, fields: dict[str, Any]) -> dict[str, Any]:
         empty = {n for n, x in fields.items() if isinstance(x, str) and x.lower() in NO_VALUE}
+        if not empty:
+            return fields
         optional = (
             n for n in empty if n in cls.model_fields and not cls.model_fields[n].is_required()
         )
-        return fields | dict.fromkeys(optional) if empty else fields
+        return fields | dict.fromkeys(optional)
 
 
 class _Battery(_Reading):
@@ -117,11 +119,8 @@ def read_json(payload: bytes) -> Any:
 
 def battery_reading(fields: Any, *, oldest_value_s: float | None = None) -> BatteryReading:
     sent = validated(_Battery, fields)
-    return BatteryReading(
-        time_s=sent.time.timestamp(),
-        oldest_value_s=oldest_value_s,
-        **sent.model_dump(exclude={"time"}, exclude_none=True),
-    )
+    values = {name: x for name, x in vars(sent).items() if x is not None and name != "time"}
+    return BatteryReading(time_s=sent.time.timestamp(), oldest_value_s=oldest_value_s, **values)
 
 
 def meter_reading(
@@ -139,7 +138,7 @@ def meter_reading(
         and cannot_generate(sent.time.timestamp())
     ):
         sent.generation_kw = 0.0
-    values = sent.model_dump(exclude={"time"})
+    values = {name: x for name, x in vars(sent).items() if name != "time"}
     if sent.demand_kw is not None and sent.generation_kw is not None:
         values["net_kw"] = sent.demand_kw - sent.generation_kw
     elif sent.net_kw is None:

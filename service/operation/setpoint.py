@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
+from service.domain.series import HOUR_S
 from service.operation.flow import Flow
 
 HEARTBEAT_S = 20.0
@@ -64,8 +65,11 @@ class SetpointTrail:
         first_s = self._sent[0].issued_s if self._sent else end_s
         blind_s = max(0.0, min(first_s, end_s) - start_s)
         seconds = max(0.0, end_s - start_s)
-        obeyed = Flow.held(max(powers_kw), seconds) + Flow.held(min(powers_kw), seconds)
-        return obeyed + Flow.held(rated_kw, blind_s) + Flow.held(-rated_kw, blind_s)
+        blind_kwh = rated_kw * blind_s / HOUR_S
+        return Flow(
+            in_kwh=max(powers_kw) * seconds / HOUR_S + blind_kwh,
+            out_kwh=-min(powers_kw) * seconds / HOUR_S + blind_kwh,
+        )
 
     def commanded(self, start_s: float, end_s: float) -> Flow:
         return sum((Flow.held(*each) for each in self._stretches(start_s, end_s)), Flow())

@@ -116,10 +116,15 @@ def _show_progress(scenario: Scenario, steps: Iterator[Snapshot]) -> None:
     ) as bar:
         task, said_s = bar.add_task("", total=span_s), float("-inf")
         for snapshot in steps:
-            moment = datetime.fromtimestamp(snapshot.taken_s, scenario.site.calendar.zone)
-            charge = f"{snapshot.reading.soc_percent:3.0f} %" if snapshot.reading else "  ? %"
-            state = f"{moment:%a %d %b %H:%M}  {charge}"
-            bar.update(task, completed=snapshot.taken_s - scenario.start_s, description=state)
+            if not bar.disable:
+                done_s = snapshot.taken_s - scenario.start_s
+                bar.update(task, completed=done_s, description=_time_and_charge(snapshot))
             if snapshot.setpoint and said_s + every_s <= snapshot.taken_s < scenario.end_s:
                 said_s = snapshot.taken_s
-                console.print(f"{state}  {snapshot.setpoint.reason}")
+                console.print(f"{_time_and_charge(snapshot)}  {snapshot.setpoint.reason}")
+
+
+def _time_and_charge(snapshot: Snapshot) -> str:
+    moment = datetime.fromtimestamp(snapshot.taken_s, snapshot.site.calendar.zone)
+    charge = f"{snapshot.reading.soc_percent:3.0f} %" if snapshot.reading else "  ? %"
+    return f"{moment:%a %d %b %H:%M}  {charge}"
