@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from adapters.store.invoices import invoices_of, rent_lines
+from service.operation.records import WHOLE_WITHIN_S
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,15 +40,15 @@ class Sums:
     fixed_eur: float
 
 
-_SLOTS = """
+_SLOTS = f"""
     SELECT count(*) AS slots,
-        count(*) FILTER (WHERE telemetry_s < end_s - start_s - 1) AS unknown_slots,
+        count(*) FILTER (WHERE telemetry_s < end_s - start_s - {WHOLE_WITHIN_S}) AS unknown_slots,
         count(*) FILTER (WHERE doubt != '') AS doubted_slots,
         total(charged_kwh) AS charged_kwh, total(discharged_kwh) AS discharged_kwh,
         total(cycles) AS cycles, total(life_used) AS life_used,
         total(other_fees_eur) AS other_fees_eur, total(contract_eur) AS contract_eur,
         total(peak_eur) AS peak_eur, total(fixed_eur) AS fixed_eur
-    FROM slots WHERE billable AND {}
+    FROM slots WHERE billable AND {{}}
 """
 # An entry is `own` if the slot that it is about lies in the month that booked it.
 _ACCOUNTS = """

@@ -5,6 +5,9 @@ from typing import Literal
 
 from service.operation.events import BatteryReading, OverrideMode, PositionSource
 
+WHOLE_WITHIN_S = 1.0
+"""Readings that cover a span but for this much cover all of it."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class SlotRecord:

@@ -9,10 +9,9 @@ from service.domain.grid_charges import QUARTER_S
 from service.domain.imbalance import imbalance_cost_eur
 from service.domain.series import Floats
 from service.domain.site import MARKET
-from service.operation.records import DeviationRecord, Entry
+from service.operation.records import WHOLE_WITHIN_S, DeviationRecord, Entry
 
 _WORTH_ADJUSTING_EUR = 1e-6
-_WHOLE_WITHIN_S = 1.0
 
 
 def costs_eur(quarters: Sequence[DeviationRecord]) -> Floats:
@@ -52,7 +51,7 @@ def lacks(quarter: DeviationRecord) -> list[str]:
     """What keeps a quarter-hour's settlement provisional."""
     price = quarter.short_eur_per_mwh if quarter.deviation_kwh > 0 else quarter.long_eur_per_mwh
     lacking = {
-        "telemetry": quarter.telemetry_s < QUARTER_S - _WHOLE_WITHIN_S,
+        "telemetry": quarter.telemetry_s < QUARTER_S - WHOLE_WITHIN_S,
         "day-ahead price": quarter.price_eur_per_mwh is None,
         "imbalance price": price is None,
     }

@@ -9,14 +9,13 @@ from service.domain.site import MARKET, OWNER
 from service.operation.ledger.billing import day_ahead_eur
 from service.operation.ledger.invoice import RentLine
 from service.operation.records import (
+    WHOLE_WITHIN_S,
     DeviationRecord,
     Entry,
     InvoiceRecord,
     QuarterRecord,
     SlotRecord,
 )
-
-_WHOLE_WITHIN_S = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,7 +246,7 @@ def _available_s(slot: SlotRecord, entries: list[Entry]) -> float:
 
 def _line(slot: SlotRecord, rows: list[Entry]) -> Line:
     entry, newest = rows[0], rows[-1]
-    whole_s = slot.end_s - slot.start_s - _WHOLE_WITHIN_S
+    whole_s = slot.end_s - slot.start_s - WHOLE_WITHIN_S
     billed = newest.bill_eur is not None
     lacks = {
         "telemetry": slot.telemetry_s < whole_s,
