@@ -14,6 +14,9 @@ from amqtt.broker import Broker
 from paho.mqtt.client import Client, MQTTMessageInfo
 
 HOST = "127.0.0.1"
+_LAST_WORDS_S = 0.02
+"""For the last setpoint and `offline` to reach whoever watches."""
+_CLOSE_WITHIN_S = 0.5
 
 
 class EmbeddedBroker:
@@ -35,8 +38,14 @@ class EmbeddedBroker:
         self._broker = self._loop.run_until_complete(_started(self.port))
 
     def close(self) -> None:
-        self._loop.run_until_complete(self._broker.shutdown())
-        self._loop.close()
+        """amqtt's shutdown can wait for ever on a client from outside, so it gets a time limit."""
+        loop = self._loop
+        self.run_for(_LAST_WORDS_S)
+        shutdown = loop.create_task(self._broker.shutdown())
+        loop.run_until_complete(asyncio.wait([shutdown], timeout=_CLOSE_WITHIN_S))
+        if left := [task for task in asyncio.all_tasks(loop) if task.cancel()]:
+            loop.run_until_complete(asyncio.wait(left, timeout=_CLOSE_WITHIN_S))
+        loop.close()
 
     def serve(self, client: Client) -> None:
         client.on_socket_close = lambda _client, _userdata, closed: self._forget(closed.fileno())

@@ -1,7 +1,9 @@
+import asyncio
 import threading
 from contextlib import closing
 
 import pytest
+from amqtt.broker import Broker
 
 from adapters.demo.broker import HOST, EmbeddedBroker
 from adapters.mqtt.connection import Connection
@@ -47,6 +49,21 @@ def test_a_client_from_outside_hears_the_last_word_of_one_that_leaves(broker):
         with listening(broker, "own", lambda _: None, network=broker) as own:
             own.publish("t", "last word")
         assert any(broker.run_until(heard.is_set, 0.02) for _ in range(50 * PATIENCE_S))
+
+
+def test_a_shutdown_that_hangs_does_not_hold_up_the_end(monkeypatch):
+    shut_down, given_up = Broker.shutdown, []
+
+    async def hang(broker):
+        await shut_down(broker)
+        try:
+            await asyncio.sleep(PATIENCE_S)
+        except asyncio.CancelledError:
+            given_up.append(True)
+
+    monkeypatch.setattr(Broker, "shutdown", hang)
+    EmbeddedBroker().close()
+    assert given_up
 
 
 def test_waiting_for_what_never_comes_ends(broker):
