@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from adapters.feeds.errors import FeedError
@@ -17,13 +18,16 @@ from adapters.mqtt.link import Listener
 from adapters.runtime.clock import real_clock
 from adapters.settings.modbus import ModbusSettings
 from adapters.settings.model import Settings
-from adapters.store.database import FILE_NAME, open_database
+from adapters.store.database import FILE_NAME, Upgrade, format_of, open_database
+from adapters.store.schema import MIGRATIONS
+from adapters.store.store import load_state
 from adapters.web.server import listen, remedy
 from service.domain.errors import InputError, StackwattError
 from service.domain.series import iso, utc
 from service.domain.site import Site
 from service.forecast.weather import weather_covers
 from service.operation.events import BatteryReading, BrokerChanged, MessageRejected, MeterReading
+from service.operation.ledger.late_changes import late_changes
 from service.operation.operator import Event
 from service.operation.sensing.glance import registers_against_power
 from service.operation.sensing.stream import (
@@ -55,7 +59,7 @@ def findings(settings: Settings, *, wait_s: float) -> Iterator[Finding]:
     for each in site.communities:
         if coming := [str(change.day) for change in each.changes if change.day > today]:
             yield Finding("ok", "settings", f"{each.name}'s terms change on {', '.join(coming)}")
-    yield _data_folder(settings)
+    yield from _data_folder(settings, site)
     yield _http_port(settings)
     yield from _prices(settings, site)
     yield from _weather(settings, site)
@@ -73,17 +77,30 @@ def _modbus(modbus: ModbusSettings, site: Site) -> Finding:
         return Finding("FIX", "modbus", str(error))
 
 
-def _data_folder(settings: Settings) -> Finding:
+def _data_folder(settings: Settings, site: Site) -> Iterator[Finding]:
     folder = settings.data_dir.absolute()
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        return Finding("FIX", "data", f"cannot write in {folder}: check data_dir and its owner")
-    if (folder / FILE_NAME).exists():
-        try:
-            open_database(folder, create=False).close()
-        except StackwattError as error:
-            return Finding("FIX", "data", str(error))
-    return Finding("ok", "data", f"the ledger goes in {folder}")
+        yield Finding("FIX", "data", f"cannot write in {folder}: check data_dir and its owner")
+        return
+    try:
+        notes = list(_ledger(folder, site)) if (folder / FILE_NAME).exists() else []
+    except StackwattError as error:
+        yield Finding("FIX", "data", str(error))
+        return
+    yield Finding("ok", "data", f"the ledger goes in {folder}")
+    yield from notes
+
+
+def _ledger(folder: Path, site: Site) -> Iterator[Finding]:
+    with closing(open_database(folder, create=False, upgrade=Upgrade.NEVER)) as connection:
+        version = format_of(connection)
+        if version == len(MIGRATIONS):
+            for late in late_changes(site, load_state(connection).ledger):
+                yield Finding("note", "settings", late)
+        elif version:
+            converts = "`stackwatt run` converts it, once the old daemon has stopped"
+            yield Finding("note", "data", f"the ledger has the older format {version}: {converts}")
 
 
 def _http_port(settings: Settings) -> Finding:

@@ -20,12 +20,20 @@ from adapters.runtime.clock import real_clock
 from adapters.runtime.loop import Loop, Mailbox
 from adapters.runtime.solving import ThreadedSolver
 from adapters.settings.model import Settings
-from adapters.store.database import FILE_NAME, FolderInUseError, back_up, lock_folder, open_database
+from adapters.store.database import (
+    FILE_NAME,
+    FolderInUseError,
+    Upgrade,
+    copy_ledger,
+    lock_folder,
+    open_database,
+)
 from adapters.store.store import Store
 from adapters.web.ledger import LedgerReader
 from adapters.web.server import WebServer
 from service.domain.series import utc
 from service.operation.events import Now, price_history_days
+from service.operation.ledger.late_changes import late_changes
 from service.operation.plans.planner import Planner
 
 log = logging.getLogger(__name__)
@@ -44,7 +52,11 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
     with ExitStack() as stack:
         folder = _own_folder(settings.data_dir, stack, read_only=read_only)
         connection = stack.enter_context(
-            closing(open_database(folder, create=True, wait_s=_WAIT_FOR_LOCK_S))
+            closing(
+                open_database(
+                    folder, create=True, upgrade=Upgrade.LOCK_IS_HELD, wait_s=_WAIT_FOR_LOCK_S
+                )
+            )
         )
         zone = settings.market.zone or ""
         store = Store(
@@ -53,6 +65,8 @@ def run(settings: Settings, stopping: threading.Event, *, read_only: bool) -> No
             zone=zone,
             keep_readings_days=settings.store.keep_readings_days,
         )
+        for late in late_changes(site, store.load_state().ledger):
+            log.warning("%s.", late)
         link = None if read_only else Link(settings, store.instance_id, mailbox.post, real_clock)
         broker = link or Listener(settings, mailbox.post, real_clock)
         loop = Loop(
@@ -113,8 +127,8 @@ def _own_folder(data_dir: Path, stack: ExitStack, *, read_only: bool) -> Path:
             raise
         log.warning("A daemon is running on %s, so this one keeps nothing.", data_dir)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stackwatt-")))
-        with closing(open_database(data_dir, create=True)) as original:
-            back_up(original, scratch / FILE_NAME)
+        if (data_dir / FILE_NAME).exists():
+            copy_ledger(data_dir, scratch / FILE_NAME)
         return scratch
     return data_dir
 

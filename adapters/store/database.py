@@ -4,7 +4,8 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from enum import Enum, auto
 from pathlib import Path
 from typing import IO
 
@@ -20,11 +21,19 @@ class FolderInUseError(StackwattError):
     pass
 
 
+class Upgrade(Enum):
+    """When a ledger of an older format is converted. An older daemon must never see that happen."""
+
+    IF_UNUSED = auto()
+    LOCK_IS_HELD = auto()
+    NEVER = auto()
+
+
 def lock_folder(data_dir: Path) -> IO[str]:
     """Held until the file is closed or the process ends, however it ends."""
     try:
         data_dir.mkdir(parents=True, exist_ok=True)
-        lock = (data_dir / _LOCK_NAME).open("a")
+        lock = _open_lock(data_dir / _LOCK_NAME)
     except OSError as error:
         raise StackwattError(f"cannot write in {data_dir}: {error.strerror}") from None
     try:
@@ -37,8 +46,24 @@ def lock_folder(data_dir: Path) -> IO[str]:
     return lock
 
 
+def _open_lock(path: Path) -> IO[str]:
+    try:
+        lock = path.open("x")
+    except FileExistsError:
+        return path.open("a")
+    # It stays empty. If root makes it, the daemon's user must still be able to open it.
+    with suppress(OSError):
+        os.fchmod(lock.fileno(), 0o666)
+    return lock
+
+
 def open_database(
-    data_dir: Path, *, create: bool, wait_s: float = 30.0, migrations: Sequence[str] = MIGRATIONS
+    data_dir: Path,
+    *,
+    create: bool,
+    upgrade: Upgrade = Upgrade.IF_UNUSED,
+    wait_s: float = 30.0,
+    migrations: Sequence[str] = MIGRATIONS,
 ) -> sqlite3.Connection:
     """A file that is damaged, foreign or newer is refused before anything is written to it."""
     path = data_dir / FILE_NAME
@@ -52,12 +77,19 @@ def open_database(
             on_failure.callback(connection.close)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA synchronous = FULL")
-            if version < len(migrations):
-                _upgrade(connection, path, version, migrations)
+            if version < len(migrations) and upgrade is not Upgrade.NEVER:
+                with ExitStack() as alone:
+                    if version and upgrade is Upgrade.IF_UNUSED:
+                        alone.enter_context(_lock_for_upgrade(path, version))
+                    _upgrade(connection, path, migrations)
             on_failure.pop_all()
     except (sqlite3.Error, OSError) as error:
         raise StackwattError(f"cannot use {path}: {error}") from None
     return connection
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 @contextmanager
@@ -79,6 +111,12 @@ def transaction(connection: sqlite3.Connection, *, writes: bool = True) -> Itera
         connection.rollback()
 
 
+def copy_ledger(data_dir: Path, target: Path) -> None:
+    """In the format that it has, so that the version which wrote it can read the copy."""
+    with closing(open_database(data_dir, create=False, upgrade=Upgrade.NEVER)) as connection:
+        back_up(connection, target)
+
+
 def back_up(connection: sqlite3.Connection, target: Path) -> None:
     """A whole, consistent copy in one file, also while the daemon writes."""
     partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
@@ -96,7 +134,7 @@ def back_up(connection: sqlite3.Connection, target: Path) -> None:
 def _version_if_sound(path: Path, newest: int) -> int:
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as peek:
-            version: int = peek.execute("PRAGMA user_version").fetchone()[0]
+            version = format_of(peek)
             ours = peek.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
             tables = peek.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
             finding = peek.execute("PRAGMA quick_check(1)").fetchone()[0]
@@ -123,9 +161,20 @@ def damaged(path: Path | str, finding: str) -> StackwattError:
     )
 
 
-def _upgrade(
-    connection: sqlite3.Connection, path: Path, version: int, migrations: Sequence[str]
-) -> None:
+def _lock_for_upgrade(path: Path, version: int) -> IO[str]:
+    try:
+        return lock_folder(path.parent)
+    except FolderInUseError:
+        raise FolderInUseError(
+            f"{path} has format {version} and must be converted, but an older Stackwatt is "
+            "running on it. It is left as it is: stop the old daemon first."
+        ) from None
+
+
+def _upgrade(connection: sqlite3.Connection, path: Path, migrations: Sequence[str]) -> None:
+    # Another command may have converted it before the lock was had.
+    if (version := format_of(connection)) >= len(migrations):
+        return
     if version:
         back_up(connection, path.with_name(f"{path.name}.format-{version}"))
     connection.execute("PRAGMA journal_mode = WAL")

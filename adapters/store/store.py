@@ -195,9 +195,13 @@ def load_state(connection: sqlite3.Connection) -> Saved:
     if not row and booked_until_s(connection):
         raise damaged(FILE_NAME, "it has booked slots but no state")
     try:
-        return _STATE.validate_json(row[0]) if row else Saved()
+        state = _STATE.validate_json(row[0]) if row else Saved()
     except ValidationError as error:
         raise damaged(FILE_NAME, f"its state: {error.errors()[0]['msg']}") from None
+    # Every field has a default, so the state of another format would pass as an empty one.
+    if row and json.loads(row[0]).keys() != vars(state).keys():
+        raise damaged(FILE_NAME, "its state is of another format, as an older daemon writes it")
+    return state
 
 
 def _late_span_s(item: Kept, closed_s: set[int], now_s: float) -> tuple[int, int] | None:

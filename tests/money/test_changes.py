@@ -5,6 +5,8 @@ from datetime import date
 
 import pytest
 
+from adapters.store.store import load_state
+from service.operation.ledger.late_changes import late_changes
 from tests.money.support import FLAT, community, files, money, steps, write_settings
 from tests.support.cli import stackwatt
 from tests.support.ledger_audit import audit
@@ -130,3 +132,28 @@ def test_a_change_that_cannot_be_made_is_refused(changes, complaint):
     done = stackwatt("backtest", "community", *files())
     assert done.code == 2
     assert complaint in done.err
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"capacity_kwh": 500},
+        {"rent_eur_per_kwh_year": 40},
+        {"tariff": CHEAPER},
+        {"share_fee_eur_per_kwh": 0.02},
+    ],
+)
+def test_a_change_is_called_late_only_if_the_ledger_passed_its_day_without_it(make_rig, change):
+    def late(rig):
+        with rig.reader() as connection:
+            return list(late_changes(in_time.site, load_state(connection).ledger))
+
+    in_time = make_rig("2027-01-14 23:58", communities=polder(change))
+    without = make_rig("2027-01-14 23:58", communities=polder())
+    for rig in (in_time, without):
+        assert not late(rig)
+        rig.run(minutes=5)
+        rig.stop()
+    assert not late(in_time)
+    [warning] = late(without)
+    assert "polder's change of 2027-01-15 comes too late" in warning

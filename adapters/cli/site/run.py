@@ -1,6 +1,6 @@
 """`stackwatt init`, `check`, `run` and `backup`: setting the daemon up and keeping it."""
 
-from contextlib import closing
+import os
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -49,7 +49,7 @@ def check(
         failed += finding.verdict == "FIX"
     if failed:
         raise StackwattError(f"{failed} of the checks failed: see the lines marked FIX")
-    print("All is well. Next: `stackwatt run --read-only`.")
+    print("All is well. On a new site, `stackwatt commission` comes next.")
 
 
 def run(
@@ -76,14 +76,18 @@ def backup(
     file: Annotated[Path, typer.Argument(help="Where to write the copy.")],
     *,
     config: ConfigOption = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="The ledger's folder, if not the one in the settings.")
+    ] = None,
 ) -> None:
     """Copy the ledger into one file. Safe while the daemon runs."""
     from adapters.settings.load import load_settings
-    from adapters.store.database import back_up, open_database
+    from adapters.store.database import copy_ledger
 
-    settings = load_settings(config)
-    if file.exists():
+    folder = data_dir or load_settings(config).data_dir
+    if not os.path.isdir(file.parent):
+        raise InputError(f"cannot write {file}: there is no folder {file.parent}")
+    if os.path.lexists(file):
         raise InputError(f"{file} exists already, and is left as it is")
-    with closing(open_database(settings.data_dir, create=False)) as connection:
-        back_up(connection, file)
+    copy_ledger(folder, file)
     print(f"Wrote {file}.")

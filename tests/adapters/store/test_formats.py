@@ -1,14 +1,20 @@
 import contextlib
 import json
 import sqlite3
+from itertools import islice
+from pathlib import Path
 
 import pytest
 
-from adapters.store.database import FILE_NAME, open_database
+from adapters.checkup import findings
+from adapters.settings.load import load_settings
+from adapters.store.database import FILE_NAME, format_of, lock_folder, open_database
 from adapters.store.schema import MIGRATIONS
 from adapters.store.upgrades import state_in_format_2
 from service.domain.errors import StackwattError
 from tests.adapters.store.format_example import ENDS_AT, FOLDER, SITE
+from tests.money.support import write_settings
+from tests.support.cli import stackwatt
 from tests.support.ledger_audit import audit
 from tests.support.rig import at
 
@@ -128,3 +134,55 @@ def test_a_state_that_cannot_be_upgraded_is_refused_and_keeps_its_format(tmp_pat
         with pytest.raises(StackwattError, match="is damaged"):
             open_database(tmp_path, create=False)
         assert connection.execute("PRAGMA user_version").fetchone() == (1,)
+
+
+@pytest.fixture
+def old_ledger():
+    write_settings()
+    Path("data").mkdir()
+    with contextlib.closing(sqlite3.connect(Path("data", FILE_NAME))) as connection:
+        connection.executescript((FOLDER / "1.sql").read_text())
+    return Path("data")
+
+
+def format_at(path):
+    with contextlib.closing(sqlite3.connect(path)) as connection:
+        return format_of(connection)
+
+
+def test_a_ledger_is_converted_only_once_its_daemon_has_stopped(old_ledger):
+    asked = ["statement", "--month", "2027-01", "--data-dir", old_ledger]
+    with lock_folder(old_ledger):
+        refused = stackwatt(*asked)
+    assert (refused.code, format_at(old_ledger / FILE_NAME)) == (1, 1)
+    assert "stop the old daemon first" in refused.err
+    assert (stackwatt(*asked).code, format_at(old_ledger / FILE_NAME)) == (0, len(MIGRATIONS))
+
+
+def test_a_conversion_leaves_the_lock_free_and_open_to_any_user(old_ledger):
+    with contextlib.closing(open_database(old_ledger, create=False)), lock_folder(old_ledger):
+        assert (old_ledger / "stackwatt.lock").stat().st_mode & 0o777 == 0o666
+
+
+def test_backup_and_check_leave_an_older_ledger_in_its_format(old_ledger):
+    assert stackwatt("backup", "copy.db", "--data-dir", old_ledger).code == 0
+    found = findings(load_settings(None, whole_site=True), wait_s=0)
+    *_, last = islice(found, 3)
+    assert "older format 1" in last.text
+    assert [format_at("copy.db"), format_at(old_ledger / FILE_NAME)] == [1, 1]
+
+
+def test_a_backup_into_a_missing_folder_names_it(old_ledger):
+    done = stackwatt("backup", "nodir/copy.db")
+    assert done.code == 2
+    assert "there is no folder nodir" in done.err
+
+
+def test_state_that_an_older_daemon_wrote_into_a_converted_ledger_is_refused(make_rig):
+    rig = make_rig(ENDS_AT, **SITE)
+    old = start_on_example(rig, 1)
+    rig.crash()
+    with rig.reader() as connection:
+        connection.execute("UPDATE state SET json = ?", (json.dumps(old),))
+    with pytest.raises(StackwattError, match="state is of another format"):
+        rig.start()
