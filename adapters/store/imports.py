@@ -22,6 +22,8 @@ from service.operation.records import MeterRecord
 
 _AT_ONCE_S = 7 * DAY_S
 """Short transactions, so that a running daemon hardly waits."""
+_NEAR_S = 31 * DAY_S
+"""A meter that was silent during an import's days shows its generation before or after them."""
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Imported:
     slots: int = 0
     new_slots: int = 0
     adjustments: int = 0
+    metered_slots: int = 0
+    """Those in which the meter's own, different reading stands."""
 
 
 @dataclass
@@ -37,6 +41,16 @@ class ImportedPrices:
     new_quarters: int = 0
     changed_quarters: int = 0
     adjustments: int = 0
+
+
+@dataclass(frozen=True)
+class Positions:
+    """The billed quarter-hours that had one."""
+
+    quarters: int
+    unpriced_quarters: int
+    """With no day-ahead price in the zone."""
+    priced_in_another_zone: bool
 
 
 def import_history(
@@ -60,8 +74,28 @@ def import_history(
             _drop_other_lengths(connection, records)
             done.slots += len(records)
             done.new_slots += put_meter_slots(connection, records, imported=True, replace=replace)
+            done.metered_slots += sum(_meter_differs(connection, each) for each in records)
             done.adjustments += settle(connection, site, zone, span_s, now_s, replacing=replace)
     return done
+
+
+def has_generated(connection: sqlite3.Connection, community: str, during: Series) -> bool:
+    """Whether its readings show generation or an export, in that time or near it."""
+    found = connection.execute(
+        "SELECT 1 FROM meter_slots WHERE community = ? AND start_s >= ? AND start_s < ? "
+        "AND (generation_kw > 0 OR net_kw < 0) LIMIT 1",
+        (community, int(during.starts_s[0]) - _NEAR_S, int(during.ends_s[-1]) + _NEAR_S),
+    )
+    return found.fetchone() is not None
+
+
+def _meter_differs(connection: sqlite3.Connection, given: MeterRecord) -> bool:
+    found = connection.execute(
+        "SELECT 1 FROM meter_slots WHERE community = ? AND start_s = ? AND NOT imported "
+        "AND abs(net_kw - ?) > 1e-6",
+        (given.community, given.start_s, given.net_kw),
+    )
+    return found.fetchone() is not None
 
 
 def import_prices(
@@ -102,6 +136,22 @@ def import_imbalance_prices(
         done.new_quarters += new
         done.changed_quarters += changed
     return done
+
+
+def billed_slots(connection: sqlite3.Connection, during: Series) -> int:
+    slots = slots_touching(connection, int(during.starts_s[0]), int(during.ends_s[-1]))
+    return sum(slot.billable for slot in slots)
+
+
+def positions_in(connection: sqlite3.Connection, zone: str, during: Series) -> Positions:
+    span_s = int(during.starts_s[0]), int(during.ends_s[-1])
+    prices = prices_between(connection, zone, *span_s)
+    rows = connection.execute(
+        "SELECT start_s, price_eur_per_mwh FROM deviations WHERE start_s >= ? AND start_s < ?",
+        span_s,
+    ).fetchall()
+    unpriced = [booked for start_s, booked in rows if prices.at(start_s) is None]
+    return Positions(len(rows), len(unpriced), any(each is not None for each in unpriced))
 
 
 def _in_quarters(prices: Series) -> Series:

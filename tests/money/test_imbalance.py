@@ -152,3 +152,24 @@ def test_a_backtest_settles_what_the_market_yields_to_a_community():
     assert settled["off_position_kwh"] == pytest.approx(125 + 90)
     assert settled["imbalance_cost_eur"] == pytest.approx(5 + 9)
     assert plain["owner_net_eur"] - settled["owner_net_eur"] == pytest.approx(14)
+
+
+def test_an_import_that_adjusts_nothing_says_why(make_rig, monkeypatch):
+    rig = paused_with_a_position(make_rig, "2027-01-12")
+    rig.run(minutes=31)
+    write_settings()
+    monkeypatch.setenv("STACKWATT_DATA_DIR", str(rig.folder))
+
+    def said(start):
+        path = imbalance_file(start, (80, 80), (80, 80))
+        return stackwatt("import", "--imbalance-prices", path).err
+
+    assert "no billed slot" in said("2027-01-10 23:00")
+    assert "change no bill" in said("2027-01-12 23:00")
+    before = rig.statement("owner")
+    with rig.reader() as connection:
+        connection.execute("UPDATE prices SET zone = 'demo'")
+        assert "a demo or of another zone" in said("2027-01-12 23:00")
+        assert rig.statement("owner") == before
+        connection.execute("UPDATE deviations SET price_eur_per_mwh = NULL")
+    assert "2 quarter-hours cannot be settled" in said("2027-01-12 23:00")

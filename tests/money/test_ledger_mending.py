@@ -270,12 +270,27 @@ def write_hour(header, value):
 
 def test_import_replaces_what_a_meter_reported_only_when_told_to(closed_january):
     write_hour("net_kw", 60)
-    assert stackwatt("import", "in.csv", "--format", "json").json["adjustments"] == 0
+    kept = stackwatt("import", "in.csv", "--format", "json")
+    assert kept.json["adjustments"] == 0
+    assert "add --replace" in kept.err
     assert stackwatt("import", "in.csv", "--replace", "--format", "json").json["adjustments"] == 1
     # 20 kWh less at 0.40, with and without the share.
     [row] = closed_january.rows("entries", "kind = 'adjustment'")
     assert money(row, "bill_without_battery", "bill") == pytest.approx([-8, -8])
     assert (row["month"], row["note"]) == ("2023-02", "replaced meter data")
+
+
+@pytest.mark.parametrize("sign", ["net_kw = -20", "generation_kw = 30"])
+def test_demand_alone_is_not_the_net_import_of_a_community_seen_to_generate(closed_january, sign):
+    with closed_january.reader() as connection:
+        later_s = at("2023-02-01 00:00")
+        connection.execute(f"UPDATE meter_slots SET {sign} WHERE start_s = ?", (later_s,))
+    write_hour("demand_kw", 60)
+    refused = stackwatt("import", "--demand", "in.csv", "--replace")
+    assert (refused.code, "generates too" in refused.err) == (2, True)
+    assert stackwatt("import", "--demand", "in.csv").code == 0
+    assert 60 not in [row["net_kw"] for row in closed_january.rows("meter_slots")]
+    assert not closed_january.rows("entries", "kind = 'adjustment'")
 
 
 def test_import_takes_prices_from_a_file(closed_january):

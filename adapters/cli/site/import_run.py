@@ -14,14 +14,17 @@ from adapters.flags.files import PriceFlags, ReadFlags, SpellingFlags
 from adapters.inputs.choice import chosen_community
 from adapters.inputs.meters import read_meter_history
 from adapters.inputs.support import bidding_zone, hints_from, told
-from adapters.notes import warn
+from adapters.notes import note, warn
 from adapters.settings.load import load_settings
 from adapters.store.database import using_database
 from adapters.store.imports import (
     ImportedPrices,
+    billed_slots,
+    has_generated,
     import_history,
     import_imbalance_prices,
     import_prices,
+    positions_in,
 )
 from service.domain.errors import InputError
 from service.domain.grid_charges import QUARTER_S
@@ -29,6 +32,10 @@ from service.domain.history import MeterHistory
 from service.domain.series import Series
 from service.domain.site import Community
 from service.operation.sensing.stream import meter_limit_kw
+
+_NOTHING_BILLED = "The ledger has no billed slot in that time, so there is nothing to adjust."
+_NO_POSITION = "No position was held in that time, so there is no deviation to settle."
+_SAME_BILLS = "These prices change no bill that is booked."
 
 
 def import_reading_files(
@@ -47,13 +54,17 @@ def import_reading_files(
     settings = load_settings(config, whole_site=True)
     site = settings.to_site()
     community = chosen_community(site.communities, name)
-    history = _believable(read_meter_history(*files, flags, site.calendar), community)
-    if replace and not len(history.net_kw):
-        raise InputError(
-            f"--replace needs the net import of {community.name}: give that, or its demand and "
-            "generation together"
-        )
+    history = read_meter_history(*files, flags, site.calendar)
+    _check_size(history, community)
     with using_database(settings.data_dir, create=True) as connection:
+        if len(history.demand_kw) and not len(history.generation_kw):
+            metered = has_generated(connection, community.name, history.demand_kw)
+            history = _of_demand_alone(history, community, has_generated=metered)
+        if replace and not len(history.net_kw):
+            raise InputError(
+                f"--replace needs the net import of {community.name}: give that with "
+                "--net-column, or its demand and generation together"
+            )
         done = import_history(
             connection,
             site,
@@ -71,7 +82,13 @@ def import_reading_files(
         f"{done.slots:,} slots read for {community.name}, {done.new_slots:,} of them new or "
         f"changed. {done.adjustments:,} adjustments booked."
     )
-    _print({"community": community.name, **vars(done)}, words, output)
+    counts = {key: getattr(done, key) for key in ("slots", "new_slots", "adjustments")}
+    _print({"community": community.name, **counts}, words, output)
+    if done.metered_slots:
+        note(
+            f"In {done.metered_slots:,} slots the meter itself reported something else, which "
+            "stands. To overwrite that, add --replace."
+        )
 
 
 def import_price_file(
@@ -89,7 +106,10 @@ def import_price_file(
         warn(f"{path}: there is no price from {holes}")
     with using_database(settings.data_dir, create=True) as connection:
         done = import_prices(connection, site, prices, zone=zone, now_s=time.time())
+        billed = billed_slots(connection, prices)
     _print_prices(done, "prices", zone, output)
+    if not done.adjustments:
+        note(_SAME_BILLS if billed else _NOTHING_BILLED)
 
 
 def import_imbalance_file(
@@ -102,8 +122,22 @@ def import_imbalance_file(
     for holes in dict.fromkeys(str(each) for each in map(gaps_in, vars(prices).values()) if each):
         warn(f"{path}: there is no price from {holes}")
     with using_database(settings.data_dir, create=True) as connection:
+        held = positions_in(connection, zone, prices.long_eur_per_mwh)
+        if held.priced_in_another_zone:
+            raise InputError(
+                f"the ledger has no day-ahead prices for {zone} in that time: it was booked on "
+                "those of a demo or of another zone. Import them first, with --prices"
+            )
         done = import_imbalance_prices(connection, prices, zone=zone, now_s=time.time())
+        billed = billed_slots(connection, prices.long_eur_per_mwh)
     _print_prices(done, "imbalance prices", zone, output)
+    if held.unpriced_quarters:
+        warn(
+            f"{held.unpriced_quarters:,} quarter-hours cannot be settled, because the ledger has "
+            f"no day-ahead price for {zone} in them: import those with --prices"
+        )
+    elif not done.adjustments:
+        note(_SAME_BILLS if held.quarters else _NO_POSITION if billed else _NOTHING_BILLED)
 
 
 def _print_prices(done: ImportedPrices, what: str, zone: str, output: Format) -> None:
@@ -123,18 +157,24 @@ def _print(result: dict[str, Any], words: str, output: Format) -> None:
         print(words)
 
 
-def _believable(history: MeterHistory, community: Community) -> MeterHistory:
+def _check_size(history: MeterHistory, community: Community) -> None:
     for series in (history.net_kw, history.demand_kw, history.generation_kw):
         if len(series) and (peak_kw := abs(series.values).max()) > meter_limit_kw(community):
             raise InputError(
                 f"{peak_kw:,.0f} kW is impossible for {community.name}: if it is in watts, give "
                 "--unit W"
             )
-    generates = community.profile.generates
-    if generates and len(history.demand_kw) and not len(history.generation_kw):
-        warn(
-            f"{community.name} generates too, so these readings count for its bill only once its "
-            "generation is imported"
-        )
-        return dataclasses.replace(history, net_kw=Series.empty())
-    return history
+
+
+def _of_demand_alone(
+    history: MeterHistory, community: Community, *, has_generated: bool
+) -> MeterHistory:
+    """Demand is the net import only where neither the settings nor the ledger show generation."""
+    if not (community.profile.generates or has_generated):
+        return history
+    seen = "" if community.profile.generates else ", as its readings in the ledger show"
+    warn(
+        f"{community.name} generates too{seen}, so these readings count for its bill only once "
+        "its generation is imported"
+    )
+    return dataclasses.replace(history, net_kw=Series.empty())
