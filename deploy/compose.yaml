@@ -117,7 +117,7 @@ services:
     secrets: [simulator]
     volumes: [*settings]
 
-  # The last two are commands, for `docker compose run --rm`.
+  # The last three are commands, for `docker compose run --rm`.
   set-up:
     <<: *stackwatt
     profiles: [tools]
@@ -137,6 +137,18 @@ services:
     secrets: [operator]
     volumes: [*settings]
 
+  # Its login exists only if the market holds a position: see docs/guides/bidding.md.
+  position:
+    <<: *stackwatt
+    profiles: [tools]
+    entrypoint: [stackwatt, position]
+    environment:
+      <<: *broker
+      STACKWATT_MQTT__USERNAME: trader
+      STACKWATT_MQTT__PASSWORD_FILE: /run/secrets/trader
+    secrets: [trader]
+    volumes: [*settings]
+
 secrets:
   acl: {file: ./secrets/acl}
   passwords: {file: ./secrets/passwords}
@@ -146,6 +158,7 @@ secrets:
   daemon: {file: ./secrets/logins/daemon}
   bridge: {file: ./secrets/logins/bridge}
   operator: {file: ./secrets/logins/operator}
+  trader: {file: ./secrets/logins/trader}
   simulator: {file: ./secrets/logins/simulator}
 
 volumes:

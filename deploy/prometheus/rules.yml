@@ -201,7 +201,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.site }}: a community's meter is silent, so its slots cannot be billed."
+          summary: "{{ $labels.site }}: a community's meter is silent, so its share runs and is billed on the forecast."
           runbook: docs/reference/failures.md#meter_stale
 
       - alert: StackwattPowerMismatch

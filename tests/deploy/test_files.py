@@ -56,12 +56,14 @@ def test_compose_is_confined_watches_only_and_mounts_what_the_set_up_makes(tmp_p
         (tmp_path / name).symlink_to(DEPLOY / name)
     shutil.copy(DEPLOY / "compose.yaml", tmp_path)
     assert set_up() == 0
-    with Path("site/stackwatt.toml").open("a") as settings:
-        settings.write('[modbus]\nhost = "192.0.2.20"\n')
+    settings = Path("site/stackwatt.toml")
+    bidding = settings.read_text().replace('strategy = "adaptive"', 'strategy = "bid"', 1)
+    settings.write_text(bidding + '[modbus]\nhost = "192.0.2.20"\n')
     assert set_up("--demo") == 0
     config = compose_config(tmp_path, *(f"--profile={p}" for p in ("demo", "tools", "modbus")))
     services = config["services"]
     assert services["stackwatt"]["command"] == "run --read-only"
+    assert services["position"]["environment"]["STACKWATT_MQTT__USERNAME"] == "trader"
     assert {name for name, each in services.items() if "profiles" not in each} == {
         "stackwatt",
         "mosquitto",
