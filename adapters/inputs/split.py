@@ -69,6 +69,8 @@ def _of_study(
             "give the deal with --capacity-kwh and --rent-eur-per-kwh-year, or a closed --month"
         )
     tariff, calendar = setup.tariff(asked.tariff), setup.settings.to_calendar()
+    if tariff.needs_prices and not (inputs.prices or inputs.fetches):
+        raise InputError("this tariff needs prices: give --prices FILE, or --year with --zone")
     roll = read_roll(asked.homes, asked.members, inputs, calendar)
     whole = calendar.slots(*roll.span_s)
     demand = Reading(

@@ -39,7 +39,7 @@ def cumulative_plots(
         savings.append(line("bound", dates, bound.savings_by_day_eur.cumsum(), GREY, dash="dot"))
     return [
         plot(f"Cumulative {money}", savings, xaxis=axis(""), yaxis=axis("EUR")),
-        plot("Cumulative wear", wear, xaxis=axis(""), yaxis=axis("% of the battery's life")),
+        plot("Cumulative wear", wear, xaxis=axis(""), yaxis=axis("% of the share's life")),
     ]
 
 

@@ -3,6 +3,7 @@
 Every string is plain text; the template escapes it.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -66,6 +67,7 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["unbroken"] = _unbroken
     has_plots = any(section.plots for section in sections)
     return templates.get_template("page.html").render(
         title=title,
@@ -77,6 +79,11 @@ def render_page(
         notes=notes,
         plotly_script=_plotly_script() if has_plots else "",
     )
+
+
+def _unbroken(text: str) -> str:
+    """No line may end between a number and its unit."""
+    return re.sub(r"(?<=\d) (?=%|EUR|kW)", "\u00a0", text)
 
 
 def _plotly_script() -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from adapters.report.study import what_it_does
+from adapters.report.study import what_the_market_does
 from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import POOLED_CONTRACT, eur, kwh, percent
 from service.study.advice import Advice
@@ -27,8 +27,8 @@ def rent_notes(case: Case, advice: Sequence[Advice]) -> list[str]:
         which = "pooled " if isinstance(advice[0].value, MarketValue) else ""
         method = (
             f"The lowest {which}rent is the difference of two replays of the whole site, without "
-            f"the community and with it. The market {what_it_does(value.market.strategy)}, at "
-            "the battery's own efficiencies."
+            f"the community and with it. The market {what_the_market_does(value.market.strategy)}"
+            ", at the battery's own efficiencies."
         )
         if any(one.min_rent_interpolated for each in advice for one in each.sizing.offers):
             method += " The best share is replayed, and most other capacities are interpolated."

@@ -14,7 +14,13 @@ from adapters.report.connection import (
 from adapters.report.operation import life_used, week_plot
 from adapters.report.page import KeyFigure, Plot, Section, Table
 from adapters.report.plots import axis, colour, line, plot
-from adapters.report.study import MARKET_BASIS, Report, foresight, strategies_in_words
+from adapters.report.study import (
+    MARKET_BASIS,
+    Report,
+    foresight,
+    strategies_in_words,
+    what_the_market_does,
+)
 from adapters.report.tariffs import tariff_in_words, tariff_name
 from adapters.report.words import POOLED_CONTRACT, days, eur, kwh, money, number, size
 from service.domain.site import MARKET, OWNER
@@ -48,7 +54,8 @@ def site_report(asked: SiteCase, done: SiteBacktest) -> Report:
         assumptions=[
             *dict.fromkeys(tariff_in_words(each.tariff) for each in site.shares),
             *charges_in_words(case),
-            *strategies_in_words(each.strategy for each in site.shares),
+            f"The market {what_the_market_does(site.market.strategy)}.",
+            *strategies_in_words(each.strategy for each in site.communities),
         ],
         key_figures=[
             KeyFigure(
@@ -93,6 +100,24 @@ def _accounts_table(asked: SiteCase, done: SiteBacktest) -> Table:
     terms = {
         each.name: f"{each.strategy}, on {tariff_name(each.tariff)}" for each in asked.site.shares
     }
+    rows = [
+        [
+            each.name,
+            terms[each.name],
+            size(each.capacity_kwh or 0),
+            *map(money, (each.earned_eur, each.rent_eur, each.net_gain_eur)),
+        ]
+        for each in done.accounts.values()
+        if each.name != OWNER
+    ]
+    owner, cost_eur, net_eur = done.accounts[OWNER], done.connection_cost_eur, done.owner_net_eur
+    owners = {
+        ("rents", "-"): (None, owner.rent_eur, owner.rent_eur),
+        ("reconciliation", "-"): (owner.earned_eur, None, owner.earned_eur),
+        **({("grid", "-"): (-cost_eur, None, -cost_eur)} if cost_eur else {}),
+        (OWNER, "in all"): (net_eur - owner.rent_eur, owner.rent_eur, net_eur),
+    }
+    rows += [[*names, "-", *map(money, sums)] for names, sums in owners.items()]
     return Table(
         headers=[
             "Account",
@@ -102,15 +127,8 @@ def _accounts_table(asked: SiteCase, done: SiteBacktest) -> Table:
             "Rent (EUR)",
             "Net gain (EUR)",
         ],
-        rows=[
-            [
-                each.name,
-                terms.get(each.name, "-"),
-                "-" if each.capacity_kwh is None else size(each.capacity_kwh),
-                *map(money, (each.earned_eur, each.rent_eur, each.net_gain_eur)),
-            ]
-            for each in done.accounts.values()
-        ],
+        rows=rows,
+        bold_rows=[len(rows) - 1],
         text_columns=2,
     )
 

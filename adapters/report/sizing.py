@@ -68,7 +68,7 @@ def sizing_report(
         ),
         case=case,
         lead=lead,
-        basis=" ".join([_basis(case), *_past_cap(advice)]),
+        basis=" ".join([_basis(case, advice), *_past_cap(advice)]),
         key_figures=deal_figures(deal) if deal else [],
         sections=sections,
         notes=notes,
@@ -204,9 +204,9 @@ def _operation_section(case: Case, top: Advice) -> Section:
     )
 
 
-def _basis(case: Case) -> str:
+def _basis(case: Case, advice: Sequence[Advice]) -> str:
     basis = "Capacities are compared with hindsight: demand and generation are known in advance."
-    if case.on_forecasts:
+    if any(each.on_forecasts for each in advice):
         basis += " The chosen share is then replayed as it would really run, for which "
         basis += f"{forecast_origin(case)}."
     return basis

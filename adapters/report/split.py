@@ -44,6 +44,7 @@ def split_report(
         title=titled("each home's part", name),
         case=case,
         needs_supplier=not month,
+        of_ledger=bool(month),
         lead=f"From {span(case.dates[0], case.dates[-1])}, there is a {outcome} after rent to "
         f"split among {homes}.",
         basis=basis,

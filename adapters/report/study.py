@@ -12,6 +12,8 @@ from service.study.forecasts import learned_quantities
 
 GENERATED = "These figures come from generated example data, not from measurements."
 MARKET_BASIS = "The market's share knows day-ahead prices and needs no other forecast."
+_SIMULATED = "These figures come from a demo's ledger, whose battery and meters were simulated."
+_MARKET_REPLANS = "plans again when new prices come in, or when stored energy drifts from the plan"
 _STRATEGIES = {
     "adaptive": "plans anew in every slot as prices and readings come in",
     "bid": "bids each morning for the next day, on a forecast of its prices, and holds what the "
@@ -47,10 +49,13 @@ class Report:
     """What the figures leave out or take for granted. Every format shows these."""
     needs_supplier: bool = True
     """Whether it promises a community savings, which its supplier has yet to agree to."""
+    of_ledger: bool = False
+    """A demo's ledger counts as generated, though the demo may have run on real files."""
 
     @property
     def own_warnings(self) -> list[str]:
-        return [GENERATED, *self.cautions] if self.case.history.generated else list(self.cautions)
+        origin = _SIMULATED if self.of_ledger else GENERATED
+        return [origin, *self.cautions] if self.case.history.generated else list(self.cautions)
 
     @property
     def warnings(self) -> list[str]:
@@ -111,6 +116,11 @@ def forecast_origin(case: Case) -> str:
 
 def what_it_does(strategy: str) -> str:
     return _STRATEGIES[strategy]
+
+
+def what_the_market_does(strategy: str) -> str:
+    """In a replay of the whole site."""
+    return _MARKET_REPLANS if strategy == "adaptive" else _STRATEGIES[strategy]
 
 
 def strategies_in_words(names: Iterable[str]) -> list[str]:

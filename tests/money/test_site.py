@@ -128,3 +128,32 @@ def test_without_pooling_size_says_that_it_may_lower_the_rent():
     result = size("--capacity-kwh=400")
     assert (result["pooled"], result["walled"]) == (False, None)
     assert "--pooled may lower the rent" in result["notes"][-1]
+
+
+def test_the_table_of_accounts_ends_with_the_owners_total():
+    write_settings(more=community(FLAT))
+    table = stackwatt("backtest", "site", *files(), *PERFECT[:2]).out
+    [total] = [line.split() for line in table.splitlines() if line.startswith("owner ")]
+    assert total[-3:] == ["65.25", "10.00", "75.25"]
+
+
+@pytest.mark.parametrize("output", ["table", "csv", "json"])
+def test_a_market_strategy_that_prices_no_rent_is_warned_of_and_not_named(output):
+    write_settings(more=community(FLAT))
+    asked = ["size", *files(), *PERFECT[:2], "--capacity-kwh=100", "--market-strategy=lp"]
+    done = stackwatt(*asked, "--format", output, "--report=r.html")
+    for said in (done.err, Path("r.html").read_text()):
+        assert "--market-strategy changes nothing" in said
+    if output == "json":
+        assert done.json["market_strategy"] is None
+        assert (
+            stackwatt(*asked, "--format=json", "--grid-max-import-kw=80").json["market_strategy"]
+            == "lp"
+        )
+
+
+def test_no_replay_of_a_chosen_share_is_promised_when_no_deal_pays():
+    write_settings(more=community(FLAT))
+    said = stackwatt("size", *files(), "--tariff=flat:0.1:0.1", "--slot-minutes=60").out
+    assert "No deal pays" in said
+    assert "chosen" not in said

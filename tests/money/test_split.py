@@ -185,5 +185,16 @@ def test_a_closed_month_splits_its_statement_and_leaves_the_ledger_alone(make_ri
     # Alone, with half the surplus, big saves 15 - 5 and small 5 - 5: they add 10 and 0.
     assert column(result, "contribution_savings_eur") == [10, 0]
     assert stored == {path: path.read_bytes() for path in stored}
+    with rig.reader() as connection:
+        connection.execute("UPDATE months SET simulated = 1")
+    assert "were simulated" in stackwatt(*asked, "2027-01").json["warnings"][0]
     assert "still open" in stackwatt(*asked, "2027-02").err
     assert "would do nothing" in stackwatt(*asked, "2027-01", "--tariff", "flat:1:0").err
+
+
+def test_missing_prices_are_not_answered_with_a_flag_that_split_refuses():
+    homes = write_homes({"big": [0, 75], "small": [0, 25]}, "2027-01-31T23:00+01:00", 30)
+    deal = ["--capacity-kwh=10", "--rent-eur-per-kwh-year=40", "--tariff=dynamic:export"]
+    said = stackwatt("split", *homes, *deal).err
+    assert "--prices" in said
+    assert "--example" not in said

@@ -26,7 +26,7 @@ def size(
     from adapters.report.sizing import sizing_report
     from service.study.advice import advise
     from service.study.deal import deals
-    from service.study.rent import values_of
+    from service.study.rent import SiteValue, values_of
 
     study = sizing_study(asked, plant, who, bids, flags, inputs)
     name, case, question = study.community, study.case, study.question
@@ -41,6 +41,7 @@ def size(
             )
         }
 
+    replayed = isinstance(values[-1], SiteValue)
     by_tariff = list(zip(*by_lease, strict=True))
     tariffs = [
         results.advice(wanted, deal_of[wanted])
@@ -56,7 +57,7 @@ def size(
         "connection_cost_eur_per_year": values[-1].unrented.charges_eur_per_year,
         "before_grid_charges": not case.battery.grid_charges,
         "pooled": study.market.pooled,
-        "market_strategy": study.market.strategy,
+        "market_strategy": study.market.strategy if replayed else None,
         **(tariffs[0] if len(tariffs) == 1 else {}),
         "tariffs": tariffs,
     }
