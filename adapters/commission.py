@@ -113,7 +113,9 @@ def commission(
             if setpoint := test.stop(real_clock()):
                 way.send(setpoint)
     if settings.modbus and not direct:
-        untested = "the bridge did that. Stop it, and run `stackwatt commission --modbus` too"
+        untested = (
+            "the bridge did that. Only `stackwatt commission --modbus` tests the battery's own"
+        )
         return [
             replace(check, detail=f"{check.detail}, but {untested}")
             if (check.name, check.verdict) == ("time-out", "ok")

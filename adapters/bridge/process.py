@@ -32,7 +32,7 @@ News = Order | str | None
 
 def modbus_of(settings: Settings) -> ModbusSettings:
     if not settings.modbus:
-        raise InputError("the settings have no [modbus] table: see docs/reference/modbus.md")
+        raise InputError("the settings have no [modbus] table: see docs/guides/connect-modbus.md")
     return settings.modbus
 
 

@@ -99,16 +99,15 @@ def parties_section(fields: Fields) -> Section:
 
 
 def period_in_words(start: str, end: str) -> str:
-    """Whole days are named by the first and the last."""
-
-    def words(moment: datetime, day: datetime) -> str:
-        clock = f" {moment:%H:%M}" if moment.hour or moment.minute else ""
-        return f"{day.day} {day:%b %Y}{clock}"
-
+    """Whole days are named by the first and the last. Otherwise both ends have their time."""
     first, until = datetime.fromisoformat(start), datetime.fromisoformat(end)
-    return " to ".join(
-        dict.fromkeys([words(first, first), words(until, until - timedelta(seconds=1))])
-    )
+    last = until - timedelta(seconds=1)
+    days = [f"{each.day} {each:%b %Y}" for each in (first, last)]
+    times = [f"{first:%H:%M}", f"{until:%H:%M}".replace("00:00", "24:00")]
+    if times == ["00:00", "24:00"]:
+        return " to ".join(dict.fromkeys(days))
+    last_day = "" if days[0] == days[1] else f"{days[1]} "
+    return f"{days[0]} {times[0]} to {last_day}{times[1]}"
 
 
 def _rent_sum(line: Fields) -> str:

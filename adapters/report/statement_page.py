@@ -21,7 +21,7 @@ _LABELS = {
     "share_fee_eur": "Of that, the fee on the share's energy (EUR)",
     "savings_eur": "Savings before rent (EUR)",
     "market_profit_eur": "Market profit (EUR)",
-    "reconciliation_eur": "Reconciliation account (EUR)",
+    "reconciliation_eur": "Reconciliation (EUR)",
     "imbalance_cost_eur": "Cost of imbalance (EUR)",
     "adjustments_eur": "Adjustments to earlier months (EUR)",
     "rent_eur": "Rent (EUR)",
@@ -39,7 +39,7 @@ _LABELS = {
 _IF_ANY = ("peak_charge_without_battery_eur", "peak_charge_eur", "share_fee_eur", "rebate_eur")
 _ENERGY_LABELS = {
     "market_profit_eur": "Market profit",
-    "reconciliation_eur": "Reconciliation account",
+    "reconciliation_eur": "Reconciliation",
     "billed_fees_eur": "Fees that were taken off those two",
     "communities_energy_eur": "Communities' energy, passed on to their supplier",
     "connection_energy_eur": "All that passed the connection",

@@ -88,7 +88,7 @@ def test_a_bid_goes_out_prices_come_in_and_the_position_is_held(tmp_path, broker
         rows = list(csv.DictReader(Path("traded.csv").read_text().splitlines()))
         assert (len(rows), rows[0]["start"]) == (96, "2027-01-13T00:00:00+01:00")
         done = site.command("position", "traded.csv")
-        assert "It steers from 2027-01-12T23:00:00Z" in done.stdout, done.stderr
+        assert "It steers from 13 January 2027 00:00" in done.stdout, done.stderr
         assert site.day(13, "confirmed")["slots"] == bid["plans"][0]["slots"]
         wait_until(lambda: not daemon.metric("stackwatt_alert", "position_unconfirmed"))
 

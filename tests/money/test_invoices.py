@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from adapters.report.invoice import period_in_words
 from tests.money.support import money, steps
 from tests.support.cli import stackwatt
 from tests.support.ledger_audit import audit
@@ -97,3 +98,16 @@ def test_both_bills_can_be_worked_out_again_from_the_slots(make_rig):
     bills_eur = money(month, "bill_without_battery", "bill")
     assert bills_eur == pytest.approx([bill_eur(0), bill_eur(1)], abs=0.01)
     assert money(month, "peak_charge_without_battery", "share_fee") == [1200, 1.22]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "words"),
+    [
+        ("01-01T00:00", "02-01T00:00", "1 Jan 2027 to 31 Jan 2027"),
+        ("01-31T00:00", "02-01T00:00", "31 Jan 2027"),
+        ("01-31T10:00", "02-01T00:00", "31 Jan 2027 10:00 to 24:00"),
+        ("01-01T00:00", "01-12T10:30", "1 Jan 2027 00:00 to 12 Jan 2027 10:30"),
+    ],
+)
+def test_a_period_of_part_days_has_a_time_at_both_ends(start, end, words):
+    assert period_in_words(f"2027-{start}+01:00", f"2027-{end}+01:00") == words

@@ -57,7 +57,7 @@ def commission(
     configure(level="warning", as_json=False)
     if modbus and not settings.modbus:
         raise InputError(
-            "--modbus needs a [modbus] table in the settings: see docs/reference/modbus.md"
+            "--modbus needs a [modbus] table in the settings: see docs/guides/connect-modbus.md"
         )
     _say(wiring.warning(settings))
     if not yes:

@@ -1,5 +1,6 @@
 """What `position` does."""
 
+from functools import partial
 from pathlib import Path
 
 from adapters.cli.output import print_json, write_csv
@@ -11,6 +12,7 @@ from adapters.mqtt.incoming import PayloadError
 from adapters.mqtt.orders import position_answer
 from adapters.mqtt.trading import whole_day
 from adapters.notes import warn
+from adapters.report.words import in_local_time
 from adapters.settings.load import load_settings
 from service.domain.errors import InputError, StackwattError
 from service.operation.plans.trades import Worth
@@ -27,8 +29,9 @@ def send_position_file(
     except PayloadError as error:
         raise InputError(f"{path}: {error}") from None
     answer = position_answer(settings, start_s, power_kw)
+    local = partial(in_local_time, zone=settings.to_calendar().zone)
     if not answer["accepted"]:
-        raise StackwattError(f"the daemon refused the position: {answer['reason']}")
+        raise StackwattError(f"the daemon refused the position: {local(answer['reason'])}")
     if answer["warning"]:
         warn(f"the position is in force, but {answer['warning']}")
     if output is Format.JSON:
@@ -40,5 +43,6 @@ def send_position_file(
         unpriced = " Its prices are not known yet." if worth.bought_eur is None else ""
         steers = "That day is over, so it is only settled."
         if answer["steers_from"]:
-            steers = f"It steers from {answer['steers_from']}, and the whole day is settled on it."
+            since = local(answer["steers_from"])
+            steers = f"It steers from {since}, and the whole day is settled on it."
         print(f"The position for {answer['delivery_day']} {worth.in_words()}.{unpriced} {steers}")

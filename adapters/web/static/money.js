@@ -41,7 +41,7 @@ const ofOwner = ({ owner, battery }) => [
   line("Market profit", owner.market_profit_eur),
   line("Rent", owner.rent_eur),
   ...unlessZero("Rebates for lost availability", -owner.rebate_eur),
-  line("Flows that cancel, and drift", owner.reconciliation_eur),
+  line("Reconciliation", owner.reconciliation_eur),
   ...unlessZero("Imbalance", -owner.imbalance_cost_eur),
   ...unlessZero("Grid connection", -owner.connection_cost_eur),
   ...unlessZero("Adjustments to earlier months", owner.adjustments_eur),

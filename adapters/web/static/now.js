@@ -196,7 +196,7 @@ function showShares(status) {
       ),
     ),
     row(
-      [make("b", "", "Owner"), small(`Profit, rents and ${euros(reconciliation_eur)} of drift, ${connection}`)],
+      [make("b", "", "Owner"), small(`Profit, rents and ${euros(reconciliation_eur)} of reconciliation, ${connection}`)],
       status.owner_net_eur,
       "in all",
     ),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from service.domain.series import iso
+from service.domain.series import utc
 from service.domain.site import MARKET, OWNER, Site
 from service.operation.control import guard
 from service.operation.control.explain import plan_reason, sentence
@@ -88,7 +88,8 @@ class Dispatcher:
         if why or not balances:
             decision = self._idle(measured.now, "safe", why or "the battery has not reported")
         elif override:
-            until = f" until {iso(override.until_s)}" if override.until_s else ""
+            end = override.until_s and utc(override.until_s).astimezone(self._site.calendar.zone)
+            until = f" until {end:%H:%M %Z} on {end.day} {end:%B}" if end else ""
             if override.mode == "pause":
                 decision = self._idle(measured.now, "override", f"paused by an override{until}")
             else:

@@ -112,3 +112,10 @@ def test_a_command_that_is_older_than_the_last_is_ignored(rig):
     rig.override("pause")
     state = rig.override("auto", age_s=10)
     assert (state["mode"], state["last_command"]["accepted"]) == ("pause", False)
+
+
+def test_the_reason_gives_an_overrides_end_in_the_sites_time(make_rig):
+    rig = make_rig("2027-01-12 10:00")
+    rig.override("pause", for_s=1800)
+    rig.run(minutes=2)
+    assert rig.setpoint["reason"].endswith("until 10:30 CET on 12 January.")
