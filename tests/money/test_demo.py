@@ -20,7 +20,7 @@ def test_the_demos_table_moves_the_rent_from_the_community_to_the_owner():
         # It stores 20 kWh at 0.10 and covers 10 at 0.40. Two hours' rent is 10 / 12.
         "polder": ["2.00", "-0.83", "1.17"],
         "rents": ["-", "0.83", "0.83"],
-        "drift": ["0.00", "-", "0.00"],
+        "reconciliation": ["0.00", "-", "0.00"],
         "grid": ["-2.00", "-", "-2.00"],
         "owner": ["24.10", "0.83", "24.93"],
     }

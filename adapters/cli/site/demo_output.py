@@ -69,10 +69,10 @@ def _print_table(rows: list[dict[str, Any]], days: float, snapshot: Snapshot) ->
         return [row["account"], source, *kwh, *eur]
 
     lines = [cells(s, "trading" if s["account"] == MARKET else "a lower bill") for s in shares]
-    rent_eur, drift_eur = owner["rent_eur"], owner["earned_eur"]
+    rent_eur, own_eur = owner["rent_eur"], owner["earned_eur"]
     rents = {"account": "rents", "rent_eur": rent_eur, "net_gain_eur": rent_eur}
-    drift = owner | {"account": "drift", "rent_eur": None, "net_gain_eur": drift_eur}
-    lines += [cells(rents, "communities"), cells(drift, "no share")]
+    own = owner | {"account": "reconciliation", "rent_eur": None, "net_gain_eur": own_eur}
+    lines += [cells(rents, "communities"), cells(own, "no share")]
     if cost_eur:
         paid = {"account": "grid", "earned_eur": -cost_eur, "net_gain_eur": -cost_eur}
         lines.append(cells(paid, "its charges"))

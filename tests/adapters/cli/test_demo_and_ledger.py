@@ -78,7 +78,7 @@ def test_the_demo_shows_progress_takes_a_free_port_and_ends_with_each_shares_ear
         NAME,
         "dune",
         "rents",
-        "drift",
+        "reconciliation",
         "owner",
     ]
 
