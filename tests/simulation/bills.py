@@ -5,7 +5,7 @@ from collections import Counter
 from tests.simulation.lies import BATTERY
 
 _SLOT_S = 1800
-_AFTERMATH_S = 300
+AFTERMATH_S = 300
 """The first honest readings end a lie with a jump, which may be held against them."""
 _CLOCK_MEMORY_S = 3 * 3600
 _WITHIN = 0.02
@@ -13,6 +13,10 @@ _LEAST_KWH = 25
 """2 % of a net energy near 0 would be nothing at all."""
 _CLOCKS = {"own_clock_steps", "all_clocks_step"}
 _SILENCES = {"telemetry_lost", "blind_at_the_edge", "meter_late", "broker_down", "bad_messages"}
+
+
+def is_right(booked_kwh, true_kwh):
+    return abs(booked_kwh - true_kwh) <= _WITHIN * max(abs(true_kwh), _LEAST_KWH)
 
 
 class Bills:
@@ -31,7 +35,7 @@ class Bills:
         if lie:
             self._last_lies[lie.source] = (now_s, lie)
         for source, (then_s, last) in self._last_lies.items():
-            if now_s - then_s <= _AFTERMATH_S:
+            if now_s - then_s <= AFTERMATH_S:
                 for start_s in {slot_s, rig.site.calendar.slot_start_s(rig.site_clock.wall_s)}:
                     self._lies.setdefault((start_s, source), []).append(last)
         if active & _CLOCKS:
@@ -72,7 +76,7 @@ class Bills:
             assert lies or not self.verdicts, f"an honest slot is not billed: {where}"
             self.verdicts["marked"] += bool(lies)
             return
-        assert abs(booked_kwh - true_kwh) <= _WITHIN * max(abs(true_kwh), _LEAST_KWH), (
+        assert is_right(booked_kwh, true_kwh), (
             f"the bill is wrong, with no mark: {booked_kwh} kWh for {true_kwh}: {where}"
         )
         self.verdicts["right despite a lie" if lies else "honest"] += 1

@@ -9,7 +9,13 @@ from service.operation.flow import Flow
 from service.operation.saved import SavedSensing
 from service.operation.sensing.charge import Charge, Move
 from service.operation.sensing.doubt import Doubt, Trouble
-from service.operation.sensing.obedience import NOISE_OF_STANDBY, Obedience, standby_kw
+from service.operation.sensing.obedience import (
+    NOISE_OF_STANDBY,
+    Obedience,
+    derated_kw,
+    standby_kw,
+    within,
+)
 from service.operation.sensing.stream import believable_health
 from service.operation.sensing.tally import Gap, Sample, Tally
 from service.operation.sensing.throughput import Stretch
@@ -43,6 +49,7 @@ class BatterySignals:
         self.obedience = Obedience(site, saved.standstill)
         self.doubt, self.troubles = Doubt(), dict[Trouble, str]()
         self.halt: str | None = None
+        self._jumped_in_gap = False
         self._battery, self._calendar = site.battery, site.calendar
         self._standby_kw, self._unheard_percent = standby_kw(site.battery), 0.0
 
@@ -54,13 +61,16 @@ class BatterySignals:
         tally, charge, obedience, time_s = self.tally, self.charge, self.obedience, reading.time_s
         since_s = min(tally.last.time_s, time_s) if tally.last else time_s
         told = trail.commanded(since_s, time_s) if trail.began_s <= since_s else None
-        sample = Sample(time_s, reading.power_kw, reading.charged_kwh, reading.discharged_kwh)
+        registers = reading.charged_kwh, reading.discharged_kwh
+        sample = Sample(time_s, reading.power_kw, *registers)
         before, held, unanswered_kwh = tally.last, tally.held_kwh, obedience.uncounted_kwh
         moved_kwh = abs(reading.soc_percent - charge.read) * self._point_kwh
         if before and held is not None:
             move, counted = self._move_in_gap(reading, sample, since_s, told), Flow()
             if charge.waits_after_gap(reading, move.counted):
-                return None
+                if tally.witnesses.across_gap(registers, time_s - since_s) is None:
+                    return None
+                self._jumped_in_gap = True  # Its energy is sure, and must not wait to be booked.
             gap = tally.add(sample)
         else:
             gap, (move, counted) = None, self._count(reading, sample, since_s, told, trail)
@@ -122,9 +132,10 @@ class BatterySignals:
         evidence = Evidence(
             vote=self._vote,
             noise_kw=self._standby_kw * (1.0 if resting else NOISE_OF_STANDBY),
-            told=told,
+            told=told and within(told, derated_kw(reading), sample.time_s - since_s),
             charge_kwh=None if leapt else seen * self._point_kwh,
             charge_step_kwh=charge.step * self._point_kwh,
+            thaws=self.obedience.still_s > 0 and self.obedience.changes(reading),
             unanswered_kwh=self.obedience.uncounted_kwh / self._battery.charge_efficiency,
         )
         doubted_power = tally.witnesses.doubts_power and abs(powers_kw[0]) > self._standby_kw
@@ -139,14 +150,24 @@ class BatterySignals:
             beyond = min(beyond, abs(self._points(flow)) - abs(self._points(late)))
         if witnesses.just_disputed and witnesses.believed != "registers":
             tally.mark(since_s, "power" if witnesses.doubts_power else "registers")
+        elif witnesses.just_disputed and self._stands_though_told(reading):
+            tally.mark(since_s, "frozen")
+        elif astray_s := witnesses.registers_astray_s:
+            tally.mark(sample.time_s - astray_s, "registers")
         elif flow.net_kwh and self._catches_up(reading, beyond, doubted_power=doubted_power):
             tally.mark(since_s, "frozen")
+        elif witnesses.let_down and told is not None:
+            tally.mark(since_s, "registers")
         # Standby use never reaches the cells. A register may show it a whole kWh at a time.
         standby = resting and max(map(abs, powers_kw)) <= self._standby_kw
         standby = standby and 0 < flow.net_kwh <= self._standby_kw * hours + 1
         counted = 0.0 if standby else self._points(flow)
         least, most = min(counted, *moves), max(counted, *moves)
         return Move(counted, least, most, resting and told is not None, witnesses.undecided), flow
+
+    def _stands_though_told(self, reading: BatteryReading) -> bool:
+        """Then the charge at rest sides with the registers only because both may have frozen."""
+        return not self.obedience.changes(reading) and self.obedience.told != Flow()
 
     def _catches_up(self, reading: BatteryReading, beyond: float, *, doubted_power: bool) -> bool:
         """Whether readings that stood still have now brought the energy of an earlier time."""
@@ -219,6 +240,9 @@ class BatterySignals:
         floor, ceiling, self.halt = battery.min_soc_percent, battery.max_soc_percent, None
         if charge.is_resting(time_s):
             self.halt = "the charge that the battery reports is not believed"
+        self._jumped_in_gap = self._jumped_in_gap and charge.holds_jump
+        if self._jumped_in_gap:
+            self.halt = "the charge has jumped while no readings came, and waits for a second"
         if not still:
             obedience.from_percent = percent
         elif unseen := self._unseen_percent():

@@ -70,6 +70,11 @@ class Charge:
             return None
         return self.percent if self._former is None else self._former
 
+    @property
+    def holds_jump(self) -> bool:
+        """Whether a reading has jumped, and waits for a second that agrees."""
+        return self._held is not None
+
     def is_resting(self, time_s: float) -> bool:
         """After each failed trial of a doubted charge, the battery idles for a while."""
         return bool(self.problem) and 0 < self._rest_until_s - time_s <= _REST_S

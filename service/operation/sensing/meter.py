@@ -132,6 +132,8 @@ class Meter:
             return
         if witnesses.just_disputed:
             net.mark(time_s - witnesses.heard_s, "power" if witnesses.doubts_power else "registers")
+        elif astray_s := witnesses.registers_astray_s:
+            net.mark(time_s - astray_s, "registers")
         if small and (reading.demand_kw is not None or self._too_small_s >= _TOO_SMALL_FOR_S):
             net.mark(time_s - self._too_small_s, "scale")
             yield Trouble.METER_MISMATCH, f"{whose} reads far below its yearly demand: is it in MW?"

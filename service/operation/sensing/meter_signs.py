@@ -55,7 +55,8 @@ class Habits:
         """The liar is the one that stands still, or else the one that broke with the past."""
         if not (hearing.second.in_kwh or hearing.second.out_kwh):
             return False
-        if self.still_s > _STANDS_AFTER_USUAL * self._usual_s:
+        hearing.power_stood |= self.still_s > _STANDS_AFTER_USUAL * self._usual_s
+        if hearing.power_stood:
             return True
         if hearing.agreed_kw is None:
             return None

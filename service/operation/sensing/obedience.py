@@ -85,7 +85,7 @@ class Obedience:
     ) -> bool:
         """Whether not one value has changed. If so, note what the battery was told meanwhile."""
         battery, before_kw = self._battery, self._derated_kw
-        self._derated_kw = _derated_kw(reading)
+        self._derated_kw = derated_kw(reading)
         if self.changes(reading):
             self._values, self.told, self.frozen = _values(reading), Flow(), False
             self.still_s = self.ignored_s = self.uncounted_kwh = 0.0
@@ -94,8 +94,7 @@ class Obedience:
         if told is not None:
             # A derating may have begun or ended at any time since the last reading.
             in_kw, out_kw = map(max, before_kw, self._derated_kw)
-            hours = max(seconds, 1e-3) / HOUR_S
-            told = Flow(min(told.in_kwh, in_kw * hours), min(told.out_kwh, out_kw * hours))
+            told = within(told, (in_kw, out_kw), seconds)
         elif self.told != Flow():
             # The last process may have gone on for a heartbeat after it saved.
             most_kwh = battery.power_kw * min(seconds, HEARTBEAT_S + VALID_FOR_S) / HOUR_S
@@ -138,7 +137,13 @@ def _values(reading: BatteryReading) -> tuple[float, float, float | None, float 
     return reading.soc_percent, reading.power_kw, reading.charged_kwh, reading.discharged_kwh
 
 
-def _derated_kw(reading: BatteryReading) -> tuple[float, float]:
+def within(flow: Flow, most_kw: tuple[float, float], seconds: float) -> Flow:
+    """As much of it as these powers, in and out, can move in that time."""
+    hours = max(seconds, 1e-3) / HOUR_S
+    return Flow(min(flow.in_kwh, most_kw[0] * hours), min(flow.out_kwh, most_kw[1] * hours))
+
+
+def derated_kw(reading: BatteryReading) -> tuple[float, float]:
     """The most that the battery says it can take, and give."""
     if not reading.available:
         return 0.0, 0.0

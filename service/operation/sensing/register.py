@@ -64,7 +64,7 @@ class Register:
             return 0.0
         return max(0.0, kwh - self.kwh - self.skipped_kwh - self.power_kwh)
 
-    def read(self, kwh: float | None) -> float | None:
+    def read(self, kwh: float | None, *, thaws: bool) -> float | None:
         """How far it has risen, or None if it starts afresh. A fall needs a second reading."""
         if kwh is None:
             return 0.0
@@ -80,7 +80,8 @@ class Register:
             self.period_s = self.still_s = REGISTER_LAG_S
             return None
         risen_kwh = kwh - before
-        return risen_kwh - skipped_kwh if risen_kwh > skipped_kwh else risen_kwh
+        # It may go on from where it stuck. But readings that thaw bring all that they had hidden.
+        return max(risen_kwh - skipped_kwh, 0.0) if thaws or risen_kwh > skipped_kwh else risen_kwh
 
     def start(self, kwh: float | None) -> None:
         self.settle()

@@ -20,6 +20,8 @@ AGREE_WITHIN, _SAME_WITHIN = 0.1, 0.02
 _SKEW_S = 30.0
 """How far apart in time two values of one reading may have been measured."""
 _LONGEST_HEARING_S = 900.0
+_CALM_S, _LAST_DIGITS_KWH = 120.0, 0.002
+_ODDS_IN_A_ROW, _LONG_ODDS_S = 3, 300.0
 _DISPUTE_SHOWN_S = 12 * HOUR_S
 _NOTHING = Flow()
 
@@ -45,10 +47,37 @@ class Hearing:
     flicker_kwh: float = 0.0
     skew_kwh: float = 0.0
     leans_to_power: bool = False
+    power_stood: bool = False
+    """Whether the power was found standing still. That holds against it when it moves again."""
     against_second: bool = False
     """Whether the power is counted for now, though the second witness says otherwise."""
     agreed_kw: float | None = None
     """The mean power in the hearing before, if they agreed on it."""
+
+
+@dataclass(slots=True)
+class Streak:
+    """What the last readings say, each by itself. A hearing's sums cannot tell when it was."""
+
+    is_odd: bool = False
+    """Whether the registers and the power were at odds in the very last."""
+    odds: int = 0
+    odds_s: float = 0.0
+    """In how many they were since they last agreed, and for how long."""
+    calm_s: float = 0.0
+    """How long they have agreed."""
+
+    def add(
+        self, risen_kwh: float, by_power_kwh: tuple[float, float], slack_kwh: float, seconds: float
+    ) -> None:
+        least_kwh, most_kwh = by_power_kwh
+        miss_kwh = max(least_kwh - risen_kwh, risen_kwh - most_kwh) - _LAST_DIGITS_KWH
+        size_kwh = max(abs(risen_kwh), abs(least_kwh), abs(most_kwh))
+        self.is_odd = bool(risen_kwh) and miss_kwh > max(DISAGREE_BY * size_kwh, slack_kwh)
+        if self.is_odd:
+            self.odds, self.odds_s, self.calm_s = self.odds + 1, self.odds_s + seconds, 0.0
+        elif risen_kwh and miss_kwh <= AGREE_WITHIN * size_kwh:
+            self.odds, self.odds_s, self.calm_s = 0, 0.0, self.calm_s + seconds
 
 
 Vote = Callable[[Hearing], bool | None]
@@ -69,6 +98,8 @@ class Evidence:
     """The change in stored energy; None if the charge jumped."""
     charge_step_kwh: float = 0.0
     """The least that the charge can tell."""
+    thaws: bool = False
+    """Whether all readings had stood still, and now change."""
     unanswered_kwh: float = 0.0
     """What was told before this time, and not counted, while all readings stood still."""
 
@@ -94,6 +125,10 @@ class Witnesses:
         self.dispute = Dispute(*saved.dispute) if saved.dispute else None
         """A disagreement that has lasted. It stands until the doubted signal has done better."""
         self.just_disputed = self.undecided = False
+        self.streak, self._counts_power, self._unvouched = Streak(), False, False
+        """The last says that the registers run the wrong way, or have long been at odds."""
+        self.let_down = False
+        """Whether a register has just shown something else than was counted in its place."""
         self.heard_s = 0.0
         """How long they have disagreed."""
         self._max_kw, self._hearing, self._dispute_age_s = max_kw, Hearing(), 0.0
@@ -128,10 +163,22 @@ class Witnesses:
         return self.has_registers and alive and self.believed != "power"
 
     @property
+    def registers_astray_s(self) -> float:
+        """How long the registers have moved unlike the power, with nothing to vouch for them.
+
+        The hearing may end without a verdict all the same, if the energy is small or turns round.
+        """
+        streak = self.streak
+        lasts = streak.odds >= _ODDS_IN_A_ROW and streak.odds_s > _SKEW_S
+        astray = self._counts_power or (self._unvouched and not self.doubts_power)
+        return streak.odds_s if streak.is_odd and astray and (lasts or self.dispute) else 0.0
+
+    @property
     def unsettled_s(self) -> float:
         """How long a disagreement has gone on that may yet become a dispute; else 0."""
         is_open = not self.dispute and (self.believed or self._hearing.against_second)
-        return self.heard_s + self._hearing.seconds if is_open else 0.0
+        open_s = self.heard_s + self._hearing.seconds if is_open else 0.0
+        return max(open_s, self.streak.odds_s if self.streak.is_odd and not self.dispute else 0.0)
 
     @property
     def uncounted_kwh(self) -> float:
@@ -155,7 +202,7 @@ class Witnesses:
         """At the first reading, and after a gap."""
         for register, kwh in zip((self._in, self._out), registers, strict=True):
             register.start(kwh)
-        self._hearing = Hearing()
+        self._hearing, self.streak = Hearing(), Streak()
         self.just_disputed = self.undecided = False
 
     def acquit(self) -> None:
@@ -171,7 +218,7 @@ class Witnesses:
         # The setpoints tell when, between two readings, the power changed.
         timed = told is not None and least - 1e-9 <= told.net_kwh <= most + 1e-9
         power = Flow.of(told.net_kwh if told and timed else before_kw * hours)
-        peak_kw, self.just_disputed = max(abs(before_kw), abs(kw)), False
+        peak_kw, self.just_disputed, self.let_down = max(abs(before_kw), abs(kw)), False, False
         if peak_kw <= evidence.noise_kw:
             least = most = 0.0
         hearing.seconds += seconds
@@ -206,18 +253,24 @@ class Witnesses:
         registers: Registers,
         evidence: Evidence,
     ) -> Flow:
-        into, out, hearing, told = self._in, self._out, self._hearing, evidence.told
+        into, out, hearing = self._in, self._out, self._hearing
         into.expect(least, most, power.in_kwh, seconds)
         out.expect(-most, -least, power.out_kwh, seconds)
         slack_kwh = self.rounding_kwh
         patience_s = min(into.patience_s, out.patience_s)
         heard_kwh, stalled, ahead = hearing.second.net_kwh, False, Flow()
+        least_before, most_before = hearing.least_kwh, hearing.most_kwh
         for register, kwh, sign in ((into, registers[0], 1), (out, registers[1], -1)):
             # The reading that ends a standstill says how wrong its stand-in was, but not when.
             self.just_disputed |= bool(self.dispute) and register.catches_up(kwh)
+            self.let_down |= bool(register.skipped_kwh) and evidence.thaws and kwh != register.kwh
             # If the power had frozen too, the setpoints vouch for what it missed.
             missed_kwh = min(register.beyond_skipped_kwh(kwh), evidence.unanswered_kwh)
-            if (risen_kwh := register.read(kwh)) and missed_kwh and self.dispute:
+            if (
+                (risen_kwh := register.read(kwh, thaws=evidence.thaws))
+                and missed_kwh
+                and self.dispute
+            ):
                 risen_kwh, ahead = risen_kwh - missed_kwh, ahead + Flow.of(sign * missed_kwh)
             owes = register.least_kwh > slack_kwh + hearing.noise_kwh
             over = register.power_kwh > 0 and register.unneeded_s >= patience_s
@@ -236,25 +289,37 @@ class Witnesses:
             elif risen_kwh or overdue:
                 stalled |= owes and not risen_kwh
                 self._take(register, sign, risen_kwh)
-            elif self.believed == "power" or self._is_due(sign, least, most, told):
+            elif self.believed == "power" or self._is_due(sign, least, most, evidence):
                 more_kwh = register.power_kwh if self.believed else max(sign * power.net_kwh, 0.0)
                 more_kwh -= register.ahead_kwh if self.believed else 0.0
                 register.ahead_kwh += more_kwh
                 ahead += Flow.of(sign * more_kwh)
+        rise_kwh = hearing.second.net_kwh - heard_kwh
+        stray_kwh = max(evidence.noise_kw, evidence.flicker_kw) * seconds / HOUR_S
+        by_power_kwh = hearing.least_kwh - least_before, hearing.most_kwh - most_before
+        self.streak.add(rise_kwh, by_power_kwh, stray_kwh + slack_kwh * self.are_coarse, seconds)
+        backward = max(rise_kwh * least, rise_kwh * most) < 0
+        self._unvouched = backward or (evidence.told is None and self.streak.odds_s >= _LONG_ODDS_S)
         if into.fell or out.fell:
             hearing.second = hearing.power  # The rise before may have been the false one.
         elif evidence.charge_kwh is None:
             hearing.in_jumps += Flow.of(hearing.second.net_kwh - heard_kwh)
         return ahead + self._hear("registers", slack_kwh, evidence.vote, stalled=stalled)
 
-    def _is_due(self, sign: int, least: float, most: float, told: Flow | None) -> bool:
+    def _is_due(self, sign: int, least: float, most: float, evidence: Evidence) -> bool:
         """Whether all else says that the register for this direction should have moved."""
-        backed = told is None or sign * told.net_kwh > 0
-        return not self.believed and backed and min(sign * least, sign * most) > 0
+        told, throughout = evidence.told, min(sign * least, sign * most) > 0
+        if self.believed or told is None:
+            return not self.believed and throughout
+        # As the power starts or stops, the charge shows whether the setpoint was obeyed.
+        obeyed = least <= told.net_kwh <= most and sign * (evidence.charge_kwh or 0.0) > 0
+        return sign * told.net_kwh > 0 and (throughout or obeyed)
 
     def _take(self, register: Register, sign: int, risen_kwh: float) -> None:
         """Bring a register into the hearing, with what the power said while it stood still."""
         hearing = self._hearing
+        if not (risen_kwh or self.are_coarse):
+            self.let_down |= register.ahead_kwh > self.rounding_kwh
         hearing.second += Flow.of(sign * risen_kwh)
         hearing.power += Flow.of(sign * register.power_kwh)
         hearing.counted += Flow.of(sign * register.ahead_kwh)
@@ -272,6 +337,8 @@ class Witnesses:
         at_odds, expired = miss_kwh > DISAGREE_BY * size_kwh, hearing.seconds >= _LONGEST_HEARING_S
         alike = size_kwh > 0 and apart_kwh <= _SAME_WITHIN * size_kwh and not self.believed
         proven = size_kwh >= 3 * slack_kwh and apart_kwh <= AGREE_WITHIN * size_kwh
+        # A quarrel that is over must be settled in its own slot, and not in a later one.
+        over = expired or (not hearing.was_told and _CALM_S <= self.streak.calm_s < hearing.seconds)
         believed = self.believed
         beyond_kwh = slack_kwh + (0.0 if expired and not self.dispute else DISAGREE_BY * size_kwh)
         # The third witness speaks of all the time since the hearing began, so all must be in.
@@ -279,10 +346,10 @@ class Witnesses:
         if stalled or (at_odds and miss_kwh > beyond_kwh):
             self._disagree(second, vote, lasted=stalled or expired)
             self._hearing, believed = Hearing(), self.believed
-        elif complete and (alike or proven or (expired and second_kwh and not at_odds)):
+        elif complete and (alike or proven or (over and second_kwh and not at_odds)):
             self._agree()
             self._hearing = Hearing(agreed_kw=second_kwh * HOUR_S / max(hearing.seconds, 1.0))
-        elif complete and expired and size_kwh:
+        elif complete and over and size_kwh:
             self._hearing = Hearing()
         elif not (size_kwh or self._in.least_kwh or self._out.least_kwh):
             hearing.seconds = 0.0  # Nothing has been said yet, so its time has not begun.
@@ -290,9 +357,13 @@ class Witnesses:
         if not believed:
             # Without setpoints the third witness is weak, so it takes more to leave the registers.
             off = apart_kwh > AGREE_WITHIN * size_kwh if hearing.was_told else at_odds
-            unsure = self._hearing is hearing and off
-            believed = "power" if unsure and self._leans_to_power(vote) else "registers"
-        hearing.against_second = believed == "power" and bool(second_kwh)
+            if self._hearing is hearing:
+                for_power = off and self._leans_to_power(vote)
+            else:
+                # Running out of time does not overrule a third witness that has spoken twice.
+                for_power = off and hearing.leans_to_power and vote(hearing) is False
+            believed = "power" if for_power else "registers"
+        self._counts_power = hearing.against_second = believed == "power" and bool(second_kwh)
         total = hearing.second if believed == second else hearing.power
         flow, hearing.counted = less(total, hearing.counted), total
         return flow

@@ -304,3 +304,84 @@ def test_a_late_setpoint_that_runs_the_battery_between_two_idle_readings_marks_n
     rig.run_until("2027-01-12 10:31")
     assert rig.battery.charged_kwh == pytest.approx(1000 * 15 / 3600)
     assert [slot["doubt"] for slot in rig.rows("slots")] == [""]
+
+
+def test_a_charge_that_jumped_in_a_gap_holds_the_battery_but_not_the_booking(make_rig):
+    rig = make_rig()
+    rig.override("power", power_kw=3000, for_s=7200)
+    rig.run(minutes=10)
+    rig.stop()
+    rig.battery.stored_kwh -= 1000
+    rig.run_until("2027-01-12 10:30")
+    rig.start()
+    rig.step(0)
+    assert audit(rig).net_kwh == pytest.approx(rig.battery.charged_kwh, abs=0.01)
+    assert (rig.setpoint["mode"], rig.setpoint["power_kw"]) == ("safe", 0)
+    rig.run(minutes=1)
+    assert rig.setpoint["power_kw"] == 3000
+    assert rig.snapshot.reading.soc_percent == pytest.approx(rig.soc_percent, abs=1e-3)
+
+
+def test_a_false_charge_after_a_gap_takes_nothing_from_the_cycle_cap(make_rig):
+    rig = make_rig(price=level_price)
+    rig.override("pause")
+    rig.run(minutes=2)
+    rig.telemetry = lambda _: None
+    rig.run(minutes=4)
+    rig.telemetry = lambda fields: fields | {"soc_percent": 0}
+    rig.run(minutes=3)
+    assert rig.snapshot.cycles_today == 0
+
+
+def test_halved_registers_do_not_win_because_the_power_paused_now_and_then(make_rig):
+    rig = make_rig(soc_percent=10)
+    rig.telemetry = lambda fields: (
+        scaled(0.5, *REGISTERS)(fields) | ({} if rig.clock.wall_s % 180 else {"power_kw": 0})
+    )
+    rig.override("power", power_kw=3000, for_s=7200)
+    rig.run(minutes=30)
+    assert audit(rig).net_kwh == pytest.approx(1500, abs=0.01)
+
+
+def test_the_first_minute_on_a_stuck_register_is_counted(make_rig):
+    rig = make_rig("2027-01-12 10:28")
+    rig.override("pause")
+    stuck(rig, *REGISTERS)
+    rig.override("power", power_kw=3000, for_s=600)
+    rig.run(minutes=2)
+    assert audit(rig).net_kwh == pytest.approx(100, abs=0.01)
+
+
+def test_readings_that_freeze_at_a_power_mark_their_slot_though_the_battery_is_stopped(make_rig):
+    rig = make_rig(price=level_price)
+    rig.override("power", power_kw=-3000, for_s=600)
+    rig.run(minutes=3)
+    stuck(rig, "soc_percent", "power_kw", *REGISTERS)
+    rig.run(seconds=50)
+    rig.override("pause")
+    rig.run_until("2027-01-12 10:30")
+    assert rig.rows("slots")[0]["doubt"]
+
+
+def test_a_derating_does_not_set_honest_registers_aside_while_the_charge_is_stuck(make_rig):
+    rig = make_rig("2027-01-12 10:26")
+    rig.override("power", power_kw=300, for_s=600)
+    rig.run(minutes=2)
+    stuck(rig, "soc_percent")
+    rig.battery.max_charge_kw = 30
+    rig.run(minutes=2)
+    assert audit(rig).net_kwh == pytest.approx(11, abs=0.01)
+
+
+def test_frozen_readings_that_overstated_the_power_are_not_counted_again_as_they_thaw(make_rig):
+    rig = make_rig("2027-01-12 10:10", price=level_price)
+    rig.override("power", power_kw=65, for_s=7200)
+    rig.run(minutes=2)
+    stuck(rig, "soc_percent", "power_kw", *REGISTERS)
+    rig.run(minutes=5)
+    rig.override("power", power_kw=40, for_s=7200)
+    rig.run_until("2027-01-12 10:30")
+    rig.override("pause")
+    rig.telemetry = lambda fields: fields
+    rig.run(minutes=30)
+    assert rig.rows("slots")[1]["charged_kwh"] == pytest.approx(0, abs=0.01)
