@@ -1,12 +1,10 @@
 """A history for each of a site's communities, all on the same slots."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from adapters.demo.example import example_history
 from adapters.flags.files import InputFlags
@@ -187,16 +185,9 @@ def _on_the_same_slots(histories: Mapping[str, History], doubts: list[str]) -> d
         raise InputError("\n  ".join(["the communities' inputs do not overlap:", *lines]))
     if any(span_s != [start_s, end_s] for span_s in spans_s.values()):
         doubts.append(f"all communities have data only from {iso(start_s)} to {iso(end_s)}")
-    cut = {name: _between(each, start_s, end_s) for name, each in histories.items()}
+    cut = {
+        name: each[slice(*each.slots.edges_s.searchsorted([start_s, end_s]).tolist())]
+        for name, each in histories.items()
+    }
     prices = next(iter(cut.values())).price_eur_per_mwh
     return {name: replace(each, price_eur_per_mwh=prices) for name, each in cut.items()}
-
-
-def _between(history: History, start_s: int, end_s: int) -> History:
-    part = slice(*history.slots.edges_s.searchsorted([start_s, end_s]).tolist())
-    columns: dict[str, Any] = {
-        field.name: values[part]
-        for field in fields(History)
-        if isinstance(values := getattr(history, field.name), np.ndarray)
-    }
-    return replace(history, slots=history.slots[part], **columns)

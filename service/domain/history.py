@@ -1,6 +1,7 @@
 """What was measured in the past."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,15 @@ class History:
     warnings: tuple[str, ...] = ()
     """What was assumed or filled in, for whoever reads a result."""
     generated: bool = False
+
+    def __getitem__(self, part: slice) -> "History":
+        """Some of its slots. The prices before them become earlier prices."""
+        slots = self.slots[part]
+        columns: dict[str, Any] = {
+            name: each[part] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        earlier = self.all_prices().between(-np.inf, int(slots.edges_s[0]))
+        return replace(self, slots=slots, earlier_prices=earlier, **columns)
 
     def all_prices(self) -> Series:
         if self.price_eur_per_mwh is None:

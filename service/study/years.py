@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 
@@ -47,18 +46,9 @@ def whole_years(case: Case) -> list[tuple[slice, Case]]:
         if end_s - slots.edges_s[-1] < DAY_S / 10:
             start, stop = np.searchsorted(slots.starts_s, [start_s, end_s]).tolist()
             parts.append(slice(start, stop))
-    return [(part, _within(case, part)) for part in parts] if len(parts) > 1 else []
+    years = [(part, replace(case, history=case.history[part])) for part in parts]
+    return years if len(years) > 1 else []
 
 
 def _later(day: date, years: int) -> date:
     return date(day.year + years, day.month, 1) + timedelta(days=day.day - 1)
-
-
-def _within(case: Case, part: slice) -> Case:
-    history = case.history
-    columns: dict[str, Any] = {
-        name: x[part] for name, x in vars(history).items() if isinstance(x, np.ndarray)
-    }
-    slots = history.slots[part]
-    earlier = history.all_prices().between(-np.inf, int(slots.edges_s[0]))
-    return replace(case, history=replace(history, slots=slots, earlier_prices=earlier, **columns))
