@@ -7,7 +7,7 @@ from adapters.settings.model import Settings
 from service.domain.series import HOUR_S
 from service.operation.events import MeterReading, Now
 from service.operation.saved import SavedMeter
-from service.operation.sensing.meter import Meter
+from service.operation.sensing.meter import ENOUGH_TO_LEARN, Meter
 from service.operation.sensing.stream import impossible_meter_reading
 from tests.simulation import lies
 from tests.simulation.bills import AFTERMATH_S, is_right
@@ -79,6 +79,6 @@ class MeterBench:
             for slot in (x for x in self._meter.take(start_s, end_s) if x.start_s == start_s):
                 assert lied or not slot.doubt, f"an honest slot is marked, after {self._lie}"
                 excused = slot.doubt or (lied and not self._lie.contradicted)
-                if slot.known_s == _SLOT_S and not excused:
-                    kwh, true_kwh = slot.net_kw * _SLOT_S / HOUR_S, self._true_kwh[start_s]
+                if slot.known_s >= ENOUGH_TO_LEARN * _SLOT_S and not excused:
+                    kwh, true_kwh = slot.net_kw * slot.known_s / HOUR_S, self._true_kwh[start_s]
                     assert is_right(kwh, true_kwh), f"{kwh} kWh for {true_kwh}, after {self._lie}"

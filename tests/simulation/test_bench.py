@@ -17,7 +17,9 @@ def test_the_bench_notices_throughput_that_is_missed(monkeypatch):
             Bench(seed).run()
 
 
-@pytest.mark.parametrize("seed", [113, 207, 246, 477, 931, 1200, 1861, 2580, 3505, 5547, 6737])
+@pytest.mark.parametrize(
+    "seed", [113, 207, 246, 477, 931, 1069, 1200, 1861, 2580, 3505, 5547, 6737]
+)
 def test_a_lie_about_little_energy_leaves_each_slot_of_a_meter_right_or_marked(seed):
     """In these the net power is near 0, so a hearing may end with no verdict, or a late one."""
     MeterBench(seed).run()

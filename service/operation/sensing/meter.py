@@ -130,7 +130,10 @@ class Meter:
             since = iso(time_s - habits.still_s)
             yield Trouble.METER_FROZEN, f"{whose} has sent the same values since {since}."
             return
-        if witnesses.just_disputed:
+        if Trouble.METER_FROZEN in self._troubles:
+            # What is left of this slot may be enough to bill it, with the frozen part missing.
+            net.mark(time_s - seconds, "frozen")
+        elif witnesses.just_disputed:
             net.mark(time_s - witnesses.heard_s, "power" if witnesses.doubts_power else "registers")
         elif astray_s := witnesses.registers_astray_s:
             net.mark(time_s - astray_s, "registers")

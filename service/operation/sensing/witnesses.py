@@ -47,6 +47,8 @@ class Hearing:
     flicker_kwh: float = 0.0
     skew_kwh: float = 0.0
     leans_to_power: bool = False
+    defies_setpoints: bool = False
+    """Whether the registers have run against both the power and the setpoints."""
     power_stood: bool = False
     """Whether the power was found standing still. That holds against it when it moves again."""
     against_second: bool = False
@@ -299,6 +301,7 @@ class Witnesses:
         by_power_kwh = hearing.least_kwh - least_before, hearing.most_kwh - most_before
         self.streak.add(rise_kwh, by_power_kwh, stray_kwh + slack_kwh * self.are_coarse, seconds)
         backward = max(rise_kwh * least, rise_kwh * most) < 0
+        hearing.defies_setpoints |= backward and rise_kwh * (evidence.told or _NOTHING).net_kwh < 0
         self._unvouched = backward or (evidence.told is None and self.streak.odds_s >= _LONG_ODDS_S)
         if into.fell or out.fell:
             hearing.second = hearing.power  # The rise before may have been the false one.
@@ -374,8 +377,8 @@ class Witnesses:
         waiting_kwh = hearing.told.net_kwh or self._in.power_kwh - self._out.power_kwh
         if (for_second := vote(hearing)) is not None:
             hearing.leans_to_power = not for_second
-        opposed = waiting_kwh * hearing.second.net_kwh < 0 and not (for_second and hearing.was_told)
-        return hearing.leans_to_power or opposed
+        opposed = waiting_kwh * hearing.second.net_kwh < 0 or hearing.defies_setpoints
+        return hearing.leans_to_power or (opposed and not (for_second and hearing.was_told))
 
     def _agree(self) -> None:
         """One register that moves well does not clear the other."""

@@ -385,3 +385,14 @@ def test_frozen_readings_that_overstated_the_power_are_not_counted_again_as_they
     rig.telemetry = lambda fields: fields
     rig.run(minutes=30)
     assert rig.rows("slots")[1]["charged_kwh"] == pytest.approx(0, abs=0.01)
+
+
+def test_registers_that_are_swapped_just_before_a_slot_ends_do_not_cancel_the_power(make_rig):
+    rig = make_rig("2027-01-12 10:25")
+    rig.battery.charged_kwh, rig.battery.discharged_kwh = 9000.5, 7000.5
+    rig.override("power", power_kw=3000, for_s=600)
+    rig.run(seconds=197)
+    rig.telemetry = REGISTER_LIES["swapped"]
+    for seconds in (60, 3, 20, 20):
+        rig.step(seconds)
+    assert audit(rig).net_kwh == pytest.approx(250, abs=0.01)
