@@ -391,8 +391,8 @@ def test_registers_that_are_swapped_just_before_a_slot_ends_do_not_cancel_the_po
     rig = make_rig("2027-01-12 10:25")
     rig.battery.charged_kwh, rig.battery.discharged_kwh = 9000.5, 7000.5
     rig.override("power", power_kw=3000, for_s=600)
-    rig.run(seconds=197)
+    rig.run(seconds=200)
     rig.telemetry = REGISTER_LIES["swapped"]
-    for seconds in (60, 3, 20, 20):
+    for seconds in (57, 3, 20, 20):
         rig.step(seconds)
     assert audit(rig).net_kwh == pytest.approx(250, abs=0.01)
