@@ -135,7 +135,7 @@ class BatterySignals:
             told=told and within(told, derated_kw(reading), sample.time_s - since_s),
             charge_kwh=None if leapt else seen * self._point_kwh,
             charge_step_kwh=charge.step * self._point_kwh,
-            thaws=self.obedience.still_s > 0 and self.obedience.changes(reading),
+            thaws=bool(powers_kw[0] and self.obedience.still_s) and self.obedience.changes(reading),
             unanswered_kwh=self.obedience.uncounted_kwh / self._battery.charge_efficiency,
         )
         doubted_power = tally.witnesses.doubts_power and abs(powers_kw[0]) > self._standby_kw
@@ -172,8 +172,10 @@ class BatterySignals:
     def _catches_up(self, reading: BatteryReading, beyond: float, *, doubted_power: bool) -> bool:
         """Whether readings that stood still have now brought the energy of an earlier time."""
         obedience = self.obedience
+        if not obedience.changes(reading):
+            return False
         if doubted_power and obedience.still_s >= _WORTH_MARKING_S:
-            return obedience.changes(reading)
+            return True
         owed = obedience.uncounted_kwh / self._point_kwh
         rounding = self.tally.witnesses.rounding_kwh / self._point_kwh
         return owed > rounding and beyond > rounding + owed / 4

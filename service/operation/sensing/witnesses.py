@@ -101,7 +101,7 @@ class Evidence:
     charge_step_kwh: float = 0.0
     """The least that the charge can tell."""
     thaws: bool = False
-    """Whether all readings had stood still, and now change."""
+    """Whether all readings had stood still at some power, and now change."""
     unanswered_kwh: float = 0.0
     """What was told before this time, and not counted, while all readings stood still."""
 
@@ -307,7 +307,10 @@ class Witnesses:
             hearing.second = hearing.power  # The rise before may have been the false one.
         elif evidence.charge_kwh is None:
             hearing.in_jumps += Flow.of(hearing.second.net_kwh - heard_kwh)
-        return ahead + self._hear("registers", slack_kwh, evidence.vote, stalled=stalled)
+        flow = ahead + self._hear("registers", slack_kwh, evidence.vote, stalled=stalled)
+        if evidence.thaws:
+            into.skipped_kwh = out.skipped_kwh = 0.0  # What they have not brought never flowed.
+        return flow
 
     def _is_due(self, sign: int, least: float, most: float, evidence: Evidence) -> bool:
         """Whether all else says that the register for this direction should have moved."""

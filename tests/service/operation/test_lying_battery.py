@@ -396,3 +396,20 @@ def test_registers_that_are_swapped_just_before_a_slot_ends_do_not_cancel_the_po
     for seconds in (57, 3, 20, 20):
         rig.step(seconds)
     assert audit(rig).net_kwh == pytest.approx(250, abs=0.01)
+
+
+def test_what_a_frozen_power_claimed_is_not_taken_off_a_later_honest_slot(make_rig):
+    rig = make_rig(price=level_price)
+    rig.override("power", power_kw=-70, for_s=7200)
+    rig.run(minutes=2)
+    stuck(rig, "soc_percent", "power_kw", *REGISTERS)
+    rig.override("power", power_kw=140, for_s=7200)
+    rig.run(minutes=8)
+    rig.telemetry = lambda fields: fields
+    rig.run(minutes=10)
+    rig.override("pause")
+    rig.run_until("2027-01-12 10:30")
+    rig.override("power", power_kw=-3000, for_s=7200)
+    rig.run(minutes=30)
+    slot = rig.rows("slots")[1]
+    assert (slot["discharged_kwh"], slot["doubt"]) == (pytest.approx(1500, abs=0.01), "")
