@@ -7,9 +7,10 @@ import os
 import queue
 import signal
 import threading
-from collections.abc import Iterator, MutableSequence, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from ctypes import c_int
 from typing import Any, Generic, Self, TypeVar
 
 from adapters.cli.study.progress import Advance, Progress
@@ -24,8 +25,8 @@ _SHORT_DAYS = 45
 _POLL_S = 0.25
 _DIED = "a worker process died, perhaps for lack of memory: try fewer with --workers"
 
-_days_done: MutableSequence[int]
-"""In a worker: how far each lane's job has come, in memory that the main process shares."""
+_days_done: c_int
+"""In a worker: how far its job has come, in memory that the main process shares."""
 
 
 class _Task(Generic[T]):
@@ -57,9 +58,9 @@ class Pool:
 
     def __init__(self, workers: int | None, case: Case) -> None:
         self._most_lanes = (workers or (1 if case.days < _SHORT_DAYS else _cores())) - 1
-        self._days, self._lanes = len(case.dates), 0
+        self._days = len(case.dates)
         self._waiting = queue.SimpleQueue[_Task[Any] | None]()
-        self._executor: ProcessPoolExecutor | None = None
+        self._lanes: list[ProcessPoolExecutor] = []
         self._progress = Progress()
         self._strangers = set(multiprocessing.active_children())
 
@@ -67,14 +68,14 @@ class Pool:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._executor is None:
+        if not self._lanes:
             return
         with _deaf_to_ctrl_c():
-            for _lane in range(self._lanes):
-                self._waiting.put(None)
             for worker in set(multiprocessing.active_children()) - self._strangers:
                 worker.kill()
-            self._executor.shutdown()
+            for executor in self._lanes:
+                self._waiting.put(None)
+                executor.shutdown()
 
     def __call__(self, stage: str, jobs: Sequence[Job[T]], *, days: int | None = None) -> list[T]:
         if not jobs:
@@ -94,32 +95,25 @@ class Pool:
             return [task.result.result() for task in _failed(tasks) or tasks]
 
     def _open_lanes(self, count: int) -> None:
-        # Workers start here and inherit the deafness, so only this process ever sees Ctrl-C.
-        while self._lanes < count:
+        while len(self._lanes) < count:
+            # Forking would copy locks that the progress bar's thread may hold.
+            spawn = multiprocessing.get_context("spawn")
+            days_done = spawn.RawValue(c_int)
+            # The worker starts here and inherits the deafness, so only this process sees Ctrl-C.
             with _deaf_to_ctrl_c():
-                if self._executor is None:
-                    # Forking would copy locks that the progress bar's thread may hold.
-                    spawn = multiprocessing.get_context("spawn")
-                    self._days_done = spawn.RawArray("i", self._most_lanes)
-                    self._executor = ProcessPoolExecutor(
-                        self._most_lanes, spawn, _start_worker, (self._days_done,)
-                    )
-                try:
-                    started = self._executor.submit(os.getpid)
-                except BrokenProcessPool:
-                    raise StackwattError(_DIED) from None
-            lane = (self._executor, self._lanes, started)
+                self._lanes.append(ProcessPoolExecutor(1, spawn, _start_worker, (days_done,)))
+                started = self._lanes[-1].submit(os.getpid)
+            lane = (self._lanes[-1], days_done, started)
             threading.Thread(target=self._serve, args=lane, daemon=True).start()
-            self._lanes += 1
 
-    def _serve(self, executor: ProcessPoolExecutor, lane: int, started: Future[int]) -> None:
+    def _serve(self, executor: ProcessPoolExecutor, days_done: c_int, started: Future[int]) -> None:
         wait([started])
         while task := self._waiting.get():
             try:
-                self._days_done[lane] = 0
-                running = executor.submit(_run_in_worker, task.job, lane)
+                days_done.value = 0
+                running = executor.submit(_run_in_worker, task.job)
                 while not wait([running], _POLL_S).done:
-                    task.count_up_to(self._days_done[lane])
+                    task.count_up_to(days_done.value)
                 task.finish(running.result())
             except BrokenProcessPool:
                 task.result.set_exception(StackwattError(_DIED))
@@ -131,9 +125,9 @@ def _failed(tasks: Sequence[_Task[T]]) -> list[_Task[T]]:
     return [task for task in tasks if task.result.done() and task.result.exception()]
 
 
-def _run_in_worker(job: Job[T], lane: int) -> T:
+def _run_in_worker(job: Job[T]) -> T:
     def on_day() -> None:
-        _days_done[lane] += 1
+        _days_done.value += 1
 
     return job(on_day)
 
@@ -147,7 +141,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _start_worker(days_done: MutableSequence[int]) -> None:
+def _start_worker(days_done: c_int) -> None:
     global _days_done
     _days_done = days_done
 

@@ -32,7 +32,7 @@ def test_several_processes_give_the_same_answer_as_one():
         "--tariff=flat:0.4:0",
         "--format=json",
     ]
-    assert stackwatt(*flags, "--workers=2").json == stackwatt(*flags, "--workers=1").json
+    assert stackwatt(*flags, "--workers=3").json == stackwatt(*flags, "--workers=1").json
     assert multiprocessing.active_children() == []
 
 
