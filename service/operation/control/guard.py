@@ -91,8 +91,7 @@ def limits(
     # The balances take every setpoint to have arrived; the guard must not.
     commanded_kwh = trail.commanded(now_s - known.age_s, now_s).throughput_kwh(battery)
     unsure_kwh = max(0.0, since_reading.throughput_kwh(battery) - commanded_kwh)
-    uncounted_kwh = unsure_kwh + doubt.throughput_kwh + known.missed_kwh
-    throughput_today_kwh = balances.used_kwh(BATTERY) + uncounted_kwh
+    throughput_today_kwh = balances.used_kwh(BATTERY) + unsure_kwh + doubt.throughput_kwh
     hours = seconds / HOUR_S
     into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
     usable_kwh = battery.usable_kwh(health)

@@ -103,6 +103,7 @@ def carried_on(
     calendar, reported_s = site.calendar, battery.counted_until_s
     today, this_slot_s = calendar.date_at(now_s), calendar.slot_start_s(now_s)
     used_kwh = dict(booked.throughput_today_kwh)
+    used_kwh[BATTERY] = used_kwh.get(BATTERY, 0.0) + battery.missed_kwh
     since_kwh = trail.commanded(reported_s, now_s).stored_change_kwh(site.battery)
     stored_kwh, flows = booked.stored_kwh, booked.slot_flows
     for start_s in sorted({*open_quarters, *battery.counted, quarter_start_s(now_s)}):

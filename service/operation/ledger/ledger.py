@@ -168,9 +168,8 @@ class Ledger:
             note = f"no telemetry from {iso(gap.start_s)} to {iso(gap.end_s)}"
             if gap.flow:
                 moved = {"charged_kwh": gap.flow.in_kwh, "discharged_kwh": gap.flow.out_kwh}
-            least_kwh = max((gap.flow or Flow()).throughput_kwh(battery), abs(unseen.change_kwh))
             used_kwh = self._throughput_on(time_s)
-            used_kwh[BATTERY] = used_kwh.get(BATTERY, 0.0) + least_kwh
+            used_kwh[BATTERY] = used_kwh.get(BATTERY, 0.0) + unseen.throughput_kwh(battery)
         return [self._note("correction", OWNER, time_s, unseen.change_kwh, note, **moved)]
 
     def note_granted(

@@ -85,6 +85,7 @@ def test_the_true_cap_is_kept_after_a_lie(make_rig, mislead, restart):
         rig.restart()
     hold(rig, 3000, minutes=20)
     assert CAP_KWH - 1 <= throughput_kwh(rig) - began_kwh <= CAP_KWH + 0.001
+    assert rig.snapshot.cycles_today * 15_000 == pytest.approx(CAP_KWH, abs=0.001)
 
 
 def test_what_frozen_readings_hid_is_booked_when_the_register_catches_up(make_rig):
