@@ -106,6 +106,17 @@ class BatterySignals:
             outdates_plans=jumped or bool(had_halt and not self.halt),
         )
 
+    def may_have_frozen_before(self, end_s: int, now_s: float) -> bool:
+        """Whether readings have stood still since before then, though the battery had to move."""
+        obedience = self.obedience
+        return (
+            obedience.told != Flow()
+            and not obedience.tapering
+            and self.tally.counted_until_s - obedience.still_s < end_s
+            and now_s < end_s + 2 * _WORTH_MARKING_S
+            and not self.tally.doubt(0, end_s)
+        )
+
     @property
     def _point_kwh(self) -> float:
         return self._battery.capacity_kwh * self.health / 100
@@ -148,10 +159,10 @@ class BatterySignals:
             valid = trail.at_most(since_s, sample.time_s, self._battery.power_kw)
             late = Flow(valid.in_kwh, 0.0) if flow.net_kwh > 0 else Flow(0.0, valid.out_kwh)
             beyond = min(beyond, abs(self._points(flow)) - abs(self._points(late)))
-        if witnesses.just_disputed and witnesses.believed != "registers":
+        if witnesses.just_disputed and self._stands_though_told(reading):
+            tally.mark(since_s - self.obedience.still_s, "frozen")
+        elif witnesses.just_disputed and witnesses.believed != "registers":
             tally.mark(since_s, "power" if witnesses.doubts_power else "registers")
-        elif witnesses.just_disputed and self._stands_though_told(reading):
-            tally.mark(since_s, "frozen")
         elif astray_s := witnesses.registers_astray_s:
             tally.mark(sample.time_s - astray_s, "registers")
         elif flow.net_kwh and self._catches_up(reading, beyond, doubted_power=doubted_power):

@@ -173,11 +173,13 @@ class Sensors:
     def take_slot(
         self, start_s: int, end_s: int, now_s: float, *, wait: bool
     ) -> MeasuredSlot | None:
-        """None while the battery, or with `wait` a meter, may still have more to say about it."""
+        """None while a reading may still come, or with `wait` while a signal is being judged."""
         meters = self.meters.values()
         if end_s > now_s or not self.battery.tally.has_settled(end_s):
             return None
         if wait and not all(meter.has_settled(end_s, now_s) for meter in meters):
+            return None
+        if wait and self.battery.signals.may_have_frozen_before(end_s, now_s):
             return None
         counted, level_kwh, doubt = self.battery.take(end_s)
         return MeasuredSlot(

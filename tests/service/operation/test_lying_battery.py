@@ -363,6 +363,20 @@ def test_readings_that_freeze_at_a_power_mark_their_slot_though_the_battery_is_s
     assert rig.rows("slots")[0]["doubt"]
 
 
+@pytest.mark.parametrize(("before_kw", "after_kw"), [(0, 3000), (300, 400)])
+def test_a_slot_waits_to_be_marked_if_the_readings_freeze_just_before_it_ends(
+    make_rig, before_kw, after_kw
+):
+    rig = make_rig("2027-01-12 10:25", price=level_price)
+    rig.override("power", power_kw=before_kw, for_s=900)
+    rig.run(seconds=240)
+    stuck(rig, "soc_percent", "power_kw", *REGISTERS)
+    rig.run(seconds=10)
+    rig.override("power", power_kw=after_kw, for_s=900)
+    rig.run_until("2027-01-12 10:36")
+    assert rig.rows("slots")[0]["doubt"]
+
+
 def test_a_derating_does_not_set_honest_registers_aside_while_the_charge_is_stuck(make_rig):
     rig = make_rig("2027-01-12 10:26")
     rig.override("power", power_kw=300, for_s=600)
