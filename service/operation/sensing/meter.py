@@ -99,6 +99,7 @@ class Meter:
         habits.see(reading.net_kw, seconds)
         evidence = Evidence(vote=habits.vote, noise_kw=self._noise_kw, flicker_kw=habits.flicker_kw)
         sample = Sample(time_s, reading.net_kw, reading.imported_kwh, reading.exported_kwh)
+        last_s = net.last.time_s if net.last else time_s
         if (gap := net.add(sample, evidence)) and self._refused_s >= gap.start_s:
             net.mark(self._refused_s, "refused")
         if reading.demand_kw is not None:
@@ -109,7 +110,11 @@ class Meter:
             self._echo.see(time_s, reading.net_kw, battery_kw)
         small = is_too_small(reading, self.community)
         self._too_small_s = self._too_small_s + seconds if small else 0.0
+        was_frozen = Trouble.METER_FROZEN in self._troubles
         self._troubles = dict(self._weigh(reading, seconds, battery_kw or 0.0, small=small))
+        if was_frozen and Trouble.METER_FROZEN not in self._troubles:
+            # What is left of its last frozen slot may be enough to bill it, with a part missing.
+            net.mark(last_s, "frozen", last_s + seconds)
 
     def refuse(self, time_s: float) -> None:
         """The last good reading may stand in for one impossible one, but not for a run of them."""
@@ -130,10 +135,7 @@ class Meter:
             since = iso(time_s - habits.still_s)
             yield Trouble.METER_FROZEN, f"{whose} has sent the same values since {since}."
             return
-        if Trouble.METER_FROZEN in self._troubles:
-            # What is left of this slot may be enough to bill it, with the frozen part missing.
-            net.mark(time_s - seconds, "frozen")
-        elif witnesses.just_disputed:
+        if witnesses.just_disputed:
             net.mark(time_s - witnesses.heard_s, "power" if witnesses.doubts_power else "registers")
         elif astray_s := witnesses.registers_astray_s:
             net.mark(time_s - astray_s, "registers")

@@ -198,3 +198,22 @@ def test_the_slot_in_which_a_stuck_register_catches_up_is_marked(make_rig):
     rig.meter = lambda _, t: stuck(honest(t)) if 0 <= t - START_S <= 1800 else honest(t)
     rig.run(minutes=91)
     assert [bool(slot["doubt"]) for slot in slots(rig)] == [True, True, False]
+
+
+@pytest.mark.parametrize(("silent_minutes", "doubt"), [(0, "frozen"), (40, "")])
+def test_a_thaw_marks_its_slot_unless_the_last_frozen_reading_came_in_an_earlier_one(
+    make_rig, silent_minutes, doubt
+):
+    def meter(_, time_s):
+        minute = (time_s - START_S) / 60
+        if 93 - silent_minutes <= minute < 93:
+            return None
+        return honest(START_S + 1800 if 30 <= minute < 93 else time_s)
+
+    rig = polder(make_rig)
+    rig.meter = meter
+    rig.run(minutes=50)
+    assert "meter_frozen" in " ".join(rig.alerts)
+    rig.run(minutes=80)
+    [thawed] = rig.rows("meter_slots", f"start_s = {START_S + 5400}")
+    assert thawed["doubt"] == doubt
