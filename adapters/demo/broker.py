@@ -8,6 +8,7 @@ packet.
 import asyncio
 import logging
 import socket
+import threading
 from collections.abc import Callable
 
 from amqtt.broker import Broker
@@ -56,6 +57,9 @@ class EmbeddedBroker:
 
     def flush(self, message: MQTTMessageInfo, timeout_s: float) -> None:
         self.run_until(message.is_published, timeout_s)
+
+    def hang_up(self, client: Client, gone: threading.Event, timeout_s: float) -> None:
+        client.disconnect()
 
     def run_for(self, seconds: float) -> None:
         self.run_until(lambda: False, seconds)

@@ -5,6 +5,7 @@ import logging
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -67,7 +68,7 @@ class Connection:
         self._v5 = settings.protocol == "5"
         self._logged_in = False
         self._refused = False
-        self._closing = False
+        self._closing, self._gone = False, threading.Event()
         self._last_sent: MQTTMessageInfo | None = None
         self._throttle = Throttle()
         self._client = client = Client(
@@ -130,7 +131,7 @@ class Connection:
             with contextlib.suppress(RuntimeError, ValueError):
                 self._network.flush(self._last_sent, _FLUSH_S)
         self._client.drop_out_messages()
-        self._client.disconnect()
+        self._network.hang_up(self._client, self._gone, _FLUSH_S)
 
     def _connected(self, _flags: object, reason: ReasonCode, _properties: object) -> None:
         # paho is about to resend all that was unacknowledged, however old.
@@ -185,7 +186,9 @@ class Connection:
 
     def _disconnected(self, _flags: object, reason: ReasonCode, _properties: object) -> None:
         was_logged_in, self._logged_in = self._logged_in, False
-        if was_logged_in:
+        if self._closing:
+            self._gone.set()
+        elif was_logged_in:
             self._tell(f"the connection was lost ({reason})")
         elif not self._refused:
             self._tell(
