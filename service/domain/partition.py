@@ -27,11 +27,14 @@ class Partition:
     ) -> dict[str, float]:
         """What every account holds. The market has the rest, as far as it may hold that."""
         taken_kwh = sum(rented_kwh.values())
-        room_kwh = self.storages[MARKET].capacity_kwh
-        if self.pooled:
-            room_kwh = max(0.0, self.whole.capacity_kwh - taken_kwh)
-        market_kwh = min(max(battery_kwh - taken_kwh, 0.0), room_kwh)
+        market_kwh = min(max(battery_kwh - taken_kwh, 0.0), self.market_room_kwh(taken_kwh))
         return {**rented_kwh, MARKET: market_kwh, OWNER: battery_kwh - taken_kwh - market_kwh}
+
+    def market_room_kwh(self, rented_kwh: float) -> float:
+        """The most that the market may hold while the communities hold this much in all."""
+        if self.pooled:
+            return max(0.0, self.whole.capacity_kwh - rented_kwh)
+        return self.storages[MARKET].capacity_kwh
 
     def borrowed_kwh(self, market_kwh: float) -> float:
         """What the market holds in the communities' idle room."""

@@ -294,6 +294,14 @@ class Ledger:
                 served_s *= delivered_ratio(storage, quarter.asked.get(name, Flow()), moved[name])
                 slot.served_s[name] = slot.served_s.get(name, 0.0) + served_s
             slot.transfer_kwh += shared.transfer_kwh
+        if not slot.quarters:
+            # With no readings nothing is shared out, but the market's share may still have shrunk.
+            stored_kwh = self._stored_kwh
+            room_kwh = partition.market_room_kwh(sum(stored_kwh[n] for n in partition.rented))
+            if (over_kwh := stored_kwh[MARKET] - room_kwh) > 0:
+                owner_kwh = stored_kwh[OWNER] + over_kwh
+                self._stored_kwh = {**stored_kwh, MARKET: room_kwh, OWNER: owner_kwh}
+                slot.transfer_kwh -= over_kwh
         return slot
 
     def _slot_record(
