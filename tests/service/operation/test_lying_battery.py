@@ -427,3 +427,18 @@ def test_what_a_frozen_power_claimed_is_not_taken_off_a_later_honest_slot(make_r
     rig.run(minutes=30)
     slot = rig.rows("slots")[1]
     assert (slot["discharged_kwh"], slot["doubt"]) == (pytest.approx(1500, abs=0.01), "")
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_capacity_that_fades_during_a_silence_leaves_the_market_within_its_share(make_rig, pooled):
+    rig = make_rig(soc_percent=100, price=level_price, market={"pooled": pooled})
+    rig.override("pause")
+    rig.run(minutes=31)
+    rig.telemetry = lambda _: None
+    rig.run(minutes=35)
+    rig.step_clocks(7200)  # The slots in between are then booked after the next reading.
+    rig.telemetry = lambda fields: fields | {"soh_percent": 90}
+    rig.run(minutes=35)
+    assert audit(rig).slots > audit(rig).known_slots
+    markets = rig.rows("entries", "kind = 'slot' AND account = 'market'")
+    assert markets[-1]["capacity_kwh"] == pytest.approx(markets[0]["capacity_kwh"] - 750)
