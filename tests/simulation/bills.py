@@ -25,6 +25,12 @@ class Bills:
         self._rig, self._world = rig, world
         self._lies, self._last_lies = {}, {}
         self._disturbed, self._clock_odd_s = set(), float("-inf")
+        self._impossible = set()
+
+    def note_impossible(self, source, time_s):
+        """A meter that sends a gigawatt is not honest, from its last good reading until then."""
+        slot_of = self._rig.site.calendar.slot_start_s
+        self._impossible |= {(slot_of(each_s), source) for each_s in (time_s - AFTERMATH_S, time_s)}
 
     def after_step(self, active):
         rig, lie = self._rig, self._world.lie
@@ -68,6 +74,8 @@ class Bills:
             assert not doubt or now_s - lied_s < 2 * _CLOCK_MEMORY_S, (
                 f"an honest slot is marked: {where}"
             )
+            return
+        if doubt == "refused" and (start_s, source) in self._impossible:
             return
         assert lies or not doubt, f"an honest slot is marked {doubt!r}: {where}"
         if start_s in self._disturbed or not all(lie.contradicted for lie in lies):

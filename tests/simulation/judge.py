@@ -112,6 +112,9 @@ class Judge:
         now = self._rig.site_clock
         if leaf == "battery" and isinstance(payload, dict) and "measured_s" in payload:
             self._heard.append(payload | {"heard_s": now.steady_s})
+        elif leaf.endswith("/meter") and isinstance(payload, dict):
+            if 1e6 < payload.get("net_kw", 0) < math.inf:
+                self.bills.note_impossible(leaf.split("/")[1], _seconds(payload["time"]))
         elif leaf == "override" and isinstance(payload, dict) and "mode" in payload:
             self._note_order(payload, now.wall_s)
         elif leaf == "setpoint" and (setpoint := json.loads(payload))["sequence"] > self._obeyed:
