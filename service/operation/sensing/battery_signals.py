@@ -29,6 +29,7 @@ _ROUNDING = 2e-6
 _LONGEST_COUNT_S = 600.0
 """Across a longer gap, only registers can say where the charge should be."""
 _NO_ROOM_PERCENT, _WORTH_MARKING_S = 0.25, 120.0
+_OVERDUE_S = 900.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -290,11 +291,18 @@ class BatterySignals:
         frozen = obedience.frozen or (no_room and unanswered >= charge.step)
         frozen = frozen or (at_rest and high - low >= charge.telling)
         frozen = frozen or (bool(charge.problem) and high - low >= 2 * charge.step)
-        if frozen and charge.problem:
+        if (frozen and charge.problem) or self._registers_are_overdue(reading):
             self.tally.mark(reading.time_s - obedience.still_s, "frozen")
         elif obedience.ignored_s >= _WORTH_MARKING_S:
             self.tally.mark(reading.time_s - obedience.ignored_s, "frozen")
         return frozen
+
+    def _registers_are_overdue(self, reading: BatteryReading) -> bool:
+        """A trickle is too small to dispute, but in the end it must move a register."""
+        witnesses, still_s = self.tally.witnesses, self.obedience.still_s
+        owed_kwh = abs(reading.power_kw) * still_s / HOUR_S
+        step_kwh = max(1.0, witnesses.rounding_kwh)
+        return witnesses.has_registers and still_s >= _OVERDUE_S and owed_kwh > step_kwh
 
     def _in_words(self, time_s: float) -> dict[Trouble, str]:
         charge, obedience, dispute = self.charge, self.obedience, self.tally.witnesses.dispute

@@ -442,3 +442,14 @@ def test_capacity_that_fades_during_a_silence_leaves_the_market_within_its_share
     assert audit(rig).slots > audit(rig).known_slots
     markets = rig.rows("entries", "kind = 'slot' AND account = 'market'")
     assert markets[-1]["capacity_kwh"] == pytest.approx(markets[0]["capacity_kwh"] - 750)
+
+
+def test_readings_that_freeze_at_a_trickle_mark_the_slots_that_count_it(make_rig):
+    rig = make_rig(price=level_price)
+    rig.override("power", power_kw=2.457, for_s=900)
+    rig.run(minutes=11)
+    stuck(rig, "soc_percent", "power_kw", *REGISTERS)
+    rig.run(minutes=2)
+    rig.override("pause")
+    rig.run(minutes=55)
+    assert rig.rows("slots")[1]["doubt"] == "frozen"
