@@ -29,7 +29,7 @@ def rows():
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(contextlib.chdir(folder))
         broker, feeds = stack.enter_context(Mosquitto(folder)), stack.enter_context(FeedServer())
-        shares = "".join(COMMUNITY.format(number=number) for number in range(10))
+        shares = "".join(COMMUNITY.format(number=number, capacity_kwh=280) for number in range(10))
         config, url = write_settings(folder, broker, feeds, more=shares)
         day = _write_year(load_settings(config, whole_site=True)) + timedelta(days=180)
         bystander = stack.enter_context(Bystander(broker.port))

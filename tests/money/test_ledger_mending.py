@@ -172,7 +172,7 @@ def test_a_market_that_yields_to_a_community_leaves_a_sound_battery_fully_availa
 def test_availability_counts_what_the_battery_did_not_deliver(make_rig):
     rig = polder_rig(make_rig, lambda _: -140)
     rig.delay_s["setpoint"] = float("inf")
-    rig.run(minutes=30)
+    rig.run(minutes=35)  # The slot waits four minutes, as such readings might have frozen.
     assert rig.statement("polder")["availability_ratio"] == 0
 
 

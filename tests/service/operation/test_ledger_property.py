@@ -3,7 +3,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.support.ledger_audit import audit
@@ -40,7 +40,8 @@ def _live_through(rig, spell, *, registers):
         rig.start()
 
 
-@settings(max_examples=40)
+# Shrinking would run the operator hundreds of times.
+@settings(max_examples=40, phases=[Phase.generate])
 @given(
     rented_kwh=st.sampled_from([(100, 40), (300, 100)]),
     soc_percent=st.floats(0, 100),
@@ -69,13 +70,14 @@ def test_the_ledger_adds_up_and_every_share_keeps_its_bounds(
             _live_through(rig, spell, registers=registers)
         calm = {"minutes": 2 + (-rig.clock.wall_s - 120) % 1800 // 60, "trouble": None}
         _live_through(rig, spells[-1] | calm | {"drift_kwh": 0}, registers=registers)
-        health = rig.snapshot.health
+        end_s, stored_kwh = rig.clock.wall_s, rig.battery.stored_kwh * rig.snapshot.health
+        flowed_kwh = rig.battery.charged_kwh - rig.battery.discharged_kwh
+        rig.run(minutes=5)  # A slot waits while its last readings might have frozen.
         rig.stop()
 
         books = audit(rig)
-        assert books.until_s == rig.clock.wall_s
+        assert books.until_s == end_s
         last = rig.rows("slots")[-1]
-        assert last["stored_kwh"] == pytest.approx(rig.battery.stored_kwh * health, abs=0.01)
+        assert last["stored_kwh"] == pytest.approx(stored_kwh, abs=0.01)
         if registers:
-            flowed_kwh = rig.battery.charged_kwh - rig.battery.discharged_kwh
             assert books.net_kwh == pytest.approx(flowed_kwh, abs=0.01)
