@@ -44,7 +44,7 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _PAGE_HEADERS = {
-    # Plotly sets styles inline.
+    # A statement has its styles inline.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'",
     "X-Content-Type-Options": "nosniff",
 }
@@ -167,6 +167,7 @@ def _page() -> APIRouter:
 
     @router.get("/static/plotly.min.js")
     async def plotly() -> Response:
+        """Only because it is a released route. The page does not use it."""
         return _file(_plotly_script(), "max-age=86400")
 
     @router.get("/static/{name}")

@@ -42,11 +42,8 @@ def rows():
 
         slowest_s = max(_get_s(daemon, path) for path in replies)
         yield _under_a_second("A past day or month from the API, the slower", slowest_s)
-        shown_s, drawn_s, next_s = _browser_s(
-            url, [month, f"date={day}&share=c3", f"{month}&share=c3"]
-        )
-        yield _under_a_second("A first visit to a month's page, until its figures show", shown_s)
-        yield _under_a_second("The same, until the chart is drawn too", drawn_s)
+        drawn_s, next_s = _browser_s(url, [month, f"date={day}&share=c3", f"{month}&share=c3"])
+        yield _under_a_second("A first visit to a month's page, until it is drawn", drawn_s)
         yield _under_a_second("Going to another day or month, until it is drawn", next_s)
         yield Row(work="A statement from the page", measured=f"{_get_s(daemon, statement):.2f} s")
         quiet_s = max(answer_s(bystander, kw) for kw in range(1, _COMMANDS + 1))
@@ -83,24 +80,22 @@ def _get_s(daemon, path):
 def _browser_s(url, places):
     """Timed in the browser, from an empty cache."""
     watch = """new MutationObserver(() => {
-        if (document.querySelector("#sums .sum")) window.shownMs ??= performance.now();
-        if (document.querySelector("#chart .bars")) window.drawnMs ??= performance.now();
+        const painted = () => setTimeout(() => (document.body.dataset.ms ??= performance.now()));
+        if (document.querySelector("#panels path.bars")) requestAnimationFrame(painted);
     }).observe(document, { childList: true, subtree: true })"""
     go = """place => new Promise((done) => {
-        const start = performance.now(), title = () => document.querySelector("#story-title");
-        const before = title().textContent;
-        chart.on("plotly_afterplot", () => {
-            if (title().textContent !== before) done(performance.now() - start);
-        });
+        const start = performance.now();
+        const painted = () => setTimeout(() => done(performance.now() - start));
+        const changed = new MutationObserver(() => requestAnimationFrame(painted));
+        changed.observe(document.querySelector("#story-title"), { childList: true });
         location.hash = place;
     })"""
     with chromium() as browser:
         page = browser.new_page()
         page.add_init_script(watch)
         page.goto(f"{url}/#{places[0]}")
-        page.wait_for_selector("#chart .bars", state="attached")
-        next_ms = max(page.evaluate(go, place) for place in places[1:])
-        return [ms / 1000 for ms in (*page.evaluate("[shownMs, drawnMs]"), next_ms)]
+        first_ms = float(page.locator("body[data-ms]").get_attribute("data-ms"))
+        return first_ms / 1000, max(page.evaluate(go, place) for place in places[1:]) / 1000
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 // converted: neither the browser's clock nor its time zone has a say.
 
 export const UNKNOWN = "–";
+export const known = (value) => (value ?? null) !== null;
 
 // Made once: making one costs more than all else in a table of slots.
 const FORMATS = [0, 1, 2, 3].map(

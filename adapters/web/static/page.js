@@ -69,8 +69,6 @@ async function refresh() {
   if (!document.hidden) redraw();
 }
 
-byId("plotly").addEventListener("load", redraw);
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 addEventListener("resize", redraw);
 addEventListener("hashchange", refresh);
 // A phone stops the timers of a page that is out of sight.

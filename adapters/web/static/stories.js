@@ -1,6 +1,6 @@
 // What the chart shows in each view: its rows, and its panels on their own scales.
 
-import { day, lineUp, number } from "./format.js";
+import { day, known, lineUp, number } from "./format.js";
 import { address } from "./place.js";
 
 const measured = (key, name, more) => ({ key, name, label: "Measured", tone: "measured", ...more });
@@ -62,7 +62,7 @@ const hasMuchOf = ({ slots }, key) => slots.filter((slot) => slot[key] !== null)
 
 function addRunningBills(rows) {
   let [without, withShare] = [0, 0];
-  for (const row of rows.slice(0, rows.findLastIndex((each) => (each.bill_eur ?? null) !== null) + 1)) {
+  for (const row of rows.slice(0, rows.findLastIndex((each) => known(each.bill_eur)) + 1)) {
     row.without_eur = without += row.bill_without_battery_eur ?? 0;
     row.with_eur = withShare += row.bill_eur ?? 0;
     row.profit_eur = without - withShare;

@@ -1,12 +1,13 @@
 // Puts one view on the page: a share or the whole battery, now or in a day or a month.
 
-import { drawChart, showTable } from "./chart.js";
+import { drawChart } from "./chart.js";
 import { byId, fill } from "./dom.js";
 import { capital, longDay, monthName } from "./format.js";
 import { showMoney } from "./money.js";
 import { showHeader, showNow } from "./now.js";
 import { shareName, showNavigation } from "./place.js";
 import { dayStory, monthStory } from "./stories.js";
+import { showTable } from "./table.js";
 
 // `timeline` and `money` are null where the daemon refused them, and `refusal` then says why.
 export function show({ here, status, timeline, money, refusal }) {
@@ -28,5 +29,5 @@ export function show({ here, status, timeline, money, refusal }) {
   fill("story-notes", story.notes.filter(Boolean).join(" "));
   fill("every", here.month ? "Every day" : "Every slot");
   showTable(story);
-  drawChart(byId("chart"), story);
+  drawChart(story);
 }

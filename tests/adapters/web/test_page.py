@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -38,9 +39,37 @@ def refresh(page):
     page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
 
 
-def plotted(page, name):
-    page.wait_for_selector("#chart .main-svg")
-    return page.evaluate("name => chart.data.find(trace => trace.name === name).y", name)
+def panel_of(page, key):
+    """The values on the axis, and where they stand."""
+    panel = page.locator(f"#panels .panel:has([data-key={key}])")
+    texts = panel.locator("text").evaluate_all(
+        "all => all.map(text => [text.textContent, +text.getAttribute('y')])"
+    )
+    return panel, {float(t.replace(",", "").replace("\u2212", "-")): y for t, y in texts}
+
+
+def plotted(page, key):
+    """Each piece of a line, or each bar, as (row, value) points: read off the chart by its axis."""
+    panel, axis = panel_of(page, key)
+    (low, low_y), *_, (high, high_y) = axis.items()
+
+    def pieces(selector):
+        drawn = panel.locator(selector).first.get_attribute("d").split("M")[1:]
+        return [np.array([xy.split(",") for xy in each.split("L")], float) for each in drawn]
+
+    (left, _), (right, _) = pieces(".grid")[0]
+    per_px = page.locator("#slot-rows tr").count() / (right - left), (high - low) / (high_y - low_y)
+    drawn = pieces(f"[data-key={key}] :is(.bars, .line)")
+    return [(each - (left, low_y)) * per_px + (0, low) for each in drawn]
+
+
+def near(row, power_kw):
+    """To a tenth of a pixel."""
+    return [pytest.approx(row, abs=0.01), pytest.approx(power_kw, abs=5)]
+
+
+def highest_kw(page, key):
+    return pytest.approx(max(each[:, 1].max() for each in plotted(page, key)), abs=5)
 
 
 def test_it_shows_the_site_in_its_own_time_offline_and_updates_by_itself(site, visit):
@@ -58,8 +87,11 @@ def test_it_shows_the_site_in_its_own_time_offline_and_updates_by_itself(site, v
         ("#wear", "10.0 years"),
     ]:
         expect(page.locator(part)).to_contain_text(text)
-    assert plotted(page, "measured_power_kw")[27:29] == [1470, None]
-    assert plotted(page, "planned_power_kw")[54:56] == [1500, 1500]
+    last_bar = plotted(page, "measured_power_kw")[-1].tolist()
+    assert last_bar == [near(27.1, 0), near(27.1, 1470), near(27.9, 1470), near(27.9, 0)]
+    planned = np.concatenate(plotted(page, "planned_power_kw")).tolist()
+    assert near(27, 1500) in planned
+    assert near(28, 1500) in planned
 
     late = {Alert.PRICES_LATE: "Prices reach only to 2027-10-31T23:00:00Z."}
     site.snapshot = snapshot("2027-10-31T12:00+01:00", alerts=late)
@@ -68,14 +100,29 @@ def test_it_shows_the_site_in_its_own_time_offline_and_updates_by_itself(site, v
     expect(page.locator("#story-notes")).to_have_text("No prices for tomorrow yet.")
     labels = page.locator("#slot-rows td:first-child").all_text_contents()
     assert len(set(labels)) == 50
-    assert page.evaluate("chart.layout.xaxis.range") == [0, 50]
+    assert plotted(page, "price_eur_per_mwh")[-1][-1, 0] == pytest.approx(50)
 
     pause = OverrideCommand("a", snapshot().taken_s, "pause", None, snapshot().taken_s + 7200)
     site.snapshot = snapshot(override=pause)
     refresh(page)
     expect(page.locator("#figures")).to_contain_text("On holduntil Tue 12 Jan 16:17StatePaused")
-    assert set(plotted(page, "planned_power_kw")[56:]) == {None}
+    assert plotted(page, "planned_power_kw")[-1][-1].tolist() == near(28, 1500)
     assert (tab.errors, tab.outside_requests) == ([], [])
+
+
+@pytest.mark.parametrize("touch", [False, True])
+def test_pointing_at_a_slot_gives_its_values_until_the_pointer_goes_elsewhere(visit, touch):
+    page = visit(has_touch=touch, viewport={"width": 380, "height": 2000}).page
+    point = page.touchscreen.tap if touch else page.mouse.move
+    bars = page.locator("[data-key=measured_power_kw] .bars").bounding_box()
+    point(bars["x"] + bars["width"] - 1.5, bars["y"] + 5)
+    tip = page.locator("#tip")
+    expect(tip).to_contain_text("Tue 13:30")
+    expect(tip).to_contain_text("Measured power: 1,470 kW")
+    place = tip.bounding_box()
+    assert 0 <= place["x"] <= 380 - place["width"]
+    point(5, 5)
+    expect(tip).to_be_hidden()
 
 
 def test_a_month_leads_to_a_share_and_to_its_day_on_its_own_scale(past, visit):
@@ -94,8 +141,9 @@ def test_a_month_leads_to_a_share_and_to_its_day_on_its_own_scale(past, visit):
     page.click("#slot-rows >> text=Wed 30 Dec")
     expect(page.locator("#story-title")).to_have_text("polder, Wednesday 30 December 2026")
     [polder] = past.get("/api/v1/money?date=2026-12-30").json()["total"]["communities"]
-    assert plotted(page, "with_eur")[-1] == pytest.approx(polder["bill_eur"], abs=0.005)
-    assert 10 < page.evaluate("chart.layout.yaxis2.range[1]") < 50
+    assert plotted(page, "with_eur")[-1][-1, 1] == pytest.approx(polder["bill_eur"], abs=0.02)
+    expect(page.locator("#slot-rows tr").last).to_contain_text(f"{polder['bill_eur']:,.2f}")
+    assert 10 <= max(panel_of(page, "measured_power_kw")[1]) < 50
     assert tab.errors == []
 
     page.evaluate("location.hash = 'share=nobody'")
@@ -147,8 +195,8 @@ def test_read_only_says_what_it_would_do_and_the_unknown_is_not_zero(site, visit
     refresh(tab.page)
     expect(tab.page.locator("#soc")).to_have_text("unknown")
     expect(tab.page.locator("#alerts")).to_have_text("Not ready: no telemetry has come yet.")
-    assert set(plotted(tab.page, "planned_power_kw")) == {None}
-    text = tab.page.locator("body").text_content()
+    expect(tab.page.locator("[data-key=planned_power_kw]")).to_have_count(0)
+    text = tab.page.locator("body").inner_html()
     assert [word for word in ["NaN", "null", "undefined", "∞"] if word in text] == []
     assert tab.errors == []
 
@@ -161,7 +209,6 @@ def test_names_stay_text_and_fit_a_dark_phone(site, visit):
     page = tab.page
     for part in ["#site", "#why", "#alerts", "#shares", "#inputs"]:
         expect(page.locator(part)).to_contain_text(name)
-    page.wait_for_selector("#chart .main-svg")
     page.click("summary")
     page.click("#share-tabs a:last-child")
     expect(page.locator("#story-title")).to_contain_text(name)
@@ -179,7 +226,7 @@ def test_it_shows_the_bid_the_position_and_the_deviation_only_where_there_are_an
     refresh(page)
     for text in ("Bid for Wed 13 Jan2 plans", "ConfirmedIt buys", "Deviation now\u2212100"):
         expect(page.locator("#trades")).to_contain_text(text)
-    assert 1500 in plotted(page, "position_power_kw")
+    assert highest_kw(page, "position_power_kw") == 1500
     page.click("#share-tabs >> text=Market")
     expect(page.locator("#story-title")).to_have_text("Market, today and tomorrow")
-    assert 1500 in plotted(page, "bid_power_kw")
+    assert highest_kw(page, "bid_power_kw") == 1500
