@@ -12,6 +12,7 @@ Ints = NDArray[np.int64]
 
 HOUR_S = 3600
 DAY_S = 86_400
+MEAN_YEAR_DAYS = 365.2425
 
 
 def utc(unix_s: float) -> datetime:

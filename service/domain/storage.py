@@ -34,6 +34,9 @@ class Storage:
             return stored_change_kwh / self.charge_efficiency / hours
         return stored_change_kwh * self.discharge_efficiency / hours
 
+    def within_power_kw(self, power_kw: float) -> float:
+        return min(max(power_kw, -self.max_discharge_kw), self.max_charge_kw)
+
     def derated(self, max_charge_kw: float, max_discharge_kw: float) -> "Storage":
         if max_charge_kw >= self.max_charge_kw and max_discharge_kw >= self.max_discharge_kw:
             return self

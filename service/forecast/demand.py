@@ -3,12 +3,11 @@
 import numpy as np
 
 from service.domain.holidays import is_holiday
-from service.domain.series import DAY_S, HOUR_S, Floats, Ints
+from service.domain.series import DAY_S, HOUR_S, MEAN_YEAR_DAYS, Floats, Ints
 from service.domain.slots import Slots
 from service.forecast.patterns import Window, group_means, lasting_error
 
 _SATURDAY, _SUNDAY = 5, 6
-_YEAR_DAYS = 365.2425
 
 # Made up for north-west European homes: (local hour, relative demand), joined by straight lines.
 _WORKDAY = ((0, 0.75), (2, 0.55), (5, 0.55), (7.5, 1.0), (10, 0.95), (12.5, 1.0), (15, 0.95),
@@ -30,12 +29,12 @@ def standard_shape(slots: Slots, kinds: Ints) -> Floats:
     daily = np.where(kinds >= _SATURDAY, _through(_REST_DAY, hour), _through(_WORKDAY, hour))
     hours = np.arange(0.25, 24, 0.5)
     mean = (5 * _through(_WORKDAY, hours).mean() + 2 * _through(_REST_DAY, hours).mean()) / 7
-    season = np.cos(2 * np.pi * (slots.local_s / DAY_S - _DARKEST_DAY) / _YEAR_DAYS)
+    season = np.cos(2 * np.pi * (slots.local_s / DAY_S - _DARKEST_DAY) / MEAN_YEAR_DAYS)
     return np.asarray(daily / mean * (1 + _WINTER_EXCESS * season))
 
 
 def mean_demand_kw(annual_mwh: float) -> float:
-    return annual_mwh * 1000 / (_YEAR_DAYS * 24)
+    return annual_mwh * 1000 / (MEAN_YEAR_DAYS * 24)
 
 
 def demand_kw(

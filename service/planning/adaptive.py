@@ -77,8 +77,8 @@ class Adaptive:
             # Only a lack of cycles could be a reason to wait: enough are left to empty the store.
             if self._is_flat and left_kwh >= stored_kwh + 2 * most_kwh:
                 band = Band(
-                    low_kw=_power_kw(storage, storage.power_for_kw(least_kwh, slot.hours)),
-                    high_kw=_power_kw(storage, storage.power_for_kw(most_kwh, slot.hours)),
+                    low_kw=storage.within_power_kw(storage.power_for_kw(least_kwh, slot.hours)),
+                    high_kw=storage.within_power_kw(storage.power_for_kw(most_kwh, slot.hours)),
                 )
             else:
                 state_kwh, range_kwh = (stored_kwh, left_kwh), (least_kwh, most_kwh)
@@ -185,7 +185,7 @@ def _band(
         return float(taken_kwh[(cost_eur + nudge * np.abs(taken_kwh)).argmin()])
 
     def power_kw(kwh: float) -> float:
-        return _power_kw(storage, kwh / slot.hours)
+        return storage.within_power_kw(kwh / slot.hours)
 
     buy, sell = float(rates.buy_eur_per_kwh[0]), float(rates.sell_eur_per_kwh[0])
     low_kwh, high_kwh = best_at_kwh(IMPORTS, buy + nudge), best_at_kwh(EXPORTS, sell - nudge)
@@ -206,11 +206,6 @@ def _band(
         peak_kw=slot.peak_kw,
         peak_low_kw=power_kw(peak_kwh),
     )
-
-
-def _power_kw(storage: Storage, power_kw: float) -> float:
-    """Rounding must not take it past the store's limits."""
-    return min(max(power_kw, -storage.max_discharge_kw), storage.max_charge_kw)
 
 
 def _change_range_kwh(

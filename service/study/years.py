@@ -5,13 +5,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from service.domain.series import DAY_S, Series
+from service.domain.series import DAY_S, MEAN_YEAR_DAYS, Series
 from service.domain.slots import Slots
 from service.study.case import Case
 
 REPEAT_NEEDS_DAYS = 364
 """Whole weeks that hold every season."""
-_YEAR_DAYS = 365.2425
 _WEEK_S = 7 * DAY_S
 
 
@@ -23,10 +22,10 @@ def repeated(series: Series, metered: Slots, wanted: Slots) -> Series:
     midnight_s = wanted.day * DAY_S
     years = np.where(
         wanted.local_s > last_s,
-        -np.ceil((midnight_s - last_s) / DAY_S / _YEAR_DAYS).clip(min=1),
-        np.ceil((first_s - midnight_s) / DAY_S / _YEAR_DAYS).clip(min=1),
+        -np.ceil((midnight_s - last_s) / DAY_S / MEAN_YEAR_DAYS).clip(min=1),
+        np.ceil((first_s - midnight_s) / DAY_S / MEAN_YEAR_DAYS).clip(min=1),
     )
-    like_s = wanted.local_s + np.round(years * _YEAR_DAYS / 7).astype(np.int64) * _WEEK_S
+    like_s = wanted.local_s + np.round(years * MEAN_YEAR_DAYS / 7).astype(np.int64) * _WEEK_S
     like_s += _WEEK_S * ((like_s < first_s).astype(np.int64) - (like_s > last_s))
     # A clock change skips or repeats an hour, for which the hour beside it stands in.
     index = np.searchsorted(np.maximum.accumulate(metered.local_s), like_s)

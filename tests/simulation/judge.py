@@ -10,7 +10,7 @@ from tests.simulation.bills import Bills
 from tests.support.ledger_audit import Audit
 from tests.support.rig import ZONE
 
-RATED_KW, MAX_IMPORT_KW, MAX_EXPORT_KW, RAMP_KW_PER_S = 3750, 3000, 3400, 100
+MAX_IMPORT_KW, MAX_EXPORT_KW, RAMP_KW_PER_S = 3000, 3400, 100
 CAPACITY_KWH, FLOOR_KWH, CEILING_KWH = 7500, 750, 6750
 INTO, OUT_OF = 0.90, 1 / 0.97
 _DAY_CAP_KWH = 2 * (CEILING_KWH - FLOOR_KWH) * 1.3

@@ -8,7 +8,7 @@ from service.domain.series import HOUR_S
 from service.domain.site import Battery
 from service.operation.ledger.accounts import BATTERY
 from service.operation.ledger.balances import Balances
-from service.operation.plans.priority import Floor, floor_of
+from service.operation.plans.priority import ROUNDING_KW, Floor, floor_of
 from service.operation.sensing.sensors import Measured
 from service.operation.setpoint import SetpointTrail
 
@@ -16,7 +16,6 @@ RAMP = "the ramp limit"
 RECOVERY = "the need to get back into its range of charge"
 TRIAL = "a trial of whether the battery's readings answer"
 LEAST = "the inverter's least power"
-_ROUNDING_KW = 0.002
 _IN_RANGE_TOLERANCE = 1e-4
 _RECOVERY_HOURS = 0.25
 _SLOWEST_RECOVERY = 0.01
@@ -45,7 +44,7 @@ class Limits:
 
     def allows(self, power_kw: float) -> bool:
         floor_kw = min(max(self.floor.energy_kw, self.floor.cycles_kw), self.charge.power_kw)
-        above_floor = power_kw >= floor_kw - _ROUNDING_KW or self.recovery_kw < 0
+        above_floor = power_kw >= floor_kw - ROUNDING_KW or self.recovery_kw < 0
         return above_floor and -self.discharge.power_kw <= power_kw <= self.charge.power_kw
 
     def apply(
@@ -53,9 +52,9 @@ class Limits:
     ) -> tuple[float, str | None]:
         """The power to send and, if it is not the one wanted, why. A limit outranks the ramp."""
         power_kw, cause = wanted_kw, None
-        if power_kw < self.floor.energy_kw - _ROUNDING_KW:
+        if power_kw < self.floor.energy_kw - ROUNDING_KW:
             power_kw, cause = self.floor.energy_kw, "the energy that the communities have stored"
-        if power_kw < self.floor.cycles_kw - _ROUNDING_KW:
+        if power_kw < self.floor.cycles_kw - ROUNDING_KW:
             power_kw, cause = self.floor.cycles_kw, "the cycles that are kept for the communities"
         if self.recovery_kw and (power_kw - self.recovery_kw) * self.recovery_kw < 0:
             power_kw, cause = self.recovery_kw, self.recovery_cause

@@ -294,14 +294,12 @@ class Ledger:
                 served_s *= delivered_ratio(storage, quarter.asked.get(name, Flow()), moved[name])
                 slot.served_s[name] = slot.served_s.get(name, 0.0) + served_s
             slot.transfer_kwh += shared.transfer_kwh
-        if not slot.quarters:
+        rented_kwh = {name: self._stored_kwh[name] for name in partition.rented}
+        market_kwh = self._stored_kwh[MARKET]
+        if not slot.quarters and market_kwh > partition.market_room_kwh(sum(rented_kwh.values())):
             # With no readings nothing is shared out, but the market's share may still have shrunk.
-            stored_kwh = self._stored_kwh
-            room_kwh = partition.market_room_kwh(sum(stored_kwh[n] for n in partition.rented))
-            if (over_kwh := stored_kwh[MARKET] - room_kwh) > 0:
-                owner_kwh = stored_kwh[OWNER] + over_kwh
-                self._stored_kwh = {**stored_kwh, MARKET: room_kwh, OWNER: owner_kwh}
-                slot.transfer_kwh -= over_kwh
+            self._stored_kwh = partition.with_unrented(rented_kwh, sum(self._stored_kwh.values()))
+            slot.transfer_kwh = self._stored_kwh[MARKET] - market_kwh
         return slot
 
     def _slot_record(

@@ -10,7 +10,7 @@ from service.domain.storage import Storage
 from service.operation.ledger.balances import Balances
 from service.operation.sharing import fit, within_own_limits_kw
 
-_ROUNDING_KW = 0.002
+ROUNDING_KW = 0.002
 """A setpoint is cut to whole watts."""
 
 
@@ -39,7 +39,7 @@ def allowed_kw(
 def within_power_kw(rented_kw: Mapping[str, float], whole: Storage) -> dict[str, float]:
     """The communities' asks, cut only so far that their sum alone fits the battery's power."""
     total_kw = sum(rented_kw.values())
-    fitting_kw = min(max(total_kw, -whole.max_discharge_kw), whole.max_charge_kw)
+    fitting_kw = whole.within_power_kw(total_kw)
     return dict(rented_kw) if fitting_kw == total_kw else fit(rented_kw, fitting_kw)
 
 
@@ -94,7 +94,7 @@ def backed_kw(
     rented_kw: Mapping[str, float], floor: Floor, power_kw: float, whole: Storage
 ) -> dict[str, float]:
     """A last resort, if the battery cannot reach the floor: no share stores what is not there."""
-    if power_kw >= floor.energy_kw - _ROUNDING_KW:
+    if power_kw >= floor.energy_kw - ROUNDING_KW:
         return dict(rented_kw)
     short_kwh = whole.stored_change_kwh(floor.energy_kw, 1) - whole.stored_change_kwh(power_kw, 1)
     return fit(rented_kw, sum(rented_kw.values()) - whole.power_for_kw(short_kwh, 1))

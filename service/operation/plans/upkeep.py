@@ -8,7 +8,8 @@ from service.operation.ledger.balances import Balances
 from service.operation.plans.planner import SharePlan
 from service.planning.checker import violations
 
-_TRACKING_SLACK = 0.01
+TRACKING_SLACK = 0.01
+"""Of the capacity. No real battery tracks a plan or a position to the kWh."""
 _DRIFT_TO_REPLAN = 0.05
 """Of a share's capacity: a day's plan that the charge has left by this much is solved again."""
 
@@ -32,8 +33,8 @@ def still_passes(site: Site, name: str, made: SharePlan, balances: Balances, now
     if name == MARKET and balances.partition.pooled:
         storage, stored_kwh = balances.partition.whole, balances.battery_kwh
         power_kw = power_kw - made.surplus_kw
-    # No real battery tracks a plan to the kWh, and the guard takes care of the last few.
-    slack_kwh = _TRACKING_SLACK * storage.capacity_kwh
+    # The guard takes care of the last few kWh.
+    slack_kwh = TRACKING_SLACK * storage.capacity_kwh
     return not violations(
         site.calendar.slots(int(now_s), int(made.plan.slots.edges_s[-1])),
         power_kw[made.index_at(now_s) :],

@@ -69,18 +69,18 @@ class BatterySensor:
         self.last_level_kwh, self.level_kwh = saved.last_level_kwh, dict(saved.level_kwh)
         """The stored energy, as late in each open quarter-hour as it is known."""
         self._battery = battery
-        missed_kwh = saved.standstill.uncounted_kwh - self.signals.obedience.uncounted_kwh
+        missed_kwh = saved.standstill.uncounted_kwh - self.signals.standstill.uncounted_kwh
         self._throughput = Throughput(site, missed_kwh, saved.standstill.day_end_s)
 
     def saved(self) -> SavedSensing:
         """The battery's part. What was missed today is saved with what a standstill may hide."""
-        obedience, throughput = self.signals.obedience, self._throughput
-        uncounted_kwh = obedience.uncounted_kwh + throughput.missed_kwh
+        standstill, throughput = self.signals.standstill, self._throughput
+        uncounted_kwh = standstill.uncounted_kwh + throughput.missed_kwh
         return SavedSensing(
             tally=self.tally.saved(),
             charge=self.signals.charge.saved(),
             standstill=replace(
-                obedience.saved(), uncounted_kwh=uncounted_kwh, day_end_s=throughput.day_end_s
+                standstill.saved(), uncounted_kwh=uncounted_kwh, day_end_s=throughput.day_end_s
             ),
             level_kwh=dict(self.level_kwh),
             last_level_kwh=self.last_level_kwh,

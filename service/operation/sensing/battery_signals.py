@@ -16,6 +16,7 @@ from service.operation.sensing.obedience import (
     standby_kw,
     within,
 )
+from service.operation.sensing.standstill import WORTH_MARKING_S, Standstill
 from service.operation.sensing.stream import believable_health
 from service.operation.sensing.tally import Gap, Sample, Tally
 from service.operation.sensing.throughput import Stretch
@@ -28,8 +29,6 @@ _ROUNDING = 2e-6
 """Of the capacity."""
 _LONGEST_COUNT_S = 600.0
 """Across a longer gap, only registers can say where the charge should be."""
-_NO_ROOM_PERCENT, _WORTH_MARKING_S = 0.25, 120.0
-_OVERDUE_S = 900.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +46,8 @@ class BatterySignals:
     def __init__(self, site: Site, tally: Tally, saved: SavedSensing) -> None:
         self.tally, self.health = tally, saved.health
         self.charge = Charge(site.battery, saved.charge)
-        self.obedience = Obedience(site, saved.standstill)
+        self.standstill = Standstill(site, saved.standstill)
+        self._obedience = Obedience(site.battery)
         self.doubt, self.troubles = Doubt(), dict[Trouble, str]()
         self.halt: str | None = None
         self._jumped_in_gap = False
@@ -59,12 +59,12 @@ class BatterySignals:
 
         None if the reading must wait for a second that agrees.
         """
-        tally, charge, obedience, time_s = self.tally, self.charge, self.obedience, reading.time_s
+        tally, charge, standstill, time_s = self.tally, self.charge, self.standstill, reading.time_s
         since_s = min(tally.last.time_s, time_s) if tally.last else time_s
         told = trail.commanded(since_s, time_s) if trail.began_s <= since_s else None
         registers = reading.charged_kwh, reading.discharged_kwh
         sample = Sample(time_s, reading.power_kw, *registers)
-        before, held, unanswered_kwh = tally.last, tally.held_kwh, obedience.uncounted_kwh
+        before, held, unanswered_kwh = tally.last, tally.held_kwh, standstill.uncounted_kwh
         moved_kwh = abs(reading.soc_percent - charge.read) * self._point_kwh
         if before and held is not None:
             move, counted = self._move_in_gap(reading, sample, since_s, told), Flow()
@@ -77,13 +77,19 @@ class BatterySignals:
             gap, (move, counted) = None, self._count(reading, sample, since_s, told, trail)
         self.health = believable_health(reading.soh_percent, self.health)
         first_percent, had_halt = None if charge.confirmed else charge.percent, self.halt
-        move.unseen, was_frozen = self._unseen_percent(told), obedience.frozen
-        still = obedience.stands_still(reading, trail, told, counted, time_s - since_s)
-        if was_frozen and not still:
-            tally.witnesses.acquit()
+        move.unseen = standstill.unseen_percent(self._point_kwh, told)
+        if still := not standstill.ends_with(reading):
+            seconds, tapering = time_s - since_s, self._obedience.tapering
+            standstill.go_on(
+                reading, trail, told=told, counted=counted, seconds=seconds, tapering=tapering
+            )
+        else:
+            if standstill.frozen:
+                tally.witnesses.acquit()
+            standstill.end(reading)
         jumped = charge.see(reading, move, self._calendar.slot_start_s(time_s))
         believed = self._believed(reading)
-        obedience.follow(believed, trail, excused=tally.witnesses.doubts_power)
+        self._obedience.follow(believed, trail, excused=tally.witnesses.doubts_power)
         self._weigh(reading, still=still)
         proven = charge.proven_percent
         worn = () if proven is None else (first_percent, proven)
@@ -109,12 +115,11 @@ class BatterySignals:
 
     def may_have_frozen_before(self, end_s: int, now_s: float) -> bool:
         """Whether readings have stood still since before then, though the battery had to move."""
-        obedience = self.obedience
         return (
-            obedience.told != Flow()
-            and not obedience.tapering
-            and self.tally.counted_until_s - obedience.still_s < end_s
-            and now_s < end_s + 2 * _WORTH_MARKING_S
+            self.standstill.was_told_to_move
+            and not self._obedience.tapering
+            and self.tally.counted_until_s - self.standstill.still_s < end_s
+            and now_s < end_s + 2 * WORTH_MARKING_S
             and not self.tally.doubt(0, end_s)
         )
 
@@ -134,6 +139,7 @@ class BatterySignals:
         trail: SetpointTrail,
     ) -> tuple[Move, Flow]:
         tally, charge, hours = self.tally, self.charge, (sample.time_s - since_s) / HOUR_S
+        standstill, changed = self.standstill, self.standstill.ends_with(reading)
         powers_kw = (tally.last or sample).power_kw, sample.power_kw
         moves = [self._points(Flow.of(kw * hours)) for kw in powers_kw]
         moves += [] if told is None else [self._points(told)]
@@ -147,26 +153,30 @@ class BatterySignals:
             told=told and within(told, derated_kw(reading), sample.time_s - since_s),
             charge_kwh=None if leapt else seen * self._point_kwh,
             charge_step_kwh=charge.step * self._point_kwh,
-            thaws=bool(powers_kw[0] and self.obedience.still_s) and self.obedience.changes(reading),
-            unanswered_kwh=self.obedience.uncounted_kwh / self._battery.charge_efficiency,
+            thaws=bool(powers_kw[0] and standstill.still_s) and changed,
+            unanswered_kwh=standstill.uncounted_kwh / self._battery.charge_efficiency,
         )
         doubted_power = tally.witnesses.doubts_power and abs(powers_kw[0]) > self._standby_kw
         tally.add(sample, evidence)
         self._unheard_percent = 0.0 if tally.last is sample or leapt else seen
         flow, witnesses = tally.latest, tally.witnesses
         beyond = abs(self._points(flow)) - max(map(abs, moves))
-        if beyond > 0 and told is not None and self.obedience.uncounted_kwh:
+        if beyond > 0 and told is not None and standstill.uncounted_kwh:
             # An earlier setpoint that came late can run the battery between two idle readings.
             valid = trail.at_most(since_s, sample.time_s, self._battery.power_kw)
             late = Flow(valid.in_kwh, 0.0) if flow.net_kwh > 0 else Flow(0.0, valid.out_kwh)
             beyond = min(beyond, abs(self._points(flow)) - abs(self._points(late)))
-        if witnesses.just_disputed and self._stands_though_told(reading):
-            tally.mark(since_s - self.obedience.still_s, "frozen")
+        catches_up = changed and standstill.is_caught_up(
+            beyond * self._point_kwh, witnesses.rounding_kwh, doubted_power=doubted_power
+        )
+        if witnesses.just_disputed and not changed and standstill.was_told_to_move:
+            # The charge at rest sides with the registers only because both may have frozen.
+            tally.mark(since_s - standstill.still_s, "frozen")
         elif witnesses.just_disputed and witnesses.believed != "registers":
             tally.mark(since_s, "power" if witnesses.doubts_power else "registers")
         elif astray_s := witnesses.registers_astray_s:
             tally.mark(sample.time_s - astray_s, "registers")
-        elif flow.net_kwh and self._catches_up(reading, beyond, doubted_power=doubted_power):
+        elif flow.net_kwh and catches_up:
             tally.mark(since_s, "frozen")
         elif witnesses.let_down and told is not None:
             tally.mark(since_s, "registers")
@@ -176,21 +186,6 @@ class BatterySignals:
         counted = 0.0 if standby else self._points(flow)
         least, most = min(counted, *moves), max(counted, *moves)
         return Move(counted, least, most, resting and told is not None, witnesses.undecided), flow
-
-    def _stands_though_told(self, reading: BatteryReading) -> bool:
-        """Then the charge at rest sides with the registers only because both may have frozen."""
-        return not self.obedience.changes(reading) and self.obedience.told != Flow()
-
-    def _catches_up(self, reading: BatteryReading, beyond: float, *, doubted_power: bool) -> bool:
-        """Whether readings that stood still have now brought the energy of an earlier time."""
-        obedience = self.obedience
-        if not obedience.changes(reading):
-            return False
-        if doubted_power and obedience.still_s >= _WORTH_MARKING_S:
-            return True
-        owed = obedience.uncounted_kwh / self._point_kwh
-        rounding = self.tally.witnesses.rounding_kwh / self._point_kwh
-        return owed > rounding and beyond > rounding + owed / 4
 
     def _move_in_gap(
         self, reading: BatteryReading, sample: Sample, since_s: float, told: Flow | None
@@ -231,85 +226,55 @@ class BatterySignals:
             return reading
         return replace(reading, soc_percent=min(max(percent, 0.0), 100.0), power_kw=power_kw)
 
-    def _unseen_percent(self, more: Flow | None = None) -> tuple[float, float] | None:
-        """Where the setpoints may have taken the charge since the readings last changed."""
-        told = self.obedience.told
-        if not (told.in_kwh or told.out_kwh):
-            return None
-        told, from_percent = told + (more or Flow()), self.obedience.from_percent
-        return (
-            from_percent + self._points(Flow(0.0, told.out_kwh)),
-            from_percent + self._points(Flow(told.in_kwh, 0.0)),
-        )
-
     def _weigh(self, reading: BatteryReading, *, still: bool) -> None:
         """Work out the doubt, the troubles and whether to halt, as they stand after a reading."""
-        battery, charge, obedience, time_s = (
-            self._battery,
-            self.charge,
-            self.obedience,
-            reading.time_s,
-        )
+        battery, charge, standstill = self._battery, self.charge, self.standstill
         percent, (low, high) = charge.percent or 0.0, charge.bounds()
         floor, ceiling, self.halt = battery.min_soc_percent, battery.max_soc_percent, None
-        if charge.is_resting(time_s):
+        if charge.is_resting(reading.time_s):
             self.halt = "the charge that the battery reports is not believed"
         self._jumped_in_gap = self._jumped_in_gap and charge.holds_jump
         if self._jumped_in_gap:
             self.halt = "the charge has jumped while no readings came, and waits for a second"
         if not still:
-            obedience.from_percent = percent
-        elif unseen := self._unseen_percent():
+            standstill.from_percent = percent
+        elif unseen := standstill.unseen_percent(self._point_kwh):
             low, high = min(low, unseen[0]), max(high, unseen[1])
-            if self._has_frozen(reading, unseen):
-                obedience.try_now_and_then(time_s, -1 if sum(unseen) > floor + ceiling else 1)
+            self._judge_standstill(reading, unseen)
+            if standstill.frozen:
                 low, high = min(low, floor), max(high, ceiling)
-                self.halt = None if obedience.trial_kw else "the battery's readings have frozen"
+                self.halt = None if standstill.trial_kw else "the battery's readings have frozen"
         uncounted_kwh = self.tally.witnesses.uncounted_kwh / battery.discharge_efficiency
         self.doubt = Doubt(
             below_kwh=(percent - low) * self._point_kwh,
             above_kwh=(high - percent) * self._point_kwh,
             jitter_kwh=(charge.below * self._point_kwh, charge.above * self._point_kwh),
-            throughput_kwh=uncounted_kwh + obedience.uncounted_kwh,
-            trial_kw=obedience.trial_kw,
+            throughput_kwh=uncounted_kwh + standstill.uncounted_kwh,
+            trial_kw=standstill.trial_kw,
         )
-        self.troubles = self._in_words(time_s)
+        self.troubles = self._in_words(reading.time_s)
 
-    def _has_frozen(self, reading: BatteryReading, unseen: tuple[float, float]) -> bool:
-        """A battery that gets no setpoints looks the same, unless it says which it has had."""
-        battery, charge, obedience = self._battery, self.charge, self.obedience
-        if obedience.tapering and not obedience.frozen and not charge.problem:
-            return False
-        (low, high), from_percent = unseen, obedience.from_percent
-        unanswered = obedience.uncounted_kwh / self._point_kwh
-        at_rest = (
-            obedience.ignored_s >= _WORTH_MARKING_S and abs(reading.power_kw) <= self._standby_kw
-        )
-        no_room = (
-            high >= max(battery.max_soc_percent - _NO_ROOM_PERCENT, from_percent + charge.step)
-        ) or low <= min(battery.min_soc_percent + _NO_ROOM_PERCENT, from_percent - charge.step)
-        frozen = obedience.frozen or (no_room and unanswered >= charge.step)
-        frozen = frozen or (at_rest and high - low >= charge.telling)
-        frozen = frozen or (bool(charge.problem) and high - low >= 2 * charge.step)
-        if (frozen and charge.problem) or self._registers_are_overdue(reading):
-            self.tally.mark(reading.time_s - obedience.still_s, "frozen")
-        elif obedience.ignored_s >= _WORTH_MARKING_S:
-            self.tally.mark(reading.time_s - obedience.ignored_s, "frozen")
-        return frozen
-
-    def _registers_are_overdue(self, reading: BatteryReading) -> bool:
-        """A trickle is too small to dispute, but in the end it must move a register."""
-        witnesses, still_s = self.tally.witnesses, self.obedience.still_s
-        owed_kwh = abs(reading.power_kw) * still_s / HOUR_S
-        step_kwh = max(1.0, witnesses.rounding_kwh)
-        return witnesses.has_registers and still_s >= _OVERDUE_S and owed_kwh > step_kwh
+    def _judge_standstill(self, reading: BatteryReading, unseen: tuple[float, float]) -> None:
+        battery, charge, standstill = self._battery, self.charge, self.standstill
+        if self._obedience.tapering and not standstill.frozen and not charge.problem:
+            return
+        if standstill.is_a_freeze(reading.power_kw, unseen, charge, self._point_kwh):
+            nearer_full = sum(unseen) > battery.min_soc_percent + battery.max_soc_percent
+            standstill.try_now_and_then(reading.time_s, -1 if nearer_full else 1)
+        if doubted_s := standstill.doubted_s(reading.power_kw, charge, self.tally.witnesses):
+            self.tally.mark(reading.time_s - doubted_s, "frozen")
 
     def _in_words(self, time_s: float) -> dict[Trouble, str]:
-        charge, obedience, dispute = self.charge, self.obedience, self.tally.witnesses.dispute
-        troubles = {Trouble.NOT_FOLLOWING: obedience.problem} if obedience.problem else {}
-        if obedience.frozen:
+        charge, disobeys, dispute = (
+            self.charge,
+            self._obedience.problem,
+            self.tally.witnesses.dispute,
+        )
+        troubles = {Trouble.NOT_FOLLOWING: disobeys} if disobeys else {}
+        if self.standstill.frozen:
+            since = iso(time_s - self.standstill.still_s)
             troubles[Trouble.TELEMETRY_FROZEN] = (
-                f"The battery's readings have not changed since {iso(time_s - obedience.still_s)}, "
+                f"The battery's readings have not changed since {since}, "
                 "though it was told to move. It idles, with a brief trial every ten minutes."
             )
         elif dispute and dispute.believed == "power":

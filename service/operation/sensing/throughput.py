@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from service.domain.series import HOUR_S
 from service.domain.site import Site
 from service.operation.flow import Flow
-from service.operation.sensing.obedience import LONGEST_DAY_S, standby_kw
+from service.operation.sensing.obedience import standby_kw
 from service.operation.sensing.register import REGISTER_LAG_S
+from service.operation.sensing.standstill import LONGEST_DAY_S
 from service.operation.sensing.tally import Sample
 from service.operation.sensing.witnesses import AGREE_WITHIN
 from service.operation.setpoint import SetpointTrail

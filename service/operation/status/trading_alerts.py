@@ -6,10 +6,9 @@ from service.domain.site import Site
 from service.operation.plans.bids import NO_PRICES
 from service.operation.plans.schedule import Schedule
 from service.operation.plans.trading import Traded
+from service.operation.plans.upkeep import TRACKING_SLACK
 
 _PRICES_WITHIN_S = 3 * HOUR_S
-_TRACKING_SLACK = 0.01
-"""Of the capacity. No real battery delivers a day's position to the kWh."""
 
 
 def no_position(traded: Traded, now_s: float) -> str | None:
@@ -41,7 +40,7 @@ def out_of_reach(site: Site, traded: Traded, schedule: Schedule | None) -> str |
         return None
     short = [slot for slot in schedule.slots if slot.undelivered_kwh]
     short_kwh = sum(slot.undelivered_kwh for slot in short)
-    if short_kwh <= _TRACKING_SLACK * site.battery.usable_kwh():
+    if short_kwh <= TRACKING_SLACK * site.battery.usable_kwh():
         return None
     worst = max(short, key=lambda slot: slot.undelivered_kwh)
     return (
