@@ -51,6 +51,12 @@ class SavedStandstill:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SavedThroughput:
+    missed_kwh: float = 0.0
+    day_end_s: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
 class SavedTally:
     by_quarter: dict[int, tuple[SavedFlow, float]] = field(default_factory=dict)
     """Each with the seconds that are known."""
@@ -78,6 +84,7 @@ class SavedSensing:
     tally: SavedTally = field(default_factory=SavedTally)
     charge: SavedCharge = field(default_factory=SavedCharge)
     standstill: SavedStandstill = field(default_factory=SavedStandstill)
+    throughput: SavedThroughput = field(default_factory=SavedThroughput)
     level_kwh: dict[int, float] = field(default_factory=dict)
     last_level_kwh: float | None = None
     health: float = 1.0

@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 
 from service.operation.control.guard import Limit
@@ -35,8 +37,11 @@ def test_a_failure_names_the_command_that_replays_it(tmp_path, monkeypatch):
 
 
 @pytest.mark.long
-def test_a_year_of_faults_keeps_the_invariants_in_flat_memory(tmp_path):
+def test_a_year_of_faults_keeps_the_invariants_in_flat_memory(tmp_path, monkeypatch):
+    # To standard error, as the daemon logs. Pytest's handlers keep every record in memory.
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler()])
     outcome = Simulation(tmp_path, seed=1, days=365).run()
+    print(outcome)
     assert outcome.faults.total() >= 1000
     assert outcome.day_lengths_in_slots == [46, 48, 50]
     (_, first_mb, first_blocks), (_, last_mb, last_blocks) = outcome.memory[0], outcome.memory[-1]

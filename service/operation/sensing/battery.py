@@ -1,7 +1,7 @@
 """The battery's readings, as far as they are believed, counted into energy and charge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from service.domain.site import Battery, Site
 from service.operation.events import BatteryReading, Now
@@ -69,19 +69,15 @@ class BatterySensor:
         self.last_level_kwh, self.level_kwh = saved.last_level_kwh, dict(saved.level_kwh)
         """The stored energy, as late in each open quarter-hour as it is known."""
         self._battery = battery
-        missed_kwh = saved.standstill.uncounted_kwh - self.signals.standstill.uncounted_kwh
-        self._throughput = Throughput(site, missed_kwh, saved.standstill.day_end_s)
+        self._throughput = Throughput(site, saved.throughput)
 
     def saved(self) -> SavedSensing:
-        """The battery's part. What was missed today is saved with what a standstill may hide."""
-        standstill, throughput = self.signals.standstill, self._throughput
-        uncounted_kwh = standstill.uncounted_kwh + throughput.missed_kwh
+        """The battery's part."""
         return SavedSensing(
             tally=self.tally.saved(),
             charge=self.signals.charge.saved(),
-            standstill=replace(
-                standstill.saved(), uncounted_kwh=uncounted_kwh, day_end_s=throughput.day_end_s
-            ),
+            standstill=self.signals.standstill.saved(),
+            throughput=self._throughput.saved(),
             level_kwh=dict(self.level_kwh),
             last_level_kwh=self.last_level_kwh,
             health=self.signals.health,

@@ -265,11 +265,8 @@ class BatterySignals:
             self.tally.mark(reading.time_s - doubted_s, "frozen")
 
     def _in_words(self, time_s: float) -> dict[Trouble, str]:
-        charge, disobeys, dispute = (
-            self.charge,
-            self._obedience.problem,
-            self.tally.witnesses.dispute,
-        )
+        charge, dispute = self.charge, self.tally.witnesses.dispute
+        disobeys = self._obedience.problem
         troubles = {Trouble.NOT_FOLLOWING: disobeys} if disobeys else {}
         if self.standstill.frozen:
             since = iso(time_s - self.standstill.still_s)

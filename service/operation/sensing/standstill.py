@@ -28,7 +28,7 @@ class Standstill:
         self.still_s, self.frozen, self.trial_kw = saved.still_s, saved.frozen, 0.0
         self.from_percent, self._told = saved.from_percent, Flow(*saved.told)
         """Since the readings last changed. If they have frozen, all of it may have flowed."""
-        self.uncounted_kwh = min(saved.uncounted_kwh, self._told.throughput_kwh(site.battery))
+        self.uncounted_kwh = saved.uncounted_kwh
         """The throughput in that which was told today, and was not counted."""
         self._day_end_s = saved.day_end_s
         self._ignored_s = 0.0

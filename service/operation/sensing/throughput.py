@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from service.domain.series import HOUR_S
 from service.domain.site import Site
 from service.operation.flow import Flow
+from service.operation.saved import SavedThroughput
 from service.operation.sensing.obedience import standby_kw
 from service.operation.sensing.register import REGISTER_LAG_S
 from service.operation.sensing.standstill import LONGEST_DAY_S
@@ -56,12 +57,15 @@ class _Rise:
 
 
 class Throughput:
-    def __init__(self, site: Site, missed_kwh: float, day_end_s: int) -> None:
+    def __init__(self, site: Site, saved: SavedThroughput) -> None:
         self._battery, self._calendar = site.battery, site.calendar
-        self._standby_kw, self.day_end_s = standby_kw(site.battery), day_end_s
+        self._standby_kw, self._day_end_s = standby_kw(site.battery), saved.day_end_s
         self._followed = 1.0
         """The part of its setpoint that the last reading showed."""
-        self._settle(missed_kwh)
+        self._settle(saved.missed_kwh)
+
+    def saved(self) -> SavedThroughput:
+        return SavedThroughput(missed_kwh=self.missed_kwh, day_end_s=self._day_end_s)
 
     @property
     def missed_kwh(self) -> float:
@@ -70,8 +74,8 @@ class Throughput:
     def see(self, stretch: Stretch, gap_kwh: float, trail: SetpointTrail) -> None:
         """`gap_kwh` is the throughput that is counted for its gap, on the day that this ends."""
         time_s, step = stretch.after.time_s, _step(stretch.before, stretch.after)
-        if not 0 < self.day_end_s - time_s <= LONGEST_DAY_S:
-            self.day_end_s = self._calendar.day_end_s(time_s)
+        if not 0 < self._day_end_s - time_s <= LONGEST_DAY_S:
+            self._day_end_s = self._calendar.day_end_s(time_s)
             self._settle(self._missed_at_midnight_kwh(stretch, gap_kwh, trail))
         elif step is None:
             self._settle(self.missed_kwh)
