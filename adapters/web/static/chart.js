@@ -19,7 +19,7 @@ export function drawChart(story) {
   const width = byId("chart").clientWidth - LEFT_PX - RIGHT_PX;
   const x = (at) => LEFT_PX + (at / rows.length) * width;
   const labels = (className, list) =>
-    svg("svg", { class: className, height: 20 }, ...list.map(([at, text]) => svg("text", { x: x(at), y: 15 }, text)));
+    svg("svg", { class: className, height: 22 }, ...list.map(([at, text]) => svg("text", { x: x(at), y: 15 }, text)));
   fill(
     "panels",
     captions.length ? labels("captions", captions) : "",

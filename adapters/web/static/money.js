@@ -1,6 +1,6 @@
 // The money of the day or the month that is shown, and the links to its statements.
 
-import { byId, fact, fill, link, make } from "./dom.js";
+import { byId, fact, fill, link, make, small } from "./dom.js";
 import { amount, euros, longDay, monthName, number } from "./format.js";
 import { address, query } from "./place.js";
 
@@ -35,7 +35,7 @@ function sum(label, eur, note) {
 }
 
 const use = ({ charged_kwh, discharged_kwh, cycles }) =>
-  `${amount(charged_kwh, "kWh")} in, ${amount(discharged_kwh, "kWh")} out, ${number(cycles, 2)} cycles`;
+  `${amount(charged_kwh, "kWh")} in, ${amount(discharged_kwh, "kWh")} out, ${amount(cycles, "cycles", 2)}`;
 
 const ofOwner = ({ owner, battery }) => [
   line("Market profit", owner.market_profit_eur),
@@ -66,6 +66,6 @@ const ofCommunity = (own) => [
 
 function tenant({ name, savings_eur, adjustments_eur, rent_eur, rebate_eur, net_gain_eur }, statement) {
   const figures = [savings_eur + adjustments_eur, rent_eur - rebate_eur, net_gain_eur].map((eur) => number(eur, 2));
-  const cells = [[link(address({ share: name }), name)], ...figures.map((text) => [text]), statement];
+  const cells = [[link(address({ share: name }), name), small(...statement)], ...figures.map((text) => [text])];
   return make("tr", "", ...cells.map((parts) => make("td", "", ...parts)));
 }
