@@ -10,25 +10,30 @@ from tests.support.environment import shared
 FILES = ("prices", "demand", "generation", "demand-forecast", "generation-forecast")
 
 
-def week(tariff):
+def week(tariff, start="2023-10-23"):
     """Of the reference year, with the clocks going back on its last day."""
-    flags = ["--start", "2023-10-23", "--end", "2023-10-29", "--tariff", tariff, "--format", "json"]
+    flags = ["--start", start, "--end", "2023-10-29", "--tariff", tariff, "--format", "json"]
     for name in FILES:
         flags += [f"--{name}", shared(f"reference-year/{name.replace('-', '_')}.csv")]
     return flags
 
 
-def live_savings_eur(tariff, *flaws):
-    demo = stackwatt("demo", *week(tariff), "--speed", "max", "--port", 0, *flaws).json
+def live_savings_eur(*flags):
+    demo = stackwatt("demo", *flags, "--speed", "max", "--port", 0).json
     return next(each["earned_eur"] for each in demo["accounts"] if each["account"] == "polder")
 
 
 @pytest.mark.parametrize(
-    "tariff", ["dynamic:export", pytest.param("flat:0.4:0", marks=pytest.mark.long)]
+    ("tariff", "start"),
+    [
+        ("dynamic:export", "2023-10-28"),
+        pytest.param("dynamic:export", "2023-10-23", marks=pytest.mark.long),
+        pytest.param("flat:0.4:0", "2023-10-23", marks=pytest.mark.long),
+    ],
 )
-def test_a_week_through_the_broker_saves_what_the_backtest_does(tariff):
-    backtest_eur = stackwatt("backtest", "community", *week(tariff)).json["savings_eur"]
-    live_eur = live_savings_eur(tariff, "--data-dir", "kept")
+def test_days_through_the_broker_save_what_the_backtest_does(tariff, start):
+    backtest_eur = stackwatt("backtest", "community", *week(tariff, start)).json["savings_eur"]
+    live_eur = live_savings_eur(*week(tariff, start), "--data-dir", "kept")
     print(f"{tariff}: {live_eur:.2f} EUR live, against the backtest's {backtest_eur:.2f}")
     assert live_eur == pytest.approx(backtest_eur, rel=0.02)
     month = stackwatt(
@@ -44,7 +49,9 @@ def test_a_week_through_the_broker_saves_what_the_backtest_does(tariff):
 @pytest.mark.parametrize("tariff", ["dynamic:export", "flat:0.4:0"])
 def test_a_meter_that_flickers_and_reports_late_costs_part_of_the_savings(tariff):
     backtest_eur = stackwatt("backtest", "community", *week(tariff)).json["savings_eur"]
-    flawed_eur = live_savings_eur(tariff, "--meter-noise-percent", 20, "--meter-delay-s", 120)
+    flawed_eur = live_savings_eur(
+        *week(tariff), "--meter-noise-percent", 20, "--meter-delay-s", 120
+    )
     print(f"{tariff}: {flawed_eur:.2f} EUR, against the backtest's {backtest_eur:.2f}")
     assert 0.5 * backtest_eur < flawed_eur != pytest.approx(backtest_eur, abs=0.01)
 

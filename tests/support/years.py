@@ -48,9 +48,7 @@ def forecast_surplus_kw(history):
 
 def days_of(history, first, count):
     days = history.slots.days()[first : first + count]
-    part = slice(days[0].start, days[-1].stop)
-    columns = {k: v[part] for k, v in vars(history).items() if isinstance(v, np.ndarray)}
-    return replace(history, slots=history.slots[part], **columns)
+    return history[days[0].start : days[-1].stop]
 
 
 @cache

@@ -56,7 +56,12 @@ def opened(browser, **options):
             1,
             marks=pytest.mark.long,
         ),
-        ("compare --study=milp --strategy=lp", "For 280 kWh, the LP and the MILP", 4),
+        pytest.param(
+            "compare --study=milp --strategy=lp",
+            "For 280 kWh, the LP and the MILP",
+            4,
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_a_report_leads_with_its_answer_and_draws_with_no_network(browser, command, lead, plots):

@@ -40,18 +40,30 @@ def _live_through(rig, spell, *, registers):
         rig.start()
 
 
-# Shrinking would run the operator hundreds of times.
-@settings(max_examples=40, phases=[Phase.generate])
-@given(
+_RUNS = given(
     rented_kwh=st.sampled_from([(100, 40), (300, 100)]),
     soc_percent=st.floats(0, 100),
     registers=st.booleans(),
     pooled=st.booleans(),
     spells=st.lists(_SPELLS, min_size=3, max_size=8),
 )
-def test_the_ledger_adds_up_and_every_share_keeps_its_bounds(
-    rented_kwh, soc_percent, registers, pooled, spells
-):
+
+
+# Shrinking would run the operator hundreds of times.
+@settings(max_examples=12, phases=[Phase.generate])
+@_RUNS
+def test_the_ledger_adds_up_and_every_share_keeps_its_bounds(**run):
+    _adds_up(**run)
+
+
+@pytest.mark.long
+@settings(max_examples=100, phases=[Phase.generate])
+@_RUNS
+def test_the_same_in_many_more_runs(**run):
+    _adds_up(**run)
+
+
+def _adds_up(rented_kwh, soc_percent, registers, pooled, spells):
     """The second pair of shares rents the whole battery, and more than that once it fades."""
     with tempfile.TemporaryDirectory() as folder:
         rig = Rig(

@@ -34,7 +34,11 @@ def test_the_days_have_46_to_50_slots():
 
 
 @pytest.mark.parametrize(
-    ("column", "binaries"), [("market_lp_profit_eur", False), ("market_milp_profit_eur", True)]
+    ("column", "binaries"),
+    [
+        ("market_lp_profit_eur", False),
+        pytest.param("market_milp_profit_eur", True, marks=pytest.mark.long),
+    ],
 )
 def test_the_market_optima_match(column, binaries):
     assert [
