@@ -6,7 +6,7 @@ from enum import StrEnum
 from adapters.files import columns, stated
 from adapters.files import vocabulary as word
 from adapters.files.clock import Clock
-from adapters.files.names import is_unit, power_unit, price_unit, says, words
+from adapters.files.names import is_a_price, is_unit, power_unit, says, words
 from adapters.files.numbers import is_negative
 from adapters.files.patterns import draws_steadily, goes_on_beside, only_by_day, take_turns
 from adapters.files.table import Table
@@ -170,7 +170,7 @@ def columns_of(
     others |= set(imports if flow == Flow.GENERATION else exports)
     found = found or [column for column in candidates if column not in others]
     parts = without_totals(table, _filled(table, found) or found)
-    is_single = len(_filled(table, found) or found) == 1 and not price_unit(table.names[found[0]])
+    is_single = len(_filled(table, found) or found) == 1 and not is_a_price(table.names[found[0]])
     is_gas = flow != Flow.GENERATION and columns.saying(table, found, word.NOT_ELECTRICITY)
     is_half = (
         is_meter

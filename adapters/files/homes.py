@@ -1,8 +1,11 @@
 """A table of homes' readings, each home apart."""
 
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from adapters.files import columns
@@ -16,7 +19,9 @@ from adapters.files.power import columns_kw
 from adapters.files.table import Table, read_table
 from service.domain.series import Series
 
-_KIND = rf"({word.DEMAND}|{word.GENERATION}|{word.IMPORT}|{word.EXPORT})|({word.TARIFF})( \d)?$"
+_FLOW = f"{word.DEMAND}|{word.GENERATION}|{word.IMPORT}|{word.EXPORT}"
+_TARIFF = rf"({word.TARIFF})( \d)?$"
+_JOINS_SHOWN = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,21 +32,31 @@ class Homes:
     warnings: tuple[str, ...]
 
 
-def read_homes(path: Path, hints: Hints, unit: PowerUnit | None) -> Homes:
+def read_homes(
+    path: Path, hints: Hints, unit: PowerUnit | None, members: Collection[str] = ()
+) -> Homes:
     """From a column for each home, or a row for each home and time.
 
     A home's exports or generation, in a column or in rows of their own, are taken off its demand.
+    A column that is named in `members` is a home of its own, whatever its name sounds like.
     """
     table = read_table(path, hints)
     clock = read_clock(table, by_home=True)
-    found = energy_columns(table, clock)
-    if left := [c for c in columns.value_columns(table, clock) if c not in found]:
-        table.warn(f"not read as homes, by their names: {columns.listed(table, left, 5)}")
-    found = without_totals(table, found)
+    names = {c: _name(table, c) for c in columns.value_columns(table, clock)}
+    listed = set(map(plain, members))
+    found = without_totals(table, energy_columns(table, clock))
+    # In a table with rows, the readings of a listed home may stand beside its costs or its gas.
+    lost = listed - {plain(names[c]) for c in found}
+    found = [c for c in names if c in found or plain(names[c]) in lost]
+    if left := [c for c in without_totals(table, list(names)) if c not in found]:
+        table.warn(
+            f"not read as homes, by their names: {columns.listed(table, left, 5)}. If one is a "
+            "home, list it in --members"
+        )
     for column in [column for column in found if not table.sample(column, 2000)][: len(found) - 1]:
         table.warn(f"{table.names[column]!r} has no values, and was left out")
         found.remove(column)
-    groups = _by_home(table, found)
+    groups = _by_home(table, {c: names[c] for c in found}, listed)
     given = [c for own in groups.values() if len(own) > 1 for c in ways(table, own)[1]]
     for home, own in groups.items():
         table.homes |= dict.fromkeys(own, home)
@@ -57,32 +72,63 @@ def read_homes(path: Path, hints: Hints, unit: PowerUnit | None) -> Homes:
     if not net_kw:
         raise table.fault("there are no values")
     account = f"{path}: {len(net_kw):,} homes in {units} ({'; '.join(table.notes)})."
+    if joined := [(home, own) for home, own in groups.items() if len(own) > 1]:
+        shown = (f"{home!r} of {columns.listed(table, own, 4)}" for home, own in joined)
+        account += f" Homes made of several columns, {len(joined):,} in all: "
+        account += "; ".join(islice(shown, _JOINS_SHOWN)) + "."
     return Homes(net_kw=net_kw, account=account, warnings=tuple(table.warnings))
 
 
-def _by_home(table: Table, found: list[int]) -> dict[str, list[int]]:
+def plain(name: str) -> str:
+    """Two programs may store the same accents and spaces differently."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def _name(table: Table, column: int) -> str:
+    name = table.names[column]
+    if column not in table.homes:
+        return _without_unit(name)
+    # Its label is its name, whatever the column of labels is called.
+    tails = (f" {table.names[old]}" for old in table.spent)
+    return table.homes[column] or min(map(name.removesuffix, tails), key=len)
+
+
+def _by_home(table: Table, names: dict[int, str], listed: set[str]) -> dict[str, list[int]]:
     """Words such as `import` leave a name only where that brings a home's columns together."""
-    names = {c: table.homes.get(c) or _without(table.names[c], "$^") for c in found}
-    for column in found:
-        if column in table.homes and not table.homes[column]:
-            # Its label is its name, whatever the column of labels is called.
-            tails = (f" {table.names[old]}" for old in table.spent)
-            names[column] = min(map(table.names[column].removesuffix, tails), key=len)
-    stems = {c: table.homes.get(c) or _without(name, _KIND) for c, name in names.items()}
+    stems = {
+        c: table.homes.get(c) or (name if plain(name) in listed else _without_kind(name))
+        for c, name in names.items()
+    }
     groups: dict[str, list[int]] = {}
     counts = Counter(stems.values())
-    for column in found:
+    for column, name in names.items():
         is_shared = stems[column] and counts[stems[column]] > 1
-        groups.setdefault(stems[column] if is_shared else names[column], []).append(column)
+        groups.setdefault(stems[column] if is_shared else name, []).append(column)
     return groups
 
 
-def _without(name: str, pattern: str) -> str:
-    """The name without its unit, and without the words that fit the pattern."""
-    parts = re.findall(r"([ _]*)([^ _]+)", name)
-    kept = (gap + part for gap, part in parts if not (_is_power(part) or says(part, pattern)))
-    return "".join(kept).strip(" _") or name * (pattern != _KIND)
+def _parts(name: str) -> list[str]:
+    """Each word, with the gap before it."""
+    return re.findall(r"[ _]*[^ _]+", name)
 
 
-def _is_power(part: str) -> bool:
-    return is_unit(part) and (len(part) > 1 or part == "W")
+def _without_unit(name: str) -> str:
+    """A lone letter is part of the name, as in `Flat C` or `W. Bos`, but for a W at the end."""
+    parts = _parts(name)
+    kept = (
+        part
+        for index, part in enumerate(parts, 1)
+        if not is_unit(part)
+        or (re.fullmatch(r"[ _]*\w[.,]?", part) and (index, part[1:]) != (len(parts), "W"))
+    )
+    return "".join(kept).strip(" _") or name
+
+
+def _without_kind(name: str) -> str:
+    """A name may well begin as a tariff does: `High Street 1` is not `Low Street 1`."""
+    parts = _parts(_without_unit(name))
+    is_kind = [says(part, f"{_FLOW}|{_TARIFF}") for part in parts]
+    if parts and not any(says(part, _FLOW) for part in parts) and not says(parts[0], r"[hn]?t\b"):
+        is_kind[0] = False
+    kept = (part for part, leaves in zip(parts, is_kind, strict=True) if not leaves)
+    return "".join(kept).strip(" _")

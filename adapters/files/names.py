@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from adapters.files.hints import PowerUnit, PriceUnit, WindUnit
+from adapters.files.vocabulary import MONEY
 
 _SYMBOLS = {"€": " eur ", "%": " percent ", "/": " per ", "£": " gbp ", "$": " usd ", "°": " "}
 _PRICE_UNITS = {
@@ -46,16 +47,26 @@ def is_unit(cell: str) -> bool:
 
 def power_unit(name: str) -> PowerUnit | None:
     text = re.sub(r"\b([km]) (?=wh?\b)|\b([km]?w) (?=h\b)", r"\1\2", words(name))
-    found = set(re.findall(r"(?<!per )\b([km]?w(?:h|atts?)?)\b(?! per m)", text))
+    units = re.findall(r"(?<!per )\b([km]?w(?:h|atts?)?)\b(?! per m)", text)
+    # In `Flat W (kWh)` the W is part of the name.
+    found = set(units if re.search(r"[(\[]W", name) else filter("w".__ne__, units[:-1]))
+    found.update(units[-1:])
     # Is `VerbruikWh` in kWh or Wh, and `kW/h` power or energy?
     in_doubt = re.search(r"[a-z]kW", name) or re.search(r"w per h\b", text)
-    if len(found) != 1 or in_doubt or price_unit(name):
+    if len(found) != 1 or in_doubt or is_a_price(name):
         return None
     return PowerUnit(re.sub("atts?", "", found.pop()))
 
 
 def price_unit(name: str) -> PriceUnit | None:
     return next((unit for unit, form in _PRICE_UNITS.items() if says(name, form)), None)
+
+
+def is_a_price(name: str) -> bool:
+    """`Flat C (kWh)` and `Mill Ct (kWh)` could be read as cents, but nothing else says money."""
+    may_be_a_name = says(name, "c kwh") or re.search(r"\w Ct\.? \W?kWh", name)
+    says_money = says(name, rf"{MONEY}|tari|rate\b|spot|epex")
+    return bool(price_unit(name)) and (says_money or not may_be_a_name)
 
 
 def wind_unit(name: str) -> WindUnit | None:

@@ -1,13 +1,12 @@
 """From a table of homes' readings, and a list of members, to each home on a study's slots."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from adapters.files.homes import Homes, read_homes
+from adapters.files.homes import Homes, plain, read_homes
 from adapters.files.members import Stated, read_members
 from adapters.flags.files import InputFlags
 from adapters.inputs.support import hints_from, span_s
@@ -97,10 +96,10 @@ class Roll:
 def read_roll(homes: Path, members: Path | None, inputs: InputFlags, calendar: Calendar) -> Roll:
     hints = hints_from(inputs, calendar, None, inputs.demand_time_label, "--demand-", of="demand")
     stated = read_members(members, hints) if members else {}
-    read = read_homes(homes, hints, inputs.demand_unit)
-    spelled = {_plain(name): name for name in read.net_kw}
+    read = read_homes(homes, hints, inputs.demand_unit, stated)
+    spelled = {plain(name): name for name in read.net_kw}
     stated = {
-        name if name in read.net_kw else spelled.get(_plain(name), name): each
+        name if name in read.net_kw else spelled.get(plain(name), name): each
         for name, each in stated.items()
     }
     if strangers := [repr(name[:60]) for name in stated if name not in read.net_kw]:
@@ -112,11 +111,6 @@ def read_roll(homes: Path, members: Path | None, inputs: InputFlags, calendar: C
     if has_parts and (missing := [repr(name[:60]) for name in read.net_kw if name not in stated]):
         raise InputError(f"{members}: no part is stated for {some(missing)}")
     return Roll(path=homes, homes=read, stated=stated)
-
-
-def _plain(name: str) -> str:
-    """Two programs may store the same accents and spaces differently."""
-    return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def some(names: Sequence[str]) -> str:

@@ -91,6 +91,9 @@ def _of_study(
     capacity_kwh = first_given(asked.capacity_kwh, terms.capacity_kwh)
     strategy = first_given(asked.strategy, terms.strategy)
     rate = first_given(asked.rent_eur_per_kwh_year, terms.rent_eur_per_kwh_year)
+    if not rate and asked.rent_eur_per_kwh_year is None:
+        unset = f"the settings give {terms.name} no rent: give it with --rent-eur-per-kwh-year"
+        case = with_warnings(case, [unset])
     return SplitStudy(
         name=terms.name,
         community=Membership(

@@ -46,7 +46,8 @@ def split_report(
         needs_supplier=not month,
         of_ledger=bool(month),
         lead=f"From {span(case.dates[0], case.dates[-1])}, there is a {outcome} after rent to "
-        f"split among {homes}.",
+        f"split among {homes}. The rent is {number(rent_eur, 2)} EUR "
+        f"for {kwh(community.capacity_kwh)}.",
         basis=basis,
         key_figures=[
             KeyFigure(label=label, value=f"{number(eur, 2)} EUR", note=note)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.money.support import files
+from tests.money.support import FLAT, community, files, write_settings
 from tests.support.cli import stackwatt
 from tests.support.rig import POLDER, at, level_price
 
@@ -198,3 +198,10 @@ def test_missing_prices_are_not_answered_with_a_flag_that_split_refuses():
     said = stackwatt("split", *homes, *deal).err
     assert "--prices" in said
     assert "--example" not in said
+
+
+def test_settings_with_no_rent_are_not_taken_for_a_free_share_in_silence():
+    write_settings(more=community(FLAT).replace("rent_eur_per_kwh_year", "# rent"))
+    flags = ["split", *write_homes({"owl": NIGHT_OWL}), *files("generation")]
+    assert "no rent: give it with --rent-eur-per-kwh-year" in stackwatt(*flags).err
+    assert "no rent" not in stackwatt(*flags, "--rent-eur-per-kwh-year", 0).err

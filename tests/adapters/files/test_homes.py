@@ -49,3 +49,39 @@ def test_a_home_that_takes_over_from_another_is_apart_from_it():
 def test_a_gzipped_table_is_unpacked():
     packed = gzip.compress("\n".join(lines("home_1,home_2", ["1,2"] * 4)).encode())
     assert homes(packed, PowerUnit.KW) == {"home_1": [1] * 4, "home_2": [2] * 4}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Flat A", "Flat C", "Flat W", "C"],
+        ["Mill Lane 12c", "Mill Ct", "Smith C.", "W. Bos"],
+        ["High Street 1", "Low Street 1", "Day Centre", "Night Centre"],
+    ],
+)
+def test_a_home_whose_name_sounds_like_a_unit_or_a_tariff_stays_itself(names):
+    right = {name: [kw] * 4 for kw, name in enumerate(names, 1)}
+    assert homes(lines(",".join(f"{name} (kWh)" for name in names), ["1,2,3,4"] * 4)) == right
+    rows = [f"{hour},{name},{right[name][0]}" for hour in HOURS for name in names]
+    assert homes(["time,home,kWh", *rows]) == right
+
+
+@pytest.mark.parametrize("price", ["Price c (kWh)", "spot_c_kwh", "ct_kwh", "x (c/kWh)"])
+def test_a_price_is_no_home(price):
+    assert list(homes(lines(f"a (kWh),b (kWh),{price}", ["1,2,3"] * 4))) == ["a", "b"]
+
+
+def test_a_homes_tariffs_are_added_up_and_the_account_says_so():
+    path = write(lines("Smit day,Smit night,T1 Vos,T2 Vos", ["1,2,3,4"] * 4))
+    found = read_homes(path, Hints(zone=AMSTERDAM), PowerUnit.KW)
+    assert {name: each.values[0] for name, each in found.net_kw.items()} == {"Smit": 3, "Vos": 7}
+    assert "'Smit' of 'Smit day'" in found.account
+
+
+def test_the_list_of_members_keeps_a_home_that_would_be_left_out_or_joined():
+    names = ["Gas Street 4", "Flat High", "Flat Low"]
+    path = write(lines(",".join(f"{name} (kWh)" for name in names), ["1,2,3"] * 4))
+    [warning] = read_homes(path, Hints(zone=AMSTERDAM), None).warnings
+    assert "'Gas Street 4 (kWh)'. If one is a home, list it in --members" in warning
+    found = read_homes(path, Hints(zone=AMSTERDAM), None, names)
+    assert (list(found.net_kw), found.warnings) == (names, ())
