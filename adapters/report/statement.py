@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from adapters.report.invoice import DUE, Fields, invoice_fields, local, receivable_fields
@@ -19,7 +20,7 @@ from service.operation.ledger.statement import (
     energy_month,
     quarters_of,
 )
-from service.operation.records import Entry, QuarterRecord
+from service.operation.records import DeviationRecord, Entry, QuarterRecord
 
 _COSTS = ("other_fees_eur", "contract_eur", "peak_eur", "fixed_eur", "connection_cost_eur")
 _POSITION = (
@@ -166,9 +167,20 @@ def _energy(month: Month, market: AccountMonth, owner: AccountMonth) -> Fields:
     }
 
 
+def latest_deviations(fields: Fields) -> list[Fields]:
+    """Each quarter-hour that a statement settles, once. A year may settle one in two months."""
+    rows = (*fields.get("deviations", ()), *fields.get("late_deviations", ()))
+    by_start = {datetime.fromisoformat(row["start"]): row for row in rows}
+    return [by_start[start] for start in sorted(by_start)]
+
+
 def _position(month: Month, market: AccountMonth, zone: ZoneInfo) -> Fields:
+    lists = {
+        "deviations": _deviations(month.deviations, zone),
+        "late_deviations": _deviations(month.late_deviations, zone),
+    }
     if not (quarters := month.deviations):
-        return dict.fromkeys(_POSITION) | {"deviations": []}
+        return dict.fromkeys(_POSITION) | lists
     held, cost_eur = PositionMonth.of(quarters), _cents(market.imbalance_cost_eur)
     return {
         "position_bought_kwh": round(held.bought_kwh, 3),
@@ -180,21 +192,25 @@ def _position(month: Month, market: AccountMonth, zone: ZoneInfo) -> Fields:
         "imbalance_cost_eur": cost_eur,
         "provisional_quarters": held.provisional_quarters,
         "assumed_quarters": held.assumed_quarters,
-        "deviations": [
-            {
-                "start": local(each.start_s, zone),
-                "position_kwh": _rounded(each.position_kwh, 4),
-                "source": each.source,
-                "deviation_kwh": _rounded(each.deviation_kwh, 4),
-                "price_eur_per_mwh": _rounded(each.price_eur_per_mwh, 4),
-                "long_eur_per_mwh": each.long_eur_per_mwh,
-                "short_eur_per_mwh": each.short_eur_per_mwh,
-                "imbalance_cost_eur": _rounded(eur, 4),
-                "provisional": ", ".join(lacks(each)),
-            }
-            for each, eur in zip(quarters, costs_eur(quarters).tolist(), strict=True)
-        ],
+        **lists,
     }
+
+
+def _deviations(quarters: Sequence[DeviationRecord], zone: ZoneInfo) -> list[Fields]:
+    return [
+        {
+            "start": local(each.start_s, zone),
+            "position_kwh": _rounded(each.position_kwh, 4),
+            "source": each.source,
+            "deviation_kwh": _rounded(each.deviation_kwh, 4),
+            "price_eur_per_mwh": _rounded(each.price_eur_per_mwh, 4),
+            "long_eur_per_mwh": each.long_eur_per_mwh,
+            "short_eur_per_mwh": each.short_eur_per_mwh,
+            "imbalance_cost_eur": _rounded(eur, 4),
+            "provisional": ", ".join(lacks(each)),
+        }
+        for each, eur in zip(quarters, costs_eur(quarters).tolist(), strict=True)
+    ]
 
 
 def _borrowed(month: Month) -> Fields:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from adapters.store.rows import insert, open_month, prices_between
+from adapters.store.rows import insert, open_month, prices_between, select
 from service.domain.auction import by_quarter
 from service.domain.grid_charges import QUARTER_S
 from service.domain.imbalance import ImbalancePrices
 from service.domain.series import HOUR_S
 from service.operation.ledger.imbalance import imbalance_adjustment
-from service.operation.records import DeviationRecord, PositionRecord
+from service.operation.records import DeviationRecord, LateDeviationRecord, PositionRecord
 
 _COLUMNS = [field.name for field in fields(DeviationRecord)]
 _HELD = """
@@ -81,6 +81,8 @@ def settle_imbalance(
         by_slot[record.slot_start_s, later if row["closed"] else row["month"]].append(record)
         if not row["closed"]:
             insert(connection, record, replace=True)
+        elif _is_news(connection, record):
+            insert(connection, LateDeviationRecord(**vars(record), month=later), replace=True)
     booked_eur = dict(
         connection.execute(
             "SELECT time_s, total(bill_eur) FROM entries WHERE time_s >= ? AND time_s < ? "
@@ -96,3 +98,11 @@ def settle_imbalance(
             insert(connection, late)
             count += 1
     return count
+
+
+def _is_news(connection: sqlite3.Connection, record: DeviationRecord) -> bool:
+    held = [
+        *select(connection, DeviationRecord, "start_s = ?", record.start_s),
+        *select(connection, LateDeviationRecord, "start_s = ? ORDER BY month", record.start_s),
+    ]
+    return not held or any(getattr(held[-1], key) != getattr(record, key) for key in _COLUMNS)

@@ -7,7 +7,13 @@ from adapters.store.invoices import invoices_of, rent_lines
 from adapters.store.rows import select
 from service.domain.errors import InputError
 from service.operation.ledger.statement import Month
-from service.operation.records import DeviationRecord, Entry, QuarterRecord, SlotRecord
+from service.operation.records import (
+    DeviationRecord,
+    Entry,
+    LateDeviationRecord,
+    QuarterRecord,
+    SlotRecord,
+)
 
 
 def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
@@ -39,6 +45,9 @@ def read_month(connection: sqlite3.Connection, month: str | None) -> Month:
             quarters=select(connection, QuarterRecord, within, slots[0].start_s, slots[-1].end_s),
             deviations=select(
                 connection, DeviationRecord, within, slots[0].start_s, slots[-1].end_s
+            ),
+            late_deviations=select(
+                connection, LateDeviationRecord, "month = ? ORDER BY start_s", month
             ),
             entries=select(connection, Entry, "month = ? ORDER BY number", month),
         )

@@ -10,6 +10,7 @@ from service.operation.records import (
     DeviationRecord,
     Entry,
     InvoiceRecord,
+    LateDeviationRecord,
     MeterRecord,
     OverrideRecord,
     QuarterRecord,
@@ -25,6 +26,7 @@ Row = TypeVar(
     MeterRecord,
     OverrideRecord,
     DeviationRecord,
+    LateDeviationRecord,
 )
 
 _TABLES = {
@@ -35,6 +37,7 @@ _TABLES = {
     MeterRecord: "meter_slots",
     OverrideRecord: "overrides",
     DeviationRecord: "deviations",
+    LateDeviationRecord: "late_deviations",
 }
 _FLAGS = {"billable", "accepted", "provisional", "pooled"}
 

@@ -111,6 +111,12 @@ MIGRATIONS = (
         source TEXT NOT NULL, deviation_kwh REAL NOT NULL, telemetry_s REAL NOT NULL,
         price_eur_per_mwh REAL, long_eur_per_mwh REAL, short_eur_per_mwh REAL
     );
+    CREATE TABLE late_deviations (
+        start_s INTEGER NOT NULL, slot_start_s INTEGER NOT NULL, position_kwh REAL NOT NULL,
+        source TEXT NOT NULL, deviation_kwh REAL NOT NULL, telemetry_s REAL NOT NULL,
+        price_eur_per_mwh REAL, long_eur_per_mwh REAL, short_eur_per_mwh REAL,
+        month TEXT NOT NULL, PRIMARY KEY (start_s, month)
+    );
 
     ALTER TABLE months ADD COLUMN simulated INTEGER;
     CREATE TABLE invoices (

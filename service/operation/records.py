@@ -84,6 +84,14 @@ class DeviationRecord:
     short_eur_per_mwh: float | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class LateDeviationRecord(DeviationRecord):
+    """One of a closed month, as later news has changed it."""
+
+    month: str
+    """That which was open when the news came."""
+
+
 EntryKind = Literal[
     "slot", "correction", "share_change", "adjustment", "peak", "rebate", "imbalance"
 ]

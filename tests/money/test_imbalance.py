@@ -65,6 +65,7 @@ def test_a_closed_month_stays_and_later_prices_and_positions_adjust_the_open_one
     rig = paused_with_a_position(make_rig, "2027-01-31")
     rig.run(minutes=91)
     january = rig.statement("owner", "2027-01")
+    assert rig.statement("owner", "2027-02")["late_deviations"] == []
     imported(rig, imbalance_file("2027-01-31 23:00", (30, 500), (-10, 200)))
     # The purchase was never made after all, which takes 5 EUR of cost back.
     assert rig.position("2027-01-31", [0] * 93 + [-200])["steers_from"] is None
@@ -72,6 +73,12 @@ def test_a_closed_month_stays_and_later_prices_and_positions_adjust_the_open_one
     february = rig.statement("owner", "2027-02")
     assert [each["amount_eur"] for each in february["adjustments"]] == [-11, 5]
     assert money(february, "adjustments", "imbalance_cost", "net_gain") == [-6, 0, -6]
+    for period in (["--month", "2027-02"], ["--year", 2027]):
+        stackwatt("statement", *period, "--deviations-out", "d.csv")
+        assert Path("d.csv").read_text().splitlines()[1:3] == [
+            "2027-01-31T23:00:00+01:00,0.0,confirmed,0.0,80.0,30.0,500.0,0.0,",
+            "2027-01-31T23:15:00+01:00,-50.0,confirmed,50.0,80.0,-10.0,200.0,6.0,",
+        ]
 
 
 def test_a_corrected_day_ahead_price_in_a_closed_month_moves_only_the_positions_worth(make_rig):

@@ -5,7 +5,7 @@ from pathlib import Path
 from adapters.cli.output import print_json, print_table, write_csv
 from adapters.cli.writing import check_outputs, replacing
 from adapters.flags.common import StatementFormat
-from adapters.report.statement import statement_fields
+from adapters.report.statement import latest_deviations, statement_fields
 from adapters.report.statement_page import lead, sections, statement_page, warnings
 from adapters.report.statement_year import year_fields
 from adapters.settings.load import load_settings
@@ -49,20 +49,21 @@ def print_statement(
             f"--quarters-out: {period} has no billed quarter-hours. An older Stackwatt kept "
             "none, and read-only slots are left out."
         )
-    if deviations_out and not fields.get("deviations"):
+    deviations = latest_deviations(fields)
+    if deviations_out and not deviations:
         raise InputError(f"--deviations-out: {account} held no position in {period}")
     page = statement_page(fields)
     if report:
         with replacing(report) as file:
             file.write(page)
-    for key, path in {
-        "slots": slots_out,
-        "quarters": quarters_out,
-        "deviations": deviations_out,
-    }.items():
+    for rows, path in (
+        (fields["slots"], slots_out),
+        (fields["quarters"], quarters_out),
+        (deviations, deviations_out),
+    ):
         if path:
             with replacing(path) as file:
-                write_csv(fields[key], file)
+                write_csv(rows, file)
     match output:
         case StatementFormat.JSON:
             print_json(fields)

@@ -28,6 +28,8 @@ class Month:
     quarters: Sequence[QuarterRecord]
     entries: Sequence[Entry]
     deviations: Sequence[DeviationRecord] = ()
+    late_deviations: Sequence[DeviationRecord] = ()
+    """Those of closed months that were settled anew in this one."""
     rent_lines: Sequence[RentLine] = ()
     invoices: Mapping[str, InvoiceRecord] = field(default_factory=dict)
     """By community. A month that was closed in format 1 has none."""

@@ -142,3 +142,14 @@ def test_raw_readings_and_refused_overrides_are_pruned_and_the_ledger_never(make
     assert [row["mode"] for row in rig.rows("overrides")] == ["auto"]
     assert rig.rows("entries")[: len(ledger)] == ledger
     assert audit(rig).slots == 50
+
+
+def test_a_table_without_rowids_begins_with_its_key(tmp_path):
+    """Otherwise the check of SQLite 3.40 can call a sound file damaged."""
+    with contextlib.closing(open_database(tmp_path, create=True)) as connection:
+        tables = "SELECT name FROM sqlite_master WHERE sql LIKE '%WITHOUT ROWID'"
+        names = [name for [name] in connection.execute(tables)]
+        assert names
+        for name in names:
+            places = [row["pk"] for row in connection.execute(f"PRAGMA table_info({name})")]
+            assert places[: max(places)] == list(range(1, max(places) + 1)), name

@@ -50,7 +50,7 @@ CREATE TABLE imbalance_prices (
         PRIMARY KEY (zone, start_s)
     ) WITHOUT ROWID;
 CREATE TABLE instance (id TEXT NOT NULL);
-INSERT INTO "instance" VALUES('9c3467c8');
+INSERT INTO "instance" VALUES('6039e658');
 CREATE TABLE invoices (
         month TEXT NOT NULL, account TEXT NOT NULL, reference TEXT NOT NULL,
         owner_name TEXT NOT NULL, owner_address TEXT NOT NULL, owner_vat_id TEXT NOT NULL,
@@ -62,6 +62,12 @@ CREATE TABLE invoices (
     ) WITHOUT ROWID;
 INSERT INTO "invoices" VALUES('2027-01','polder','north-polder-2027-01','','','','','','','',0.0,0.0,83.33,1.44,0.0,0.0,1.44);
 INSERT INTO "invoices" VALUES('2027-02','polder','north-polder-2027-02','','','','','','','',0.0,0.0,NULL,NULL,NULL,NULL,NULL);
+CREATE TABLE late_deviations (
+        start_s INTEGER NOT NULL, slot_start_s INTEGER NOT NULL, position_kwh REAL NOT NULL,
+        source TEXT NOT NULL, deviation_kwh REAL NOT NULL, telemetry_s REAL NOT NULL,
+        price_eur_per_mwh REAL, long_eur_per_mwh REAL, short_eur_per_mwh REAL,
+        month TEXT NOT NULL, PRIMARY KEY (start_s, month)
+    );
 CREATE TABLE meter_slots (
         community TEXT NOT NULL, start_s INTEGER NOT NULL, end_s INTEGER NOT NULL,
         known_s REAL NOT NULL, net_kw REAL, demand_kw REAL, generation_kw REAL,
