@@ -78,7 +78,10 @@ def due_sections(fields: Fields) -> list[Section]:
     ]
     cells = [[what, how, number(eur, 2)] for what, how, eur in rows]
     table = Table(headers=_RENT_HEADERS, rows=cells, text_columns=2, bold_rows=[len(rows) - 1])
-    return [Section(heading="Amount due", tables=[table]), parties_section(fields)]
+    rounding = ["The rent is rounded as a whole, so a line can be a cent off."]
+    paragraphs = rounding if len(fields["rent_lines"]) > 1 else []
+    due = Section(heading="Amount due", paragraphs=paragraphs, tables=[table])
+    return [due, parties_section(fields)]
 
 
 def parties_section(fields: Fields) -> Section:

@@ -30,6 +30,12 @@ def rent_notes(case: Case, advice: Sequence[Advice]) -> list[str]:
             f"the community and with it. The market {what_the_market_does(value.market.strategy)}"
             ", at the battery's own efficiencies."
         )
+        if isinstance(walled := advice[0].value, MarketValue):
+            method += (
+                " The walled rent comes from a simpler method, by which trading earns "
+                f"{eur(walled.unrented.profit_eur_per_year)} a year, so a little of the difference "
+                "between the two rents is not due to pooling."
+            )
         if any(one.min_rent_interpolated for each in advice for one in each.sizing.offers):
             method += " The best share is replayed, and most other capacities are interpolated."
         if not case.on_forecasts:

@@ -80,7 +80,7 @@ def import_reading_files(
         )
     words = (
         f"{done.slots:,} slots read for {community.name}, {done.new_slots:,} of them new or "
-        f"changed. {done.adjustments:,} adjustments booked."
+        f"changed. {_booked(done.adjustments)}"
     )
     counts = {key: getattr(done, key) for key in ("slots", "new_slots", "adjustments")}
     _print({"community": community.name, **counts}, words, output)
@@ -143,9 +143,13 @@ def import_imbalance_file(
 def _print_prices(done: ImportedPrices, what: str, zone: str, output: Format) -> None:
     words = (
         f"{done.quarters:,} quarter-hours of {what} read for {zone}: {done.new_quarters:,} new and "
-        f"{done.changed_quarters:,} changed. {done.adjustments:,} adjustments booked."
+        f"{done.changed_quarters:,} changed. {_booked(done.adjustments)}"
     )
     _print({"zone": zone, **vars(done)}, words, output)
+
+
+def _booked(adjustments: int) -> str:
+    return f"{adjustments:,} adjustment{'s' * (adjustments != 1)} booked."
 
 
 def _print(result: dict[str, Any], words: str, output: Format) -> None:
