@@ -16,8 +16,9 @@ ADVICE = {
     Alert.BATTERY_UNAVAILABLE: "Look at the battery's own alarms. Control resumes by itself.",
     Alert.NOT_FOLLOWING: "Check that the controller receives setpoints, is in remote mode and "
     "takes positive as charging. If it ignores small setpoints, set `battery.min_power_kw`.",
-    Alert.CHARGE_MISMATCH: "Check that `soc_percent` is in per cent and not a fraction, and that "
-    "`battery.capacity_kwh` is right.",
+    Alert.CHARGE_MISMATCH: "If there is an alert about the power too, mend that first. Otherwise "
+    "check that `soc_percent` is in per cent and not a fraction, and that `battery.capacity_kwh` "
+    "is right.",
     Alert.OUT_OF_RANGE: "Stackwatt steers it back by itself. If it stays out, look for a pause, a "
     "derating or a grid limit of 0.",
     Alert.SHARES_UNBACKED: "Nothing, if it passes. If it lasts, look for a pause, a derating, "

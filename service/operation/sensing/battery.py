@@ -55,6 +55,8 @@ class MeasuredBattery:
     level_kwh: float
     """The stored energy at that time."""
     troubles: Mapping[Trouble, str] = field(default_factory=dict)
+    has_jumped: bool = False
+    """Whether the charge has yet to prove a new level."""
     halt: str | None = None
     """Why the battery must idle, if its signals are the reason."""
 
@@ -96,6 +98,7 @@ class BatterySensor:
             counted_until_s=self.tally.counted_until_s,
             level_kwh=self.last_level_kwh or 0.0,
             troubles=self.signals.troubles,
+            has_jumped=self.signals.charge.is_unproven,
             halt=self.signals.halt,
         )
 

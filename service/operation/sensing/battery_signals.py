@@ -1,6 +1,7 @@
 """The battery's four witnesses together: what is believed, how far, and what is wrong."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from service.domain.series import HOUR_S, iso
 from service.domain.site import Site
@@ -86,6 +87,7 @@ class BatterySignals:
         else:
             if standstill.frozen:
                 tally.witnesses.acquit()
+                move.thaws = True
             standstill.end(reading)
         jumped = charge.see(reading, move, self._calendar.slot_start_s(time_s))
         believed = self._believed(reading)
@@ -148,7 +150,7 @@ class BatterySignals:
         # The tally passes over a reading from just before the last, as after a clock step.
         seen = reading.soc_percent - charge.read + self._unheard_percent
         evidence = Evidence(
-            vote=self._vote,
+            vote=partial(self._vote, may_be_frozen=not changed and standstill.may_be_a_freeze),
             noise_kw=self._standby_kw * (1.0 if resting else NOISE_OF_STANDBY),
             told=told and within(told, derated_kw(reading), sample.time_s - since_s),
             charge_kwh=None if leapt else seen * self._point_kwh,
@@ -201,8 +203,11 @@ class BatterySignals:
         countable = flow is not None or seconds <= _LONGEST_COUNT_S
         return Move(counted, counted, counted, countable=countable)
 
-    def _vote(self, hearing: Hearing) -> bool | None:
-        """The charge breaks a tie if it has moved, then the setpoints, then a charge at rest."""
+    def _vote(self, hearing: Hearing, *, may_be_frozen: bool) -> bool | None:
+        """The charge breaks a tie if it has moved, then the setpoints, then a charge at rest.
+
+        A charge that may have frozen with the registers would side with them, so it comes last.
+        """
         battery = self._battery
         charge_kwh = hearing.charge_kwh + hearing.in_jumps.stored_change_kwh(battery)
         power_kwh, second_kwh, told_kwh = (
@@ -214,7 +219,7 @@ class BatterySignals:
         near_kwh = apart_kwh * (_NEARER if telling else _EXACTLY) + _ROUNDING * battery.capacity_kwh
         thirds = [(charge_kwh, near_kwh)] if charge_kwh else []
         if self.tally.witnesses.has_registers and hearing.was_told:
-            thirds.append((told_kwh, apart_kwh * _NEARER))
+            thirds.insert(0 if may_be_frozen else 1, (told_kwh, apart_kwh * _NEARER))
         for third_kwh, within_kwh in [*thirds, *[(charge_kwh, near_kwh)] * telling]:
             if min(abs(third_kwh - power_kwh), abs(third_kwh - second_kwh)) <= within_kwh:
                 return abs(third_kwh - second_kwh) < abs(third_kwh - power_kwh)
@@ -282,12 +287,13 @@ class BatterySignals:
         elif dispute:
             troubles[Trouble.POWER_MISMATCH] = (
                 f"The battery's power says {dispute.power_kwh:+,.1f} kWh where the "
-                f"{dispute.believed} say {dispute.second_kwh:+,.1f}: counting from those."
+                f"{dispute.believed} say {dispute.second_kwh:+,.1f}: counting from the "
+                f"{dispute.believed}."
             )
             troubles[Trouble.CHARGE_MISMATCH] = (
                 "The charge does not move as the power says: check the units and the sign of power."
             )
-        if charge.problem:
+        if charge.problem and not self.standstill.frozen:
             troubles[Trouble.CHARGE_MISMATCH] = (
                 f"{charge.problem}: check the units, the sign and the capacity. It reads "
                 f"{charge.read:.0f} % and is taken to be {charge.percent:.0f} %."

@@ -28,6 +28,8 @@ class Move:
     unseen: tuple[float, float] | None = None
     """Where the charge may have got to while the readings stood still."""
     countable: bool = True
+    thaws: bool = False
+    """Whether all readings had frozen, and now change."""
 
 
 class Charge:
@@ -69,6 +71,11 @@ class Charge:
         if not self.confirmed:
             return None
         return self.percent if self._former is None else self._former
+
+    @property
+    def is_unproven(self) -> bool:
+        """Whether it has jumped, and has yet to move as expected from its new level."""
+        return self._former is not None
 
     @property
     def holds_jump(self) -> bool:
@@ -186,7 +193,8 @@ class Charge:
     def _try(self, time_s: float, move: Move, count: float, *, leapt: bool, changed: bool) -> bool:
         """The way back: the reading returns to the count, or moves with it once more."""
         soc, (low, high) = self.read, move.unseen or (count, count)
-        returned = leapt and min(low, count) - self._jump <= soc <= max(high, count) + self._jump
+        near = min(low, count) - self._jump <= soc <= max(high, count) + self._jump
+        returned = near and (leapt or (move.thaws and changed))
         agrees = None if leapt or move.undecided else self._verdict(changed=changed)
         if returned or agrees:
             self._former = count if returned and not move.unseen else None

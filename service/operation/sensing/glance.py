@@ -25,7 +25,7 @@ def registers_against_power(samples: list[Sample]) -> tuple[Outcome, str]:
         text = f"they stood still for {seconds:.0f} s, while the power says {most_kwh:+,.2f} kWh"
         if seconds >= REGISTER_LAG_S and abs(most_kwh) > 2:
             return "disagree", text
-        return "unknown", f"{text}; if they move seldom, raise --wait-s"
+        return "unknown", f"{text}; they are stuck, or move seldom: raise --wait-s to see"
     span = samples[moves[0] : moves[-1] + 1]
     if span[-1].time_s - span[0].time_s < _SHORTEST_S:
         return "unknown", "they moved too seldom to be held against the power: raise --wait-s"

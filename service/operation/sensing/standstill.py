@@ -51,6 +51,10 @@ class Standstill:
     def was_told_to_move(self) -> bool:
         return self._told != Flow()
 
+    @property
+    def may_be_a_freeze(self) -> bool:
+        return self.was_told_to_move and self.still_s >= VALID_FOR_S
+
     def ends_with(self, reading: BatteryReading) -> bool:
         return _values(reading) != self._values
 

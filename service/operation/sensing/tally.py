@@ -8,6 +8,7 @@ from service.domain.grid_charges import QUARTER_S
 from service.domain.series import HOUR_S
 from service.operation.flow import Flow
 from service.operation.saved import SavedTally
+from service.operation.sensing.pace import Pace
 from service.operation.sensing.witnesses import Evidence, Witnesses, less
 
 _NO_EVIDENCE = Evidence(vote=lambda _: None)
@@ -75,7 +76,8 @@ class Tally:
         )
         """The last power, as far as it is believed."""
         self.latest = Flow()
-        """What the last reading added."""
+        """What the last reading added. Negative where it has taken back a miscount."""
+        self._pace = Pace()
         self.doubts = dict(saved.doubts)
         """By quarter-hour, the signal that was doubted."""
         registers = (self.last.in_kwh, self.last.out_kwh) if self.last else (None, None)
@@ -105,18 +107,18 @@ class Tally:
         witnesses, registers, power_kw = self.witnesses, (sample.in_kwh, sample.out_kwh), None
         if last and self.held_kwh is None:
             seconds = max(0.0, sample.time_s - self.counted_until_s)
-            self.latest = witnesses.count(
-                last.power_kw, sample.power_kw, seconds, registers, evidence
-            )
-            self._count(self.latest, sample.time_s)
-            power_kw = self.latest.net_kwh * HOUR_S / seconds if seconds else self.power_kw
+            flow = witnesses.count(last.power_kw, sample.power_kw, seconds, registers, evidence)
+            self._count(flow, sample.time_s)
+            self.latest = flow + self._cancel(witnesses.taken_back_kwh, sample.time_s)
+            power_kw = self._pace.kw(flow.net_kwh, seconds) if seconds else self.power_kw
         else:
             if last:
-                flow = witnesses.across_gap(registers, sample.time_s - last.time_s)
-                missed = less(flow, Flow.of(self.held_kwh or 0.0)) if flow else None
+                risen = witnesses.across_gap(registers, sample.time_s - last.time_s)
+                missed = less(risen, Flow.of(self.held_kwh or 0.0)) if risen else None
                 start_s = min(self.counted_until_s, sample.time_s)
                 gap = Gap(start_s=start_s, end_s=sample.time_s, flow=missed)
             witnesses.start(registers)
+            self._pace = Pace()
         self.power_kw = sample.power_kw
         if witnesses.doubts_power and witnesses.dispute:
             self.power_kw = min(max(power_kw or 0.0, -self.rules.max_kw), self.rules.max_kw)
@@ -158,6 +160,15 @@ class Tally:
 
     def doubt(self, start_s: int, end_s: int) -> str:
         return next((each for s, each in self.doubts.items() if start_s <= s < end_s), "")
+
+    def _cancel(self, taken_back_kwh: float, time_s: float) -> Flow:
+        """A miscount comes back as a flow the other way. In one quarter-hour, neither stays."""
+        start_s = quarter_start_s(time_s - 1e-3)
+        if not taken_back_kwh or not (sums := self.by_quarter.get(start_s)):
+            return Flow()
+        kwh = min(taken_back_kwh, sums.flow.in_kwh, sums.flow.out_kwh)
+        self.by_quarter[start_s] = sums + Sums(flow=Flow(-kwh, -kwh))
+        return Flow(-kwh, -kwh)
 
     def _count(self, flow: Flow, until_s: float) -> None:
         span_s = until_s - self.counted_until_s

@@ -133,6 +133,8 @@ class Witnesses:
         """Whether a register has just shown something else than was counted in its place."""
         self.heard_s = 0.0
         """How long they have disagreed."""
+        self.taken_back_kwh = 0.0
+        """How much of the last count only undoes an earlier one."""
         self._max_kw, self._hearing, self._dispute_age_s = max_kw, Hearing(), 0.0
 
     def saved(self) -> SavedWitnesses:
@@ -221,6 +223,7 @@ class Witnesses:
         timed = told is not None and least - 1e-9 <= told.net_kwh <= most + 1e-9
         power = Flow.of(told.net_kwh if told and timed else before_kw * hours)
         peak_kw, self.just_disputed, self.let_down = max(abs(before_kw), abs(kw)), False, False
+        self.taken_back_kwh = 0.0
         if peak_kw <= evidence.noise_kw:
             least = most = 0.0
         hearing.seconds += seconds
@@ -371,8 +374,10 @@ class Witnesses:
             believed = "power" if for_power else "registers"
         self._counts_power = hearing.against_second = believed == "power" and bool(second_kwh)
         total = hearing.second if believed == second else hearing.power
-        flow, hearing.counted = less(total, hearing.counted), total
-        return flow
+        counted, hearing.counted = hearing.counted, total
+        over_kwh = counted.in_kwh - total.in_kwh, counted.out_kwh - total.out_kwh
+        self.taken_back_kwh = sum(max(kwh, 0.0) for kwh in over_kwh)
+        return less(total, counted)
 
     def _leans_to_power(self, vote: Vote) -> bool:
         """Until there is a verdict, the last word of the third witness stands."""

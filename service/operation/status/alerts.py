@@ -119,7 +119,9 @@ def _of_battery(battery: Battery, measured: Measured) -> Alerts:
         yield Alert(trouble), sentence
     floor, ceiling = battery.min_soc_percent, battery.max_soc_percent
     if max(floor - reading.soc_percent, reading.soc_percent - ceiling) > _RANGE_TOLERANCE_PERCENT:
-        yield Alert.OUT_OF_RANGE, f"The charge is outside its range of {floor:g} to {ceiling:g} %."
+        where = f"The charge is outside its range of {floor:g} to {ceiling:g} %."
+        how = " It jumped there, so the sensor may be wrong." * measured.battery.has_jumped
+        yield Alert.OUT_OF_RANGE, where + how
 
 
 def _of_shares(battery: Battery, balances: Balances | None) -> Alerts:

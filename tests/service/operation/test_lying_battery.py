@@ -453,3 +453,61 @@ def test_readings_that_freeze_at_a_trickle_mark_the_slots_that_count_it(make_rig
     rig.override("pause")
     rig.run(minutes=55)
     assert rig.rows("slots")[1]["doubt"] == "frozen"
+
+
+SMALL = RANGE | {"capacity_kwh": 130, "power_kw": 170}
+
+
+@pytest.mark.parametrize("power_kw", [110, -110])
+@pytest.mark.parametrize("before_s", [30, 60, 200])
+def test_a_freeze_books_and_cycles_only_what_flowed_and_ends_with_the_thaw(
+    make_rig, power_kw, before_s
+):
+    rig = make_rig(tick_s=10, soc_percent=50, price=level_price, battery=SMALL)
+    rig.override("power", power_kw=power_kw, for_s=7200)
+    rig.run(seconds=before_s)
+    stuck(rig, "soc_percent", "power_kw", *REGISTERS)
+    assert "power_mismatch" not in alerts_over(rig, 7)
+    assert set(rig.alerts) == {"telemetry_frozen"}
+    rig.telemetry = lambda fields: fields
+    rig.run(seconds=20)
+    assert (rig.alerts, rig.setpoint["power_kw"]) == ({}, power_kw)
+    rig.override("pause")
+    rig.run_until("2027-01-12 10:31")
+    slot, battery = rig.rows("slots")[0], rig.battery
+    true_kwh = pytest.approx((battery.charged_kwh, battery.discharged_kwh), abs=0.01)
+    assert (slot["charged_kwh"], slot["discharged_kwh"]) == true_kwh
+
+
+def test_a_flipped_power_with_no_registers_leaves_no_flow_the_other_way(make_rig):
+    rig = make_rig(tick_s=10, soc_percent=20, price=level_price, battery=SMALL)
+    rig.telemetry = lambda fields: scaled(-1, "power_kw")(fields) | NO_REGISTERS
+    rig.override("power", power_kw=110, for_s=7200)
+    rig.run(minutes=30)
+    slot = rig.rows("slots")[0]
+    assert (slot["charged_kwh"], slot["discharged_kwh"]) == pytest.approx((55, 0), abs=0.01)
+
+
+def test_registers_that_move_only_with_some_readings_stand_in_with_a_steady_power(make_rig):
+    rig, shown = make_rig(tick_s=10), {}
+
+    def telemetry(fields):
+        if not shown or rig.site_clock.wall_s % 30 == 0:
+            shown.update({name: fields[name] for name in REGISTERS})
+        return scaled(-1, "power_kw")(fields) | shown
+
+    rig.telemetry = telemetry
+    rig.override("power", power_kw=1000, for_s=7200)
+    rig.run(minutes=10)
+    for _ in range(6):
+        rig.step()
+        assert rig.snapshot.reading.power_kw == pytest.approx(1000, abs=1)
+
+
+def test_a_charge_that_jumps_out_of_range_is_said_to_have_jumped(make_rig):
+    rig = make_rig(tick_s=10, soc_percent=27, price=level_price, battery=RANGE)
+    rig.override("pause")
+    rig.run(minutes=1)
+    stuck(rig, also={"soc_percent": 0})
+    rig.run(seconds=30)
+    assert "It jumped there" in rig.alerts["out_of_range"]
