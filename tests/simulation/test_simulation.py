@@ -47,3 +47,11 @@ def test_a_year_of_faults_keeps_the_invariants_in_flat_memory(tmp_path, monkeypa
     (_, first_mb, first_blocks), (_, last_mb, last_blocks) = outcome.memory[0], outcome.memory[-1]
     assert last_mb < first_mb + 10
     assert last_blocks < 1.05 * first_blocks
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [30, 34])
+def test_the_invariants_hold_when_one_lie_follows_another(tmp_path, seed):
+    """30 believes a meter's halved registers at a low power. In 34 a stuck one catches up."""
+    outcome = Simulation(tmp_path, seed=seed, days=12, lies_per_day=25).run()
+    assert outcome.lies.total() > 60

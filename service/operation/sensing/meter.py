@@ -135,10 +135,14 @@ class Meter:
             since = iso(time_s - habits.still_s)
             yield Trouble.METER_FROZEN, f"{whose} has sent the same values since {since}."
             return
+        doubted = "power" if witnesses.doubts_power else "registers"
         if witnesses.just_disputed:
-            net.mark(time_s - witnesses.heard_s, "power" if witnesses.doubts_power else "registers")
+            net.mark(time_s - max(witnesses.heard_s, seconds), doubted)
         elif astray_s := witnesses.registers_astray_s:
             net.mark(time_s - astray_s, "registers")
+        elif witnesses.dispute and witnesses.doubts_power and witnesses.streak.lasts:
+            # A meter's third witness is weak, so it may be the wrong signal that is believed.
+            net.mark(time_s - seconds, doubted)
         if small and (reading.demand_kw is not None or self._too_small_s >= _TOO_SMALL_FOR_S):
             net.mark(time_s - self._too_small_s, "scale")
             yield Trouble.METER_MISMATCH, f"{whose} reads far below its yearly demand: is it in MW?"

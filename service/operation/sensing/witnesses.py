@@ -69,6 +69,10 @@ class Streak:
     calm_s: float = 0.0
     """How long they have agreed."""
 
+    @property
+    def lasts(self) -> bool:
+        return self.is_odd and self.odds >= _ODDS_IN_A_ROW and self.odds_s > _SKEW_S
+
     def add(
         self, risen_kwh: float, by_power_kwh: tuple[float, float], slack_kwh: float, seconds: float
     ) -> None:
@@ -173,9 +177,8 @@ class Witnesses:
         The hearing may end without a verdict all the same, if the energy is small or turns round.
         """
         streak = self.streak
-        lasts = streak.odds >= _ODDS_IN_A_ROW and streak.odds_s > _SKEW_S
         astray = self._counts_power or (self._unvouched and not self.doubts_power)
-        return streak.odds_s if streak.is_odd and astray and (lasts or self.dispute) else 0.0
+        return streak.odds_s if streak.is_odd and astray and (streak.lasts or self.dispute) else 0.0
 
     @property
     def unsettled_s(self) -> float:
@@ -290,7 +293,9 @@ class Witnesses:
                 and (self.believed == "power" or not register.ahead_kwh)
                 and not owes
             ):
-                register.settle()  # Nothing was sure to have flowed, and nothing is to be undone.
+                # Nothing was sure to have flowed, and nothing is to be undone.
+                register.skipped_kwh += register.ahead_kwh if register.skipped_kwh else 0.0
+                register.settle()
             elif risen_kwh or overdue:
                 stalled |= owes and not risen_kwh
                 self._take(register, sign, risen_kwh)
