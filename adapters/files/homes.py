@@ -108,8 +108,8 @@ def _by_home(table: Table, names: dict[int, str], listed: set[str]) -> dict[str,
 
 
 def _parts(name: str) -> list[str]:
-    """Each word, with the gap before it."""
-    return re.findall(r"[ _]*[^ _]+", name)
+    """Each word, or all between two brackets, with the gap before it."""
+    return re.findall(r"[ _]*(?:\([^()]{1,8}\)(?![^ _])|[^ _]+)", name)
 
 
 def _without_unit(name: str) -> str:
@@ -118,7 +118,7 @@ def _without_unit(name: str) -> str:
     kept = (
         part
         for index, part in enumerate(parts, 1)
-        if not is_unit(part)
+        if not is_unit(part.replace(" ", ""))
         or (re.fullmatch(r"[ _]*\w[.,]?", part) and (index, part[1:]) != (len(parts), "W"))
     )
     return "".join(kept).strip(" _") or name

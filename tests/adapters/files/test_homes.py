@@ -85,3 +85,9 @@ def test_the_list_of_members_keeps_a_home_that_would_be_left_out_or_joined():
     assert "'Gas Street 4 (kWh)'. If one is a home, list it in --members" in warning
     found = read_homes(path, Hints(zone=AMSTERDAM), None, names)
     assert (list(found.net_kw), found.warnings) == (names, ())
+
+
+@pytest.mark.parametrize("form", ["{} (K Wh)", "{} [kWh]", "{}_kWh", "kWh {}"])
+def test_a_unit_leaves_the_name_however_it_is_written(form):
+    names = ["Flat C", "Smit (east)"]
+    assert list(homes(lines(",".join(map(form.format, names)), ["1,2"] * 4))) == names
