@@ -43,7 +43,8 @@ def read_homes(
     table = read_table(path, hints)
     clock = read_clock(table, by_home=True)
     names = {c: _name(table, c) for c in columns.value_columns(table, clock)}
-    listed = set(map(plain, members))
+    # The list may end with a total of its own.
+    listed = {name for name in map(plain, members) if " " in name or not says(name, word.TOTAL)}
     found = without_totals(table, energy_columns(table, clock))
     # In a table with rows, the readings of a listed home may stand beside its costs or its gas.
     lost = listed - {plain(names[c]) for c in found}
@@ -53,6 +54,8 @@ def read_homes(
             f"not read as homes, by their names: {columns.listed(table, left, 5)}. If one is a "
             "home, list it in --members"
         )
+    if totals := [c for c in names if c not in found and c not in left]:
+        table.note(f"{columns.listed(table, totals, 3)} left out as a total")
     for column in [column for column in found if not table.sample(column, 2000)][: len(found) - 1]:
         table.warn(f"{table.names[column]!r} has no values, and was left out")
         found.remove(column)

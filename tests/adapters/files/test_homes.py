@@ -91,3 +91,10 @@ def test_the_list_of_members_keeps_a_home_that_would_be_left_out_or_joined():
 def test_a_unit_leaves_the_name_however_it_is_written(form):
     names = ["Flat C", "Smit (east)"]
     assert list(homes(lines(",".join(map(form.format, names)), ["1,2"] * 4))) == names
+
+
+def test_a_total_in_the_list_of_members_is_no_home():
+    path = write(lines("Smit,Total Fitness,Total", ["1,2,3"] * 4))
+    found = read_homes(path, Hints(zone=AMSTERDAM), PowerUnit.KW, ["Total Fitness", "Total"])
+    assert list(found.net_kw) == ["Smit", "Total Fitness"]
+    assert "'Total' left out as a total" in found.account
