@@ -83,7 +83,9 @@ def test_the_ledger_books_what_the_device_did_across_a_slot_boundary(
     booked = stackwatt("statement", "--config", config, "--format", "json").json
     # The turn comes a moment after the boundary, and a second at this power is 1 kWh.
     assert 3 < device.charged_kwh - 1 < booked["charged_kwh"] <= device.charged_kwh
-    assert (booked["booked_slots"], booked["discharged_kwh"]) == (1, 0)
+    # The one reading that spans the boundary may hold the first of the discharge too.
+    assert booked["discharged_kwh"] < 1
+    assert booked["booked_slots"] == 1
 
 
 @pytest.mark.long
